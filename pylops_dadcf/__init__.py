@@ -1,0 +1,14 @@
+"""Directional analytic discrete cosine frames for PyLops and PyProximal."""
+
+from pylops_dadcf.bases import Rotation, dct_matrix, dst_matrix, rdst_matrix, rdst_rotations
+from pylops_dadcf.operators.blockdct import BlockDCT
+from pylops_dadcf.operators.blockdft import BlockDFT
+from pylops_dadcf.operators.blockdht import BlockDHT
+from pylops_dadcf.operators.blockpermutation import BlockPermutation
+from pylops_dadcf.operators.boundarygradient import BoundaryGradient
+from pylops_dadcf.operators.dadcf import DADCF
+from pylops_dadcf.operators.dadcfpyramid import DADCFPyramid
+from pylops_dadcf.operators.noiselet import Noiselet
+from pylops_dadcf.operators.noiseletsampling import NoiseletSampling
+from pylops_dadcf.operators.rdadcf import RDADCF
+from pylops_dadcf.operators.shiftedframe import ShiftedFrame

@@ -1,0 +1,51 @@
+"""How kernels are compiled, cached and fed."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numba
+import numpy as np
+
+from pylops_dadcf._checks import Array
+
+# Kernels allocate nothing, so reference counting (the NRT) would only slow their calls.
+_OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+# Sums may be reordered for SIMD, but NaN and infinity keep their meaning.
+_FASTMATH = {"contract", "reassoc", "nsz"}
+_CACHE_LINE = 64
+
+
+def kernel(function: Callable[..., Any]) -> Any:
+    """Compile an entry point, cached on disk wherever Numba finds a writable folder."""
+    try:
+        return numba.njit(cache=True, fastmath=_FASTMATH, **_OPTIONS)(function)
+    except RuntimeError:  # Read-only install and no writable home: compile in each process.
+        return numba.njit(fastmath=_FASTMATH, **_OPTIONS)(function)
+
+
+def routine(function: Callable[..., Any]) -> Any:
+    """Compile a function that only kernels call."""
+    return numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function)
+
+
+def inlined(function: Callable[..., Any]) -> Any:
+    """Compile a function into each of its callers, where constant arguments fold."""
+    return numba.njit(no_cpython_wrapper=True, forceinline=True, **_OPTIONS)(function)
+
+
+def source(array: Array, dtype: Any = None) -> Array:
+    """Return `array` flat, contiguous and read-only: one type, hence one compilation."""
+    flat = np.ascontiguousarray(array, dtype).reshape(-1)
+    if not flat.flags.aligned:
+        flat = flat.copy()
+    flat.flags.writeable = False
+    return flat
+
+
+def aligned(size: int, dtype: Any, zeros: bool = False) -> Array:
+    """Allocate a flat array that starts on a cache line, as vector pointers require."""
+    itemsize = np.dtype(dtype).itemsize
+    spare = _CACHE_LINE // itemsize
+    buffer = np.zeros(size + spare, dtype) if zeros else np.empty(size + spare, dtype)
+    start = -buffer.ctypes.data % _CACHE_LINE // itemsize
+    return buffer[start : start + size]

@@ -1,0 +1,92 @@
+"""A block transform in the form that the kernels take: separable trees, then a sparse mixing."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from pylops_dadcf._checks import Array
+from pylops_dadcf._kernels.compiling import aligned
+from pylops_dadcf._kernels.simd import lane_count
+
+
+class Factors(NamedTuple):
+    """The transform of one block shape.
+
+    Every row of a tree is even or odd about the block's centre. The kernels fold the block into
+    four quadrants by parity and transform each with half-size matrices, which halves the work.
+    """
+
+    height: int
+    width: int
+    trees: int
+    #: Coefficients per block.
+    outputs: int
+    #: Vectors in each work buffer.
+    span: int
+    #: Per tree, the half-size matrices: vertical even and odd, horizontal even and odd.
+    analysis: Array
+    synthesis: Array
+    #: CSR arrays (starts, columns, weights) from the folded trees to coefficients, and back.
+    mixing: tuple[Array, Array, Array]
+    unmixing: tuple[Array, Array, Array]
+
+
+def _halves(matrix: Array) -> tuple[Array, Array, Array]:
+    """Return each row's parity, its rank among those of that parity, and the half matrices."""
+    half = (len(matrix) + 1) // 2
+    parity = ((matrix * matrix[:, ::-1]).sum(axis=1) < 0).astype(int)
+    rank = np.where(parity, np.cumsum(parity), np.cumsum(1 - parity)) - 1
+    halves = np.zeros((2, half, half))
+    halves[parity, rank] = matrix[:, :half]
+    return parity, rank, halves
+
+
+def factorise(trees: Sequence[tuple[Array, Array]], mixing: Any, dtype: Any) -> Factors:
+    """Prepare ``mixing @ vstack([kron(vertical, horizontal) for each tree])`` for the kernels."""
+    height, width = (len(matrix) for matrix in trees[0])
+    rows, columns = (height + 1) // 2, (width + 1) // 2
+    analysis, synthesis, places = [], [], []
+    for number, tree in enumerate(trees):
+        (parity_v, rank_v, vertical), (parity_h, rank_h, horizontal) = map(_halves, tree)
+        quadrant = 4 * number + 2 * parity_v[:, None] + parity_h
+        places.append(((quadrant * rows + rank_v[:, None]) * columns + rank_h).ravel())
+        for halves, size in ((vertical, height), (horizontal, width)):
+            synthesis.append(halves.transpose(0, 2, 1).flatten())
+            if size % 2:  # Folding counts the middle sample twice.
+                halves[:, :, -1] /= 2
+            analysis.append(halves.ravel())
+    taps = sparse.coo_array(mixing)
+    keep = np.abs(taps.data) > 1e-14
+    shape = (taps.shape[0], 4 * len(trees) * rows * columns)
+    where = (taps.row[keep], np.concatenate(places)[taps.col[keep]])
+    folded = sparse.csr_array((taps.data[keep], where), shape=shape)
+
+    def csr(matrix: Any) -> tuple[Array, Array, Array]:
+        starts, columns = matrix.indptr.astype(np.int32), matrix.indices.astype(np.int32)
+        return starts, columns, matrix.data.astype(dtype)
+
+    return Factors(
+        height,
+        width,
+        len(trees),
+        shape[0],
+        max(shape) + 1,  # One more keeps the buffers off each other's cache sets.
+        np.concatenate(analysis).astype(dtype),
+        np.concatenate(synthesis).astype(dtype),
+        csr(folded),
+        csr(folded.T.tocsr()),
+    )
+
+
+def workspace(factors: Factors, buffers: int) -> Array:
+    """Allocate work buffers for one thread."""
+    dtype = factors.analysis.dtype
+    return aligned(buffers * factors.span * lane_count(dtype), dtype)
+
+
+def fill_lanes(indices: Array, dtype: Any) -> Array:
+    """Repeat the last block so that the last tile is full; its spare lanes redo that block."""
+    indices = indices.ravel().astype(np.int64)
+    return np.concatenate([indices, np.repeat(indices[-1], -indices.size % lane_count(dtype))])

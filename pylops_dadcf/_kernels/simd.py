@@ -1,0 +1,192 @@
+"""SIMD vectors and raw pointers for Numba.
+
+Numba's vectoriser gives up on the short loops of a block transform, so the kernels state their
+vectors explicitly. LLVM lowers them to whatever the processor has (AVX-512, AVX2, SSE, NEON).
+Arithmetic works on vectors, with scalars broadcast, and ``pointer + n``
+advances a pointer. Nothing here checks bounds: callers check sizes in Python first.
+"""
+
+import operator
+from collections.abc import Callable, Iterable
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from numba import config, types
+from numba.core import cgutils
+from numba.core.codegen import get_host_cpu_features
+from numba.extending import intrinsic, models, overload, register_model
+
+# Numba keys its disk cache on the same features, so cached code always agrees with this width.
+_FEATURES = get_host_cpu_features() if config.CPU_FEATURES is None else config.CPU_FEATURES
+VECTOR_BYTES = 64 if "+avx512f" in _FEATURES else 32
+
+#: A vector, or a pointer to scalars or vectors: these exist only inside compiled code.
+Vec = Any
+Pointer = Any
+
+
+def lane_count(dtype: Any) -> int:
+    """Return how many numbers of `dtype` one vector holds."""
+    return VECTOR_BYTES // np.dtype(dtype).itemsize
+
+
+class Vector(types.Type):
+    """Numba's type for one SIMD register of floats."""
+
+    def __init__(self, dtype: Any) -> None:
+        self.dtype = dtype
+        self.lanes = 8 * VECTOR_BYTES // dtype.bitwidth
+        super().__init__(name=f"Vector({dtype} x {self.lanes})")
+
+
+@register_model(Vector)
+class _VectorModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, vector: Vector) -> None:
+        element = manager.lookup(vector.dtype).get_value_type()
+        super().__init__(manager, vector, ir.VectorType(element, vector.lanes))
+
+
+def shuffle(builder: Any, a: Any, b: Any, picks: Iterable[int]) -> Any:
+    """Emit the vector of the entries `picks` of `a` followed by `b`."""
+    mask = list(picks)
+    return builder.shuffle_vector(a, b, ir.Constant(ir.VectorType(ir.IntType(32), len(mask)), mask))
+
+
+def _broadcast(context: Any, builder: Any, value: Any, kind: Any, vector: Vector) -> Any:
+    if isinstance(kind, Vector):
+        return value
+    empty = ir.Constant(context.get_value_type(vector), ir.Undefined)
+    scalar = context.cast(builder, value, kind, vector.dtype)
+    first = builder.insert_element(empty, scalar, ir.IntType(32)(0))
+    return shuffle(builder, first, empty, [0] * vector.lanes)
+
+
+def _define(functions: Iterable[Any], emit: Callable[[Any, Any, Any], Any]) -> None:
+    """Teach Numba a binary function of two vectors, or of a vector and a scalar."""
+
+    @intrinsic
+    def apply(_: Any, a: Any, b: Any) -> Any:
+        vector = a if isinstance(a, Vector) else b
+
+        def codegen(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+            pairs = zip(args, signature.args, strict=True)
+            return emit(builder, *(_broadcast(context, builder, *pair, vector) for pair in pairs))
+
+        return vector(a, b), codegen
+
+    def select(a, b):  # type: ignore[no-untyped-def]  # Numba wants the lambda's exact signature.
+        if isinstance(a, Vector) or isinstance(b, Vector):
+            return lambda a, b: apply(a, b)
+        return None
+
+    for function in functions:
+        overload(function, jit_options={"forceinline": True})(select)
+
+
+_FUSE = ("contract",)
+_define([operator.add, operator.iadd], lambda ops, a, b: ops.fadd(a, b, flags=_FUSE))
+_define([operator.sub, operator.isub], lambda ops, a, b: ops.fsub(a, b, flags=_FUSE))
+_define([operator.mul, operator.imul], lambda ops, a, b: ops.fmul(a, b, flags=_FUSE))
+_define([operator.truediv], lambda ops, a, b: ops.fdiv(a, b))
+
+
+def vmin(a: Vec, b: Vec) -> Vec:
+    """Lane-wise minimum."""
+    raise TypeError("vmin exists only in compiled code")
+
+
+def vmax(a: Vec, b: Vec) -> Vec:
+    """Lane-wise maximum."""
+    raise TypeError("vmax exists only in compiled code")
+
+
+_define([vmin], lambda ops, a, b: ops.select(ops.fcmp_ordered("<", a, b), a, b))
+_define([vmax], lambda ops, a, b: ops.select(ops.fcmp_ordered(">", a, b), a, b))
+
+
+@intrinsic
+def vsqrt(_: Any, vector: Any) -> Any:
+    """Lane-wise square root."""
+
+    def codegen(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        name = f"llvm.sqrt.v{vector.lanes}f{vector.dtype.bitwidth}"
+        kind = ir.FunctionType(args[0].type, [args[0].type])
+        return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), args)
+
+    return vector(vector), codegen
+
+
+@intrinsic
+def zero(_: Any, pointer: Any) -> Any:
+    """The zero of the type that `pointer` points to."""
+
+    def codegen(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return ir.Constant(context.get_value_type(pointer.dtype), None)
+
+    return pointer.dtype(pointer), codegen
+
+
+@intrinsic
+def lanes(_: Any, pointer: Any) -> Any:
+    """The number of lanes in the vectors that `pointer` points to, as a constant."""
+
+    def codegen(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return context.get_constant(types.intp, pointer.dtype.lanes)
+
+    return types.intp(pointer), codegen
+
+
+def _reinterpret(memory: Any, target: Any) -> Any:
+    def codegen(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        address = args[0]
+        if isinstance(memory, types.Array):
+            address = context.make_array(memory)(context, builder, address).data
+        return builder.bitcast(address, context.get_value_type(signature.return_type))
+
+    return types.CPointer(target)(memory), codegen
+
+
+@intrinsic
+def scalars(_: Any, memory: Any) -> Any:
+    """Point at the numbers of a contiguous array, or at the lanes behind a vector pointer."""
+    item = memory.dtype
+    return _reinterpret(memory, item.dtype if isinstance(item, Vector) else item)
+
+
+@intrinsic
+def vectors(_: Any, memory: Any) -> Any:
+    """Point at an array from `compiling.aligned`, a vector at a time."""
+    return _reinterpret(memory, Vector(memory.dtype))
+
+
+@intrinsic
+def load(_: Any, pointer: Any) -> Any:
+    """Read one vector from a scalar pointer of any alignment."""
+
+    def codegen(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        kind = context.get_value_type(signature.return_type)
+        return builder.load(builder.bitcast(args[0], kind.as_pointer()), align=1)
+
+    return Vector(pointer.dtype)(pointer), codegen
+
+
+@intrinsic
+def popcount(_: Any, number: Any) -> Any:
+    """The number of set bits."""
+    return number(number), lambda context, builder, signature, args: builder.ctpop(args[0])
+
+
+@intrinsic
+def _advance(_: Any, pointer: Any, count: Any) -> Any:
+    def codegen(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.gep(args[0], [args[1]])
+
+    return pointer(pointer, types.intp), codegen
+
+
+@overload(operator.add, jit_options={"forceinline": True})
+def _pointer_add(a, b):  # type: ignore[no-untyped-def]  # As in `select` above.
+    if isinstance(a, types.CPointer) and isinstance(b, types.Integer):
+        return lambda a, b: _advance(a, b)
+    return None

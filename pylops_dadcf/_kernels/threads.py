@@ -1,0 +1,66 @@
+"""One thread pool for all kernels.
+
+Kernels release the GIL and run here rather than under Numba's ``parallel=True``, whose threading
+layers can abort a process that forks or calls them from several threads. Work is cut into jobs
+that do not depend on the number of threads, so neither do the results.
+"""
+
+import os
+import threading
+from collections.abc import Callable
+from concurrent.futures import Future, ThreadPoolExecutor
+
+# Waking a thread costs about as much as transforming this many pixels.
+_PIXELS_PER_THREAD = 1 << 16
+
+
+def _cores() -> int:
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+_pool: ThreadPoolExecutor
+
+
+def _new_pool() -> None:
+    global _pool
+    _pool = ThreadPoolExecutor(os.cpu_count(), thread_name_prefix="dadcf")
+
+
+_new_pool()
+if hasattr(os, "register_at_fork"):
+    # A child inherits the pool's bookkeeping but none of its threads.
+    os.register_at_fork(after_in_child=_new_pool)
+
+
+def thread_count(workers: int | None, pixels: int) -> int:
+    """Return how many threads `pixels` of work can keep busy, `workers` at most."""
+    useful = pixels // _PIXELS_PER_THREAD
+    return 1 if useful < 2 else min(useful, workers or _cores())
+
+
+def run_split(task: Callable[[int, int], object], jobs: int, threads: int) -> None:
+    """Call ``task(start, stop)`` on consecutive shares of ``range(jobs)``, one per thread."""
+    threads = min(threads, jobs)
+    if threads <= 1:
+        task(0, jobs)
+        return
+    shares = [(jobs * k // threads, jobs * (k + 1) // threads) for k in range(threads)]
+    futures: list[Future[object]] = []
+    try:
+        for share in shares[1:]:
+            futures.append(_pool.submit(task, *share))
+    except RuntimeError:
+        # After shutdown has begun (in atexit handlers) the pool refuses work. If it could not
+        # start a thread instead, the share is already queued and must not be run twice.
+        if threading.main_thread().is_alive():
+            raise
+    for share in [shares[0], *shares[1 + len(futures) :]]:
+        task(*share)
+    for future, share in zip(futures, shares[1:], strict=False):
+        # When other callers keep the pool busy, doing the share here beats waiting for it.
+        if future.cancel():
+            task(*share)
+        else:
+            future.result()

@@ -1,0 +1,1 @@
+"""The PyLops operators: frames, noiselets, the block permutation and the boundary gradient."""

@@ -1,0 +1,125 @@
+"""What all operators share: input checks, dtypes, engines and closed-form division."""
+
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import DTypeLike
+from pylops import LinearOperator
+from pylops.utils.backend import get_array_module
+
+from pylops_dadcf import _checks, _lazy
+from pylops_dadcf._checks import Array
+
+ENGINES = ("auto", "numba", "numpy")
+
+
+class Operator(LinearOperator):
+    """A linear operator that a subclass defines on float arrays of shape `dims` and `dimsd`."""
+
+    def __init__(
+        self,
+        dims: tuple[int, ...],
+        dimsd: tuple[int, ...],
+        dtype: DTypeLike,
+        name: str,
+        engine: str = "numpy",
+        workers: int | None = None,
+    ) -> None:
+        if np.dtype(dtype).kind not in "fc":
+            raise TypeError(f"dtype must be a float or complex type, got {np.dtype(dtype)}")
+        self.engine = _checks.choice("engine", engine, ENGINES)
+        self.workers = _checks.worker_count(workers)
+        super().__init__(dtype=np.dtype(dtype), dims=dims, dimsd=dimsd, name=name)
+
+    def _forward(self, x: Array) -> Array:
+        raise NotImplementedError
+
+    def _backward(self, y: Array) -> Array:
+        raise NotImplementedError
+
+    def _matvec(self, x: Array) -> Array:
+        return self._forward(self._floats(x, self.dims)).reshape(-1)
+
+    def _rmatvec(self, y: Array) -> Array:
+        return self._backward(self._floats(y, self.dimsd)).reshape(-1)
+
+    def _floats(self, x: Any, shape: tuple[int, ...]) -> Array:
+        """Return `x` in `shape` and in the native float type that keeps its precision."""
+        if get_array_module(x) is np and not _lazy.is_lazy(x):
+            x = _checks.numeric("the input", x)
+        # Adjoints and products reach here unchecked, and the kernels trust sizes.
+        if x.size != math.prod(shape):
+            raise ValueError(
+                f"the input has {x.size} values but {type(self).__name__} needs "
+                f"{math.prod(shape)}, in shape {shape} or flat"
+            )
+        dtype = _checks.float_type(x.dtype, self.dtype)
+        if x.dtype.kind == "c":
+            dtype = np.result_type(dtype, np.complex64)
+        if get_array_module(x) is not np and x.dtype.kind in "biu":
+            return (x * 1.0).reshape(shape)  # JAX has float64 only where the user enabled it.
+        return (x if x.dtype == dtype else x.astype(dtype)).reshape(shape)
+
+    def _coefficients(self, c: Any) -> Array:
+        """Return coefficients in `dimsd`, refusing any shape but that one and the flat one."""
+        if np.shape(c) not in (self.dimsd, (self.shape[0],), (self.shape[0], 1)):
+            raise ValueError(
+                f"the coefficients have shape {np.shape(c)} but {type(self).__name__} needs "
+                f"{self.dimsd} or ({self.shape[0]},)"
+            )
+        return self._floats(c, self.dimsd)
+
+    def _compiled(self, x: Array) -> bool:
+        """Tell whether `x` goes to the Numba engine."""
+        if self.engine == "numba" and not isinstance(x, np.ndarray):
+            raise TypeError(
+                f"engine='numba' needs NumPy arrays, got {type(x).__name__}: use engine='auto'"
+            )
+        return self.engine != "numpy" and isinstance(x, np.ndarray)
+
+
+class Invertible(Operator):
+    """An operator whose least-squares solution has a closed form: by default, the adjoint."""
+
+    def _invert(self, y: Array) -> Array:
+        return self._backward(y)
+
+    def inverse(self, c: Array) -> Array:
+        """Return the array whose transform is nearest to `c`, in closed form.
+
+        Parameters
+        ----------
+        c : numpy.ndarray
+            Coefficients, flat or of shape ``dimsd``.
+
+        Returns
+        -------
+        numpy.ndarray
+            Of shape ``dims``. ``Op / c`` gives the same values, but flat if `c` is flat, as
+            PyLops does.
+
+        Examples
+        --------
+        >>> from pylops_dadcf import RDADCF
+        >>> frame, x = RDADCF((4, 6)), np.arange(24.0).reshape(4, 6)
+        >>> np.allclose(frame.inverse(frame @ x), x)
+        True
+        """
+        return self._invert(self._coefficients(c)).reshape(self.dims)
+
+    def __truediv__(self, y: Any, niter: int = 100, densesolver: str = "scipy") -> Any:
+        if np.isscalar(y):
+            return super().__truediv__(y)
+        x = self.inverse(y)
+        return x if np.ndim(y) > 1 and np.shape(y) == self.dimsd else x.reshape(-1)
+
+
+def on_parts(function: Any, x: Array) -> Array:
+    """Apply a real linear function to a real array, or to both parts of a complex one."""
+    if x.dtype.kind != "c":
+        return function(x)
+    real = function(x.real)
+    out = np.empty(real.shape, x.dtype)
+    out.real, out.imag = real, function(x.imag)
+    return out

@@ -1,0 +1,279 @@
+"""What all block frames share. A frame itself only says what happens to one block."""
+
+import math
+from collections.abc import Callable
+from functools import lru_cache
+from typing import Any, ClassVar
+
+import numpy as np
+from numpy.typing import DTypeLike
+from pylops import LinearOperator
+from pylops.utils.backend import get_array_module
+from pyproximal import L1, ProxOperator
+
+from pylops_dadcf import _lazy
+from pylops_dadcf._checks import Array, Dims, Pair
+from pylops_dadcf._kernels import frames
+from pylops_dadcf._kernels.factors import Factors, factorise, fill_lanes
+from pylops_dadcf.operators._base import Invertible, on_parts
+from pylops_dadcf.operators._grid import Grid
+
+Basis = Callable[[int], Array]
+
+_PARAMETERS = """dims : tuple of int
+        Shape of the input, with at least two axes. Any size works: where the grid does not
+        fit, the edge blocks are smaller.
+    block : int or (int, int), optional
+        Block height and width, from 1 to 256.
+    axes : (int, int), optional
+        The vertical and the horizontal axis. Other axes are a batch.
+    shift : int or (int, int), optional
+        Origin of the grid: block corners lie at ``shift`` plus multiples of ``block``."""
+_ENGINE = """engine : {"auto", "numba", "numpy"}, optional
+        ``"auto"`` takes Numba for NumPy arrays, and plain array code for JAX and CuPy arrays.
+    workers : int, optional
+        Most threads to use; by default one per core. The result does not depend on it."""
+_PYLOPS = """dtype : str or numpy.dtype, optional
+        The type that PyLops sees, and the precision for integer input. Float input keeps its own.
+    name : str, optional
+        Name for :func:`pylops.utils.describe.describe`."""
+
+
+def documented(cls: Any) -> Any:
+    """Fill the shared parameters into an operator's docstring."""
+    for key, text in (("{grid}", _PARAMETERS), ("{engine}", _ENGINE), ("{pylops}", _PYLOPS)):
+        if cls.__doc__ and "\n    Parameters" not in cls.__doc__:  # Python 3.13 dedents.
+            text = text.replace("\n    ", "\n")
+        cls.__doc__ = cls.__doc__ and cls.__doc__.replace(key, text)
+    return cls
+
+
+def separable(basis: Basis, blocks: Array, adjoint: bool = False) -> Array:
+    """Transform the columns and the rows of each block: ``F X F^T``, or ``F^H X conj(F)``."""
+    xp = get_array_module(blocks)
+    matrices = []
+    for size in blocks.shape[-2:]:
+        matrix = basis(size).conj().T if adjoint else basis(size)
+        dtype = np.result_type(blocks.dtype, np.complex64 if matrix.dtype.kind == "c" else "f4")
+        matrices.append(xp.asarray(matrix, dtype=dtype))
+    return matrices[0] @ blocks @ matrices[1].T
+
+
+class BlockFrame(Invertible):
+    """A frame that transforms each block of a grid by itself.
+
+    A subclass gives its mathematics twice. `_analyse` and `_synthesise` are array code, for the
+    NumPy engine. `trees` and `_mixing` are the same map as matrices, for the Numba engine.
+    """
+
+    #: The separable transforms of a block. Each row must be even or odd about the centre.
+    trees: ClassVar[tuple[Basis, ...]]
+    #: Leading axes of the coefficients.
+    planes: ClassVar[tuple[int, ...]] = ()
+
+    def __init__(
+        self,
+        dims: Dims,
+        block: Pair = 8,
+        *,
+        axes: Pair = (-2, -1),
+        shift: Pair = (0, 0),
+        engine: str = "auto",
+        workers: int | None = None,
+        dtype: DTypeLike = "float64",
+        name: str = "F",
+    ) -> None:
+        self.grid = grid = Grid(dims, block, axes, shift)
+        self.block, self.axes, self.shift = grid.block, grid.axes, grid.shift
+        self._plans: dict[Any, list[frames.Blocks]] = {}
+        lowpass = self._lowpass_size()
+        dimsd = (*self.planes, *grid.dims)
+        dimsd = (lowpass + math.prod(dimsd),) if lowpass else dimsd
+        super().__init__(grid.dims, dimsd, dtype, name, engine, workers)
+
+    def _analyse(self, blocks: Array) -> Array:
+        raise NotImplementedError
+
+    def _synthesise(self, coefficients: Array) -> Array:
+        raise NotImplementedError
+
+    @classmethod
+    def _mixing(cls, height: int, width: int, **options: Any) -> Any:
+        """Return the sparse matrix from the trees' outputs to the coefficients of one block."""
+        raise NotImplementedError
+
+    def _options(self) -> dict[str, Any]:
+        """Return the constructor's arguments that are this frame's own."""
+        return {}
+
+    def _lowpass_size(self) -> int:
+        return 0
+
+    @classmethod
+    @lru_cache(maxsize=256)
+    def _factors(cls, height: int, width: int, dtype: Any, **options: Any) -> Factors:
+        trees = [(basis(height), basis(width)) for basis in cls.trees]
+        return factorise(trees, cls._mixing(height, width, **options), dtype)
+
+    def _plan(self, dtype: Any) -> list[frames.Blocks]:
+        """Return what the kernels need to know of this frame."""
+        if dtype not in self._plans:
+            plan = []
+            for region in self.grid.regions():
+                shape = region[0].size, region[1].size
+                lowpass = np.empty(0, np.int64)
+                if self._lowpass_size():
+                    lowpass = fill_lanes(self.grid.numbers(region), dtype)
+                factors = self._factors(*shape, dtype, **self._options())
+                corners = fill_lanes(self.grid.corners(region), dtype)
+                plan.append(frames.Blocks(factors, (*shape, *self.grid.strides), corners, lowpass))
+            self._plans[dtype] = plan
+        return self._plans[dtype]
+
+    def __getstate__(self) -> dict[str, Any]:
+        # Plans depend on the processor's vector width.
+        return {**self.__dict__, "_plans": {}}
+
+    def _forward_arrays(self, x: Array) -> Array:
+        return self.grid.assemble(lambda region: self._analyse(self.grid.cut(x, region)))
+
+    def _backward_arrays(self, c: Array) -> Array:
+        return self.grid.assemble(lambda region: self._synthesise(self.grid.cut(c, region)))
+
+    def _apply(self, x: Array, adjoint: bool) -> Array:
+        if _lazy.is_lazy(x):
+            return _lazy.handlers["frame"](self, x, adjoint)
+        if not self._compiled(x):
+            return self._backward_arrays(x) if adjoint else self._forward_arrays(x)
+
+        def real(part: Array) -> Array:
+            size = self.shape[1 if adjoint else 0]
+            return frames.transform(self._plan(part.dtype), part, size, adjoint, self.workers)
+
+        return on_parts(real, x).reshape(self.dims if adjoint else self.dimsd)
+
+    def _forward(self, x: Array) -> Array:
+        return self._apply(x, adjoint=False)
+
+    def _backward(self, y: Array) -> Array:
+        return self._apply(y, adjoint=True)
+
+    def dot(self, x: Any) -> Any:
+        """Apply the frame to an array, or compose it with an operator or a scalar."""
+        return chunkwise(self, x) if _lazy.is_lazy(x) else super().dot(x)
+
+    def _adjoint(self) -> LinearOperator:
+        return Synthesis(self)
+
+    def _planes(self, c: Array) -> Array:
+        """Return the coefficients that are laid out like the image."""
+        return self._coefficients(c)
+
+    def subbands(self, c: Array) -> Array:
+        """Regroup coefficients into one small image per subband.
+
+        Parameters
+        ----------
+        c : numpy.ndarray
+            Coefficients, flat or of shape ``dimsd``.
+
+        Returns
+        -------
+        numpy.ndarray
+            Indexed ``[plane, kv, kh, ...]``, without ``plane`` for the DCT and the DHT. The last
+            axes are those of ``dims``, with one value per block. A short edge block lacks the
+            highest subbands, which hold zero there.
+
+        Examples
+        --------
+        >>> from pylops_dadcf import RDADCF
+        >>> frame = RDADCF((32, 48), block=8)
+        >>> frame.subbands(frame @ np.ones((32, 48))).shape
+        (2, 8, 8, 4, 6)
+        """
+        c = self._planes(c)
+        xp, lead = get_array_module(c), len(self.planes)
+        for direction in (0, 1):
+            sizes, axis = self.grid.sizes(direction), self.axes[direction] - len(self.dims)
+            subband = np.arange(self.block[direction])[:, None]
+            index = np.where(subband < sizes, np.cumsum(sizes) - sizes + subband, sizes.sum())
+            c = xp.concatenate([c, xp.zeros_like(xp.take(c, xp.asarray([0]), axis))], axis)
+            c = xp.moveaxis(xp.take(c, xp.asarray(index), axis), axis - 1, lead + direction)
+        return c
+
+    def atoms(self) -> Array:
+        """Return the atoms of a whole block.
+
+        Returns
+        -------
+        numpy.ndarray
+            Indexed ``[plane, kv, kh, row, column]``, without ``plane`` for the DCT and the DHT. A
+            coefficient is the inner product of its block with its atom.
+
+        Examples
+        --------
+        >>> from pylops_dadcf import DADCF
+        >>> DADCF((32, 32), block=4).atoms().shape
+        (2, 4, 4, 4, 4)
+        """
+        height, width = self.block
+        if height * width > 64 * 64:
+            raise ValueError(
+                f"atoms needs a block of at most 64 x 64 pixels, got {height} x {width}; "
+                "for one atom, apply the adjoint to a single coefficient"
+            )
+        impulses = np.eye(height * width).reshape(height, width, height, width)
+        return np.moveaxis(self._analyse(impulses), (-4, -3), (-2, -1))
+
+    def penalty(self, sigma: float = 1.0) -> ProxOperator:
+        """Return the sparsity penalty that suits these coefficients.
+
+        Parameters
+        ----------
+        sigma : float, optional
+            Weight of the penalty.
+
+        Returns
+        -------
+        pyproximal.ProxOperator
+            For flat coefficients: ``L1``, or ``L21`` over real and imaginary parts for the DFT.
+
+        Examples
+        --------
+        >>> from pylops_dadcf import BlockDCT
+        >>> frame = BlockDCT((8, 8))
+        >>> round(frame.penalty()(frame @ np.ones(64)), 6)
+        8.0
+        """
+        return L1(sigma=sigma)
+
+
+class Synthesis(LinearOperator):
+    """The adjoint of a frame. Unlike PyLops's own, it does not flatten a Dask array."""
+
+    def __init__(self, frame: Invertible) -> None:
+        super().__init__(dtype=frame.dtype, dims=frame.dimsd, dimsd=frame.dims)
+        self.A = frame
+        self.args = (frame,)
+        self.forceflat = frame.forceflat
+
+    def _matvec(self, x: Array) -> Array:
+        return self.A._rmatvec(x)
+
+    def _rmatvec(self, x: Array) -> Array:
+        return self.A._matvec(x)
+
+    def _adjoint(self) -> LinearOperator:
+        return self.A
+
+    def dot(self, x: Any) -> Any:
+        return chunkwise(self.A, x, adjoint=True) if _lazy.is_lazy(x) else super().dot(x)
+
+
+def chunkwise(frame: Invertible, x: Any, adjoint: bool = False) -> Any:
+    """Apply a frame to a Dask array, which comes back flat only if it came flat."""
+    shape = frame.dimsd if adjoint else frame.dims
+    if x.shape not in (shape, (math.prod(shape),)):
+        raise ValueError(f"the input has shape {x.shape} but {type(frame).__name__} needs {shape}")
+    y = (frame._backward if adjoint else frame._forward)(frame._floats(x, shape))
+    return y if x.shape == shape else y.reshape(-1)

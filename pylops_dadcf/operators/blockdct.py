@@ -1,0 +1,44 @@
+"""The block discrete cosine transform."""
+
+from typing import Any
+
+from scipy import sparse
+
+from pylops_dadcf._checks import Array
+from pylops_dadcf.bases import dct_matrix
+from pylops_dadcf.operators._frame import BlockFrame, documented, separable
+
+
+@documented
+class BlockDCT(BlockFrame):
+    """Orthonormal 2-D DCT of each block.
+
+    Subband ``(kv, kh)`` of the block whose corner is ``(i, j)`` sits at ``[i + kv, j + kh]``.
+    Each atom mixes two mirrored orientations, which the directional frames keep apart.
+
+    Parameters
+    ----------
+    {grid}
+    {engine}
+    {pylops}
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from scipy.fft import dctn
+    >>> x = np.random.default_rng(0).random((16, 16))
+    >>> np.allclose((BlockDCT(x.shape) @ x)[:8, 8:], dctn(x[:8, 8:], norm="ortho"))
+    True
+    """
+
+    trees = (dct_matrix,)
+
+    def _analyse(self, blocks: Array) -> Array:
+        return separable(dct_matrix, blocks)
+
+    def _synthesise(self, coefficients: Array) -> Array:
+        return separable(dct_matrix, coefficients, adjoint=True)
+
+    @classmethod
+    def _mixing(cls, height: int, width: int, **options: Any) -> Any:
+        return sparse.eye_array(height * width)

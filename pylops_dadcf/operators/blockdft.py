@@ -1,0 +1,75 @@
+"""The block discrete Fourier transform."""
+
+from typing import Any
+
+from pylops.utils.backend import get_array_module
+from pyproximal import L21, ProxOperator
+from scipy import sparse
+
+from pylops_dadcf._checks import Array
+from pylops_dadcf.bases import centred_fourier_matrix, dft_matrix
+from pylops_dadcf.operators._fourier import from_centred
+from pylops_dadcf.operators._frame import BlockFrame, documented, separable
+
+
+@documented
+class BlockDFT(BlockFrame):
+    """Unitary 2-D DFT of each block, as real and imaginary parts.
+
+    The output has shape ``(2, *dims)``. Subband ``(kv, kh)`` of the block whose corner is
+    ``(i, j)`` sits at ``[:, i + kv, j + kh]``, with the order and sign of ``numpy.fft.fft2``.
+
+    Parameters
+    ----------
+    {grid}
+    {engine}
+    {pylops}
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> x = np.random.default_rng(0).random((8, 8))
+    >>> real, imaginary = BlockDFT(x.shape) @ x
+    >>> np.allclose(real + 1j * imaginary, np.fft.fft2(x, norm="ortho"))
+    True
+    """
+
+    trees = (centred_fourier_matrix,)
+    planes = (2,)
+
+    def _analyse(self, blocks: Array) -> Array:
+        if blocks.dtype.kind == "c":
+            return self._analyse(blocks.real) + 1j * self._analyse(blocks.imag)
+        spectrum = separable(dft_matrix, blocks)
+        return get_array_module(blocks).stack([spectrum.real, spectrum.imag])
+
+    def _synthesise(self, coefficients: Array) -> Array:
+        if coefficients.dtype.kind == "c":
+            return self._synthesise(coefficients.real) + 1j * self._synthesise(coefficients.imag)
+        return separable(dft_matrix, coefficients[0] + 1j * coefficients[1], adjoint=True).real
+
+    @classmethod
+    def _mixing(cls, height: int, width: int, **options: Any) -> Any:
+        spectrum = from_centred(dft_matrix, height, width)
+        return sparse.vstack([spectrum.real, spectrum.imag])
+
+    def penalty(self, sigma: float = 1.0) -> ProxOperator:
+        """Return the sum of the complex moduli as a penalty.
+
+        Parameters
+        ----------
+        sigma : float, optional
+            Weight of the penalty.
+
+        Returns
+        -------
+        pyproximal.L21
+            Over real and imaginary parts, for flat coefficients.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> BlockDFT((1, 1)).penalty()(np.array([3.0, 4.0]))
+        5.0
+        """
+        return L21(ndim=2, sigma=sigma)

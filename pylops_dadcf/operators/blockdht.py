@@ -1,0 +1,72 @@
+"""The directional block discrete Hartley transform."""
+
+import math
+from typing import Any
+
+import numpy as np
+from pylops.utils.backend import get_array_module
+from scipy import sparse
+
+from pylops_dadcf._checks import Array
+from pylops_dadcf.bases import centred_fourier_matrix, hartley_matrix
+from pylops_dadcf.operators._fourier import from_centred
+from pylops_dadcf.operators._frame import BlockFrame, documented, separable
+
+
+def _pairing(height: int, width: int) -> tuple[Array, Array, Array]:
+    """Return the weight of each subband and of its mirror (-kv, -kh), and the mirror's index."""
+    kv, kh = np.indices((height, width)).reshape(2, -1)
+    paired = (2 * kv % height != 0) & (2 * kh % width != 0)
+    other = math.sqrt(0.5) * paired
+    own = np.where(paired, np.where(2 * kv < height, other, -other), 1.0)
+    return own, other, -kv % height * width + -kh % width
+
+
+def _pair_up(blocks: Array) -> Array:
+    """Replace mirrored subbands with their sum and difference. This is its own inverse."""
+    xp = get_array_module(blocks)
+    own, other, mirror = _pairing(*blocks.shape[-2:])
+    own, other = (xp.asarray(weight, dtype=blocks.dtype) for weight in (own, other))
+    flat = blocks.reshape(*blocks.shape[:-2], -1)
+    return (own * flat + other * flat[..., mirror]).reshape(blocks.shape)
+
+
+@documented
+class BlockDHT(BlockFrame):
+    r"""Orthonormal directional Hartley transform of each block.
+
+    Parameters
+    ----------
+    {grid}
+    {engine}
+    {pylops}
+
+    Notes
+    -----
+    Let :math:`T` be the block's separable Hartley transform. For :math:`0 < k_v < M / 2` and
+    :math:`k_h \notin \{0, M / 2\}`, subbands :math:`k = (k_v, k_h)` and :math:`-k` (modulo
+    :math:`M`) hold :math:`(T_k + T_{-k}) / \sqrt{2}` and :math:`(T_k - T_{-k}) / \sqrt{2}`, whose
+    atoms are the plane waves :math:`\cos(\varphi_v - \varphi_h)` and
+    :math:`\sin(\varphi_v + \varphi_h)`. The others hold :math:`T_k`. The layout is that of
+    :class:`BlockDCT`.
+
+    Examples
+    --------
+    >>> matrix = BlockDHT((4, 4), block=4).todense()
+    >>> np.allclose(matrix @ matrix.T, np.eye(16))
+    True
+    """
+
+    trees = (centred_fourier_matrix,)
+
+    def _analyse(self, blocks: Array) -> Array:
+        return _pair_up(separable(hartley_matrix, blocks))
+
+    def _synthesise(self, coefficients: Array) -> Array:
+        return separable(hartley_matrix, _pair_up(coefficients), adjoint=True)
+
+    @classmethod
+    def _mixing(cls, height: int, width: int, **options: Any) -> Any:
+        own, other, mirror = _pairing(height, width)
+        hartley = from_centred(hartley_matrix, height, width)
+        return sparse.diags_array(own) @ hartley + sparse.diags_array(other) @ hartley[mirror]

@@ -1,0 +1,76 @@
+"""The gradient on the edges of blocks."""
+
+import numpy as np
+from numpy.typing import DTypeLike
+from pylops.utils.backend import get_array_module
+
+from pylops_dadcf._checks import Array, Dims, Pair
+from pylops_dadcf.operators._base import Operator
+from pylops_dadcf.operators._frame import documented
+from pylops_dadcf.operators._grid import Grid
+
+
+@documented
+class BoundaryGradient(Operator):
+    r"""Forward differences on each block's outer ring of pixels: the paper's :math:`W_b D_{hv}`.
+
+    The ``L21(ndim=2)`` norm of its output is the weighted total variation that removes blocking.
+
+    Parameters
+    ----------
+    {grid}
+    {pylops}
+
+    Notes
+    -----
+    The output has shape ``(2, *dims)``: vertical differences, then horizontal ones. Both are zero
+    inside a block, and past the last row or column. On four samples the difference is
+
+    .. math:: D = \begin{bmatrix} -1 & 1 & 0 & 0 \\ 0 & -1 & 1 & 0 \\
+                                  0 & 0 & -1 & 1 \\ 0 & 0 & 0 & 0 \end{bmatrix}.
+
+    Examples
+    --------
+    >>> ramp = np.tile(np.arange(6.0), (3, 1))
+    >>> (BoundaryGradient(ramp.shape, block=3) @ ramp)[1]
+    array([[1., 1., 1., 1., 1., 0.],
+           [1., 0., 1., 1., 0., 0.],
+           [1., 1., 1., 1., 1., 0.]])
+    """
+
+    def __init__(
+        self,
+        dims: Dims,
+        block: Pair = 8,
+        *,
+        axes: Pair = (-2, -1),
+        shift: Pair = (0, 0),
+        dtype: DTypeLike = "float64",
+        name: str = "G",
+    ) -> None:
+        self.grid = grid = Grid(dims, block, axes, shift)
+        self.block, self.axes, self.shift = grid.block, grid.axes, grid.shift
+        super().__init__(grid.dims, (2, *grid.dims), dtype, name)
+
+    def _active(self, direction: int) -> Array:
+        """Return where the vertical (0) or horizontal (1) difference counts; it broadcasts."""
+        grid, edges = self.grid, []
+        for k in (0, 1):
+            number, within = grid.positions(k)
+            edges.append(grid.along(k, (within == 0) | (within == grid.sizes(k)[number] - 1)))
+        length = self.dims[self.axes[direction]]
+        return (edges[0] | edges[1]) & grid.along(direction, np.arange(length) < length - 1)
+
+    def _forward(self, x: Array) -> Array:
+        xp = get_array_module(x)
+        return xp.stack(
+            [
+                xp.where(xp.asarray(self._active(k)), xp.roll(x, -1, axis) - x, 0)
+                for k, axis in enumerate(self.axes)
+            ]
+        )
+
+    def _backward(self, y: Array) -> Array:
+        xp = get_array_module(y)
+        down, across = (xp.where(xp.asarray(self._active(k)), y[k], 0) for k in (0, 1))
+        return xp.roll(down, 1, self.axes[0]) - down + xp.roll(across, 1, self.axes[1]) - across
