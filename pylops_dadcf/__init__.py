@@ -12,3 +12,6 @@ from pylops_dadcf.operators.noiselet import Noiselet
 from pylops_dadcf.operators.noiseletsampling import NoiseletSampling
 from pylops_dadcf.operators.rdadcf import RDADCF
 from pylops_dadcf.operators.shiftedframe import ShiftedFrame
+from pylops_dadcf.recovery.problem import RecoveryProblem
+from pylops_dadcf.recovery.recover import recover
+from pylops_dadcf.recovery.result import ConvergenceWarning, Result

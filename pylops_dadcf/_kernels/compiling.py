@@ -35,7 +35,7 @@ def inlined(function: Callable[..., Any]) -> Any:
 
 def source(array: Array, dtype: Any = None) -> Array:
     """Return `array` flat, contiguous and read-only: one type, hence one compilation."""
-    flat = np.ascontiguousarray(array, dtype).reshape(-1)
+    flat = np.ascontiguousarray(array, dtype).reshape(-1).view()
     if not flat.flags.aligned:
         flat = flat.copy()
     flat.flags.writeable = False

@@ -17,7 +17,17 @@ from scipy.linalg import hadamard as hadamard_matrix
 
 from pylops_dadcf._checks import Array
 from pylops_dadcf._kernels.compiling import aligned, inlined, kernel, routine, source
-from pylops_dadcf._kernels.simd import Pointer, Vec, lane_count, lanes, load, popcount, scalars, vectors, zero
+from pylops_dadcf._kernels.simd import (
+    Pointer,
+    Vec,
+    lane_count,
+    lanes,
+    load,
+    popcount,
+    scalars,
+    vectors,
+    zero,
+)
 from pylops_dadcf._kernels.threads import run_split, thread_count
 
 #: Shorter transforms do not fill the kernel's eight chunks.
@@ -74,7 +84,9 @@ def _tables(size: int, dtype: Any, noiselet: bool) -> _Tables:
         return out
 
     matrix = hadamard_matrix(width) / np.sqrt(size)
-    return _Tables(chunk, origins.astype(np.int64), picks.astype(np.int64), table(signs), table(matrix))
+    return _Tables(
+        chunk, origins.astype(np.int64), picks.astype(np.int64), table(signs), table(matrix)
+    )
 
 
 @inlined
@@ -159,11 +171,14 @@ def _top(tables: _Tables, out: Array, start: int, stop: int) -> None:
             x[place] = values[k] * signs[sign_class(place, 4 * step)]
 
 
-def transform(x: Array, noiselet: bool, workers: int | None) -> Array:
-    """Return the orthonormal Hadamard or real noiselet transform of 2^p >= `MIN_SIZE` points."""
-    x, out = source(x), aligned(x.size, x.dtype)
+def transform(x: Array, noiselet: bool, workers: int | None, out: Array | None = None) -> Array:
+    """Return the orthonormal Hadamard or real noiselet transform of 2^p >= `MIN_SIZE` points.
+
+    `out`, if given, comes from `aligned` and is not `x`.
+    """
+    x, out = source(x), aligned(x.size, x.dtype) if out is None else out
     tables = _tables(x.size, x.dtype, noiselet)
-    threads = thread_count(workers, x.size // 2)
+    threads = thread_count(workers, x.size // 4)
 
     def eighths(start: int, stop: int) -> None:
         _eighths(tables, x, out, aligned(tables.chunk, x.dtype), start, stop)

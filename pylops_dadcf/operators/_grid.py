@@ -106,6 +106,11 @@ class Grid:
         rows, columns = (run.start + run.size * np.arange(run.blocks) for run in region)
         return self._flat(self.dims, rows, columns)
 
+    def count(self, region: tuple[Run, ...]) -> int:
+        """Return the number of blocks in `region`, over the whole batch."""
+        batch = math.prod(size for axis, size in enumerate(self.dims) if axis not in self.axes)
+        return batch * region[0].blocks * region[1].blocks
+
     def numbers(self, region: tuple[Run, ...]) -> Array:
         """Return the flat index of each block of `region` in an array of shape `counts`."""
         rows, columns = (run.first + np.arange(run.blocks) for run in region)

@@ -70,7 +70,14 @@ class DADCFPyramid(DualTreeFrame):
             raise TypeError(f"tight must be True or False, got {tight!r}")
         self.tight = bool(tight)
         super().__init__(
-            dims, block, axes=axes, shift=shift, engine=engine, workers=workers, dtype=dtype, name=name
+            dims,
+            block,
+            axes=axes,
+            shift=shift,
+            engine=engine,
+            workers=workers,
+            dtype=dtype,
+            name=name,
         )
 
     def _options(self) -> dict[str, Any]:

@@ -96,7 +96,9 @@ class NoiseletSampling(Invertible):
         self.seed = _checks.integer("seed", seed, 0)
         if iava is not None:
             self.iava = _own_rows(size, iava)
-            if rate is not None and round(_checks.nonnegative("rate", rate) * size) != len(self.iava):
+            if rate is not None and round(_checks.nonnegative("rate", rate) * size) != len(
+                self.iava
+            ):
                 raise ValueError(
                     f"rate {rate} disagrees with the {len(self.iava)} of {size} rows in iava; "
                     "give only one of them"

@@ -1,0 +1,85 @@
+"""The two constraints: the ball around the data, and the bounds on the pixels."""
+
+import math
+import numbers
+from typing import Any
+
+import numpy as np
+from pyproximal import EuclideanBall, ProxOperator
+
+from pylops_dadcf._checks import Array
+from pylops_dadcf.recovery.measurement import Measurement, inner, norm
+
+Bounds = tuple[float | None, float | None] | None
+
+
+def checked_bounds(bounds: Any) -> tuple[float, float]:
+    """Return the lower and the upper bound, with infinity for None."""
+    pair = (None, None) if bounds is None else bounds
+    if not isinstance(pair, tuple | list | np.ndarray) or len(pair) != 2:
+        raise TypeError(f"bounds must be a pair (lower, upper) or None, got {bounds!r}")
+    if not all(bound is None or isinstance(bound, numbers.Real) for bound in pair):
+        raise TypeError(f"each of bounds must be a number or None, got {bounds!r}")
+    lower = -math.inf if pair[0] is None else float(pair[0])
+    upper = math.inf if pair[1] is None else float(pair[1])
+    if not lower < upper:
+        raise ValueError(f"bounds must be (lower, upper) with lower below upper, got {bounds!r}")
+    return lower, upper
+
+
+def overshoot(distance: float, radius: float) -> float:
+    """Return the share of a vector of length `distance` that lies outside a ball."""
+    return 1 - radius / distance if distance > radius else 0.0
+
+
+class Ball(EuclideanBall):
+    """``EuclideanBall`` that also takes radius 0."""
+
+    def prox(self, x: Array, tau: float) -> Array:
+        offset = x - self.center
+        return x - overshoot(norm(offset), self.radius) * offset
+
+    def proxdual(self, x: Array, tau: float) -> Array:
+        offset = x - float(tau) * self.center
+        return overshoot(norm(offset), float(tau) * self.radius) * offset
+
+
+class DataBall(ProxOperator):
+    """The images with ``norm(Op x - y) <= radius``, for a tight `Measurement`."""
+
+    def __init__(self, measurement: Measurement, radius: float) -> None:
+        super().__init__(None, False)
+        self.measurement, self.radius = measurement, radius
+        outside = min(measurement.unexplained, radius)
+        #: What is left of the radius for the part of the data that images can explain.
+        self.reach = math.sqrt(radius - outside) * math.sqrt(radius + outside)
+
+    def __call__(self, x: Array) -> bool:
+        rounding = 100 * np.finfo(self.measurement.dtype).eps * norm(self.measurement.data)
+        return bool(norm(self.measurement.misfit(x)) <= self.radius + rounding)
+
+    def correction(self, x: Array) -> tuple[float, Array]:
+        """Return the share of a correction, and the correction, that projects `x` on the set."""
+        correction = self.measurement.lift(self.measurement.misfit(x))
+        return overshoot(self.measurement.gain * norm(correction), self.reach), correction
+
+    def prox(self, x: Array, tau: float) -> Array:
+        share, correction = self.correction(x)
+        return x - share * correction
+
+
+def least_residual(measurement: Measurement, bounds: tuple[float, float], x: Array) -> float:
+    """Return a lower bound on ``norm(Op x - y)`` over all images within the bounds.
+
+    For any unit vector d, the residual is at least <d, Op x - y>, whose least value over a box has
+    a closed form. The misfit of an image that is near the best one makes a good d.
+    """
+    direction = measurement.misfit(np.clip(x, *bounds))
+    size = norm(direction)
+    if size == 0 or not all(map(math.isfinite, bounds)):
+        return measurement.unexplained
+    direction /= size
+    slope = measurement.rmatvec(direction)
+    middle, half = (bounds[0] + bounds[1]) / 2, (bounds[1] - bounds[0]) / 2
+    least = middle * slope.sum(dtype=float) - half * np.abs(slope).sum(dtype=float)
+    return max(measurement.unexplained, float(least) - inner(direction, measurement.data))

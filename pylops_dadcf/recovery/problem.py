@@ -1,0 +1,212 @@
+"""The paper's Problems 1 and 2, in the form that PyProximal's PrimalDual takes."""
+
+import math
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from pylops import Identity, LinearOperator
+from pyproximal import L21, Box, ProxOperator
+
+from pylops_dadcf import _checks
+from pylops_dadcf._checks import Array
+from pylops_dadcf.operators._frame import BlockFrame
+from pylops_dadcf.operators.boundarygradient import BoundaryGradient
+from pylops_dadcf.operators.shiftedframe import ShiftedFrame
+from pylops_dadcf.recovery.constraints import Ball, Bounds, DataBall, checked_bounds
+from pylops_dadcf.recovery.measurement import Measurement, check_image_shape, norm
+from pylops_dadcf.recovery.stack import stacked
+
+#: The primal step of the fast method, over the image's standard deviation.
+_STEP = 0.1
+#: How the dual terms share the step condition; the gradient's part is for ``rho=1``.
+_SHARES = {"frame": 1.0, "gradient": 1.5, "bounds": 0.1, "data": 2.0}
+
+
+class RecoveryProblem:
+    r"""The paper's recovery problem, ready for PyProximal's ``PrimalDual``.
+
+    Parameters
+    ----------
+    Op : pylops.LinearOperator
+        Any operator on real images. Its output may be complex.
+    y : numpy.ndarray
+        The measurements, flat or of shape ``Op.dimsd``. float32 data are solved in float32.
+    frame : pylops.LinearOperator
+        A frame of this package. It sets the image's shape and the grid of blocks.
+    rho : float, optional
+        Weight of the total variation on block boundaries: 0 is Problem 1, and 1 is Problem 2.
+    epsilon : float, optional
+        The norm of the noise in `y`.
+    sigma : float, optional
+        Or its standard deviation, which stands for ``epsilon = sigma * sqrt(y.size)``. With
+        neither, the data are exact.
+    bounds : (float, float), optional
+        The range of the pixels. Either bound, or the pair, may be None.
+    method : {"fast", "paper"}, optional
+        How the problem is split and which steps it gets. The minimiser is the same.
+    x0 : numpy.ndarray, optional
+        The image to start from.
+
+    Attributes
+    ----------
+    proxf, proxg : pyproximal.ProxOperator
+        The primal and the dual function.
+    A : pylops.LinearOperator
+        The stack of operators inside ``proxg``.
+    x0 : numpy.ndarray
+        The flat starting image.
+    tau, mu : float
+        Steps with ``tau * mu * norm(A)**2 < 1``.
+
+    Notes
+    -----
+    With :math:`F` the frame and :math:`G` its :class:`BoundaryGradient`, the problem is
+
+    .. math:: \min_x \|F x\|_1 + \rho \|G x\|_{2,1} \quad \text{such that} \quad
+              \|\mathrm{Op}\, x - y\|_2 \le \epsilon, \quad l \le x \le u.
+
+    ``"paper"`` has the bounds as ``proxf`` and all else in ``proxg``. ``"fast"`` weights the rows
+    of ``A``, which gives each term a step of its own. If ``Op`` has orthonormal rows, it also swaps
+    the two constraints, since the projection on the data is then exact.
+
+    Examples
+    --------
+    >>> from pyproximal.optimization.primaldual import PrimalDual
+    >>> from pylops_dadcf import RDADCF, NoiseletSampling
+    >>> image = np.outer(np.hanning(16), np.hanning(16))
+    >>> Op = NoiseletSampling(image.shape, 0.5)
+    >>> p = RecoveryProblem(Op, Op @ image, RDADCF(image.shape))
+    >>> x = PrimalDual(p.proxf, p.proxg, p.A, p.x0, p.tau, p.mu, niter=200)
+    >>> p.objective(x) < p.objective(p.x0) / 2
+    True
+    """
+
+    def __init__(
+        self,
+        Op: LinearOperator,
+        y: ArrayLike,
+        frame: BlockFrame | ShiftedFrame,
+        *,
+        rho: float = 1.0,
+        epsilon: float | None = None,
+        sigma: float | None = None,
+        bounds: Bounds = (0, 1),
+        method: str = "fast",
+        x0: ArrayLike | None = None,
+    ) -> None:
+        if not isinstance(frame, BlockFrame | ShiftedFrame):
+            raise TypeError(f"frame must be a frame such as RDADCF(dims), got {frame!r}")
+        if epsilon is not None and sigma is not None:
+            raise ValueError("epsilon and sigma both set the radius: give only one of them")
+        self.frame, self.dims = frame, frame.dims
+        self.rho = _checks.nonnegative("rho", rho)
+        self.bounds = checked_bounds(bounds)
+        self.method = _checks.choice("method", method, ("fast", "paper"))
+        self.epsilon = 0.0 if epsilon is None else _checks.nonnegative("epsilon", epsilon)
+        sigma = None if sigma is None else _checks.nonnegative("sigma", sigma)
+        guess = None if x0 is None else _checks.finite("x0", self._image("x0", x0))
+        self.measurement = measurement = Measurement(Op, y)
+        check_image_shape(measurement.source, self.dims, "the frame")
+        self.dtype = measurement.dtype
+        if sigma is not None:
+            self.epsilon = measurement.radius(sigma)
+        self.gradient = BoundaryGradient(self.dims, frame.block, axes=frame.axes, shift=frame.shift)
+        #: The weight in `A` of each term that is on the dual side.
+        self.weights: dict[str, float]
+        start = self._paper_steps() if method == "paper" else self._fast_steps()
+        self.x0 = np.array(start if guess is None else guess, self.dtype)
+        self.proxf: ProxOperator = (
+            Box(*self.bounds) if "data" in self.weights else DataBall(measurement, self.epsilon)
+        )
+
+    def _image(self, name: str, x: ArrayLike) -> Array:
+        x = _checks.numeric(name, x)
+        if x.shape not in (self.dims, (math.prod(self.dims),)):
+            raise ValueError(f"{name} has shape {x.shape} but the frame needs {self.dims}")
+        if x.dtype.kind == "c":
+            raise TypeError(f"{name} must be real, got {x.dtype}")
+        return x.reshape(-1)
+
+    def _paper_steps(self) -> Array:
+        """Set the steps of Algorithm 2, whose images lie in [0, 1] and whose Op has norm 1."""
+        start = self.measurement.lift(self.measurement.data)
+        width = self.bounds[1] - self.bounds[0]
+        self.scale = width if math.isfinite(width) else float(np.ptp(start)) or 1.0
+        self.tau = 0.01 * self.scale
+        self.mu = 1 / (12 * self.tau)
+        self.weights = {"frame": 1.0, "gradient": 1.0, "data": 1 / self.measurement.gain}
+        if not self.rho:
+            del self.weights["gradient"]
+        return start
+
+    def _fast_steps(self) -> Array:
+        measurement = self.measurement
+        start, contrast = measurement.start
+        # A flat image has no contrast, so the noise or, at last, rounding sets the scale.
+        noise = self.epsilon / measurement.gain / math.sqrt(measurement.shape[0])
+        rounding = math.sqrt(np.finfo(self.dtype).eps) * 10 * norm(start) / math.sqrt(start.size)
+        outside = norm(start - np.clip(start, *self.bounds)) / math.sqrt(start.size)
+        self.scale = max(contrast, noise, rounding, outside) or 1.0
+        self.tau = _STEP * self.scale / max(1.0, math.sqrt(self.rho))
+        self.mu = 0.99 / self.tau
+        shares = {**_SHARES, "gradient": _SHARES["gradient"] * self.rho}
+        shares["data" if measurement.tight else "bounds"] = 0
+        if not any(map(math.isfinite, self.bounds)):
+            shares["bounds"] = 0
+        norms = {"frame": 1.0, "gradient": math.sqrt(8), "bounds": 1.0, "data": measurement.gain}
+        self.weights = {
+            term: math.sqrt(share / sum(shares.values())) / norms[term]
+            for term, share in shares.items()
+            if share
+        }
+        return start
+
+    def _term(self, term: str, weight: float) -> tuple[LinearOperator, float, ProxOperator]:
+        if term == "frame":
+            return self.frame, weight, self.frame.penalty(1 / weight)
+        if term == "gradient":
+            return self.gradient, weight, L21(ndim=2, sigma=self.rho / weight)
+        if term == "bounds":
+            box = Box(weight * self.bounds[0], weight * self.bounds[1])
+            return Identity(self.x0.size, dtype=self.dtype), weight, box
+        return self.measurement, weight, Ball(weight * self.measurement.data, weight * self.epsilon)
+
+    @cached_property
+    def _dual_side(self) -> tuple[Any, Any]:
+        return stacked([self._term(*item) for item in self.weights.items()], self.dtype)
+
+    @property
+    def A(self) -> LinearOperator:
+        """The stack of operators inside ``proxg``."""
+        return self._dual_side[0]
+
+    @property
+    def proxg(self) -> ProxOperator:
+        """The function of ``A @ x``."""
+        return self._dual_side[1]
+
+    def objective(self, x: ArrayLike) -> float:
+        """Return the sum of the two penalties, whether or not `x` meets the constraints.
+
+        Parameters
+        ----------
+        x : numpy.ndarray
+            An image, flat or not.
+
+        Returns
+        -------
+        float
+
+        Examples
+        --------
+        >>> from pylops import Identity
+        >>> from pylops_dadcf import BlockDCT
+        >>> p = RecoveryProblem(Identity(64), np.ones(64), BlockDCT((8, 8)))
+        >>> round(p.objective(np.ones(64)), 6)
+        8.0
+        """
+        x = self._image("x", x)
+        total = float(self.frame.penalty()(self.frame.matvec(x)))
+        return total + self.rho * L21(ndim=2)(self.gradient.matvec(x)) if self.rho else total
