@@ -15,3 +15,7 @@ from pylops_dadcf.operators.shiftedframe import ShiftedFrame
 from pylops_dadcf.recovery.problem import RecoveryProblem
 from pylops_dadcf.recovery.recover import recover
 from pylops_dadcf.recovery.result import ConvergenceWarning, Result
+from pylops_dadcf.restoration.denoiser import FrameDenoiser, denoise
+from pylops_dadcf.restoration.deblurring import deblur
+from pylops_dadcf.restoration.inpainting import inpaint
+from pylops_dadcf.restoration.restore import restore

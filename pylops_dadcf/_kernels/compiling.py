@@ -23,6 +23,15 @@ def kernel(function: Callable[..., Any]) -> Any:
         return numba.njit(fastmath=_FASTMATH, **_OPTIONS)(function)
 
 
+def addressable(function: Callable[..., Any], signature: Any) -> Any:
+    """Compile a function now, cached like a kernel, for kernels to call by its address."""
+    options = {"error_model": "numpy", "_nrt": False}
+    try:
+        return numba.cfunc(signature, cache=True, **options)(function)
+    except RuntimeError:
+        return numba.cfunc(signature, **options)(function)
+
+
 def routine(function: Callable[..., Any]) -> Any:
     """Compile a function that only kernels call."""
     return numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function)

@@ -7,6 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from pylops_dadcf._checks import Array
+from pylops_dadcf._kernels import product
 from pylops_dadcf._kernels.compiling import aligned
 from pylops_dadcf._kernels.simd import lane_count
 
@@ -31,6 +32,8 @@ class Factors(NamedTuple):
     #: CSR arrays (starts, columns, weights) from the folded trees to coefficients, and back.
     mixing: tuple[Array, Array, Array]
     unmixing: tuple[Array, Array, Array]
+    #: The address of the compiled matrix product, valid in this process alone.
+    product: int
 
 
 def _halves(matrix: Array) -> tuple[Array, Array, Array]:
@@ -77,6 +80,7 @@ def factorise(trees: Sequence[tuple[Array, Array]], mixing: Any, dtype: Any) -> 
         np.concatenate(synthesis).astype(dtype),
         csr(folded),
         csr(folded.T.tocsr()),
+        product.compiled(np.dtype(dtype)).address,
     )
 
 

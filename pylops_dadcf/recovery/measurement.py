@@ -131,8 +131,8 @@ class Measurement(LinearOperator):
         return sigma * math.sqrt(self.rank if masked else self.source.shape[0])
 
     @cached_property
-    def start(self) -> tuple[Array, float]:
-        """A first image, which fits the data and has the right mean, and the image's contrast."""
+    def start(self) -> tuple[Array, float, float]:
+        """A first image that fits the data, and the true image's likely mean and contrast."""
         flat = self.matvec(np.ones(self.shape[1], self.dtype))
         size = norm(flat)
         blind = size < 1e-3 * self.gain * math.sqrt(self.shape[1])
@@ -140,11 +140,11 @@ class Measurement(LinearOperator):
         centred = self.data - mean * flat
         if self.tight:
             detail = self.lift(centred)
-            return mean + detail, norm(detail) / math.sqrt(self.rank)
+            return mean + detail, mean, norm(detail) / math.sqrt(self.rank)
         scale = norm(centred) or 1.0
         fit = sparse_linalg.lsqr(self * (1 / self.gain), centred / scale, iter_lim=10)[0]
         detail = (fit * (scale / self.gain)).astype(self.dtype)
-        return mean + detail, norm(detail) / math.sqrt(min(self.shape))
+        return mean + detail, mean, norm(detail) / math.sqrt(min(self.shape))
 
 
 def _long(shape: tuple[int, ...]) -> tuple[int, ...]:

@@ -19,9 +19,9 @@ from pylops_dadcf.recovery.measurement import Measurement, check_image_shape, no
 from pylops_dadcf.recovery.stack import stacked
 
 #: The primal step of the fast method, over the image's standard deviation.
-_STEP = 0.1
+_STEP = 0.15
 #: How the dual terms share the step condition; the gradient's part is for ``rho=1``.
-_SHARES = {"frame": 1.0, "gradient": 1.5, "bounds": 0.1, "data": 2.0}
+_SHARES = {"frame": 1.0, "gradient": 1.0, "bounds": 0.3, "data": 2.0}
 
 
 class RecoveryProblem:
@@ -143,7 +143,7 @@ class RecoveryProblem:
 
     def _fast_steps(self) -> Array:
         measurement = self.measurement
-        start, contrast = measurement.start
+        start, _, contrast = measurement.start
         # A flat image has no contrast, so the noise or, at last, rounding sets the scale.
         noise = self.epsilon / measurement.gain / math.sqrt(measurement.shape[0])
         rounding = math.sqrt(np.finfo(self.dtype).eps) * 10 * norm(start) / math.sqrt(start.size)

@@ -25,7 +25,7 @@ from pylops_dadcf.recovery.result import (
 from pylops_dadcf.recovery.solver import RelaxedPrimalDual
 
 _MAX_ITERATIONS = 5000
-_TOLERANCE = {"fast": 0.02, "paper": 0.01}
+_TOLERANCE = {"fast": 0.015, "paper": 0.01}
 _RELAXATION = {"fast": 1.8, "paper": 1.0}
 
 
@@ -56,7 +56,7 @@ def recover(
     niter : int, optional
         Most iterations. By default 5000, with a warning if they run out.
     tol : float, optional
-        ``"fast"`` stops when the optimality conditions hold to `tol` per pixel (default 0.02),
+        ``"fast"`` stops when the optimality conditions hold to `tol` per pixel (default 0.015),
         which depends on neither the size nor the scale of the image. ``"paper"`` stops when the
         norm of a step is at most `tol` times the width of the bounds (default 0.01).
     callback : callable, optional

@@ -1,0 +1,1 @@
+"""Restoration with frames on many shifted grids."""

@@ -1,0 +1,160 @@
+"""Undoing a known blur.
+
+A blurred picture holds light from beyond its edges. So the unknown is an image larger than the
+picture, and nothing is assumed about what lies outside, which is what keeps borders from ringing.
+"""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import fft
+
+from pylops_dadcf import _checks, _lazy
+from pylops_dadcf._checks import Array
+from pylops_dadcf.operators._frame import BlockFrame
+from pylops_dadcf.operators.rdadcf import RDADCF
+from pylops_dadcf.recovery.result import progress
+from pylops_dadcf.restoration import images
+from pylops_dadcf.restoration.alternation import LEAST_NOISE, ROUNDS, alternate, conjugate_gradient
+from pylops_dadcf.restoration.denoiser import FrameDenoiser
+from pylops_dadcf.restoration.filling import smooth_fill
+from pylops_dadcf.restoration.noise import estimate_noise
+
+#: Conjugate-gradient steps in each round; all but the first serve the borders.
+_STEPS = 10
+
+
+def _checked_psf(psf: Any, plane: tuple[int, ...]) -> Array:
+    kernel = _checks.finite("psf", _checks.numeric("psf", psf))
+    if kernel.ndim != 2 or kernel.size == 0 or kernel.dtype.kind == "c":
+        raise ValueError(
+            f"psf must be real and have two axes, got {kernel.dtype} of shape {kernel.shape}"
+        )
+    if any(side > 2 * size + 31 for side, size in zip(kernel.shape, plane, strict=True)):
+        raise ValueError(f"psf has shape {kernel.shape}, far larger than the image's {plane}")
+    kernel = kernel.astype(float)
+    if not abs(kernel.sum()) > 1e-3 * np.abs(kernel).sum():
+        raise ValueError(
+            "psf sums to about zero, so it is not a blur; use restore with a convolution operator"
+        )
+    return kernel / kernel.sum()
+
+
+class _Blur:
+    """The data step, on a periodic canvas (channel, row, column) that is seen through a window."""
+
+    def __init__(self, picture: Array, psf: Array) -> None:
+        sizes = list(zip(picture.shape[1:], psf.shape, strict=True))
+        self.canvas = (len(picture), *(fft.next_fast_len(n + k + 7, real=True) for n, k in sizes))
+        corner = [(whole - n) // 2 for whole, (n, _) in zip(self.canvas[1:], sizes, strict=True)]
+        self.window = (
+            slice(None),
+            *(slice(c, c + n) for c, (n, _) in zip(corner, sizes, strict=True)),
+        )
+        kernel = np.zeros(self.canvas[1:], picture.dtype)
+        kernel[: psf.shape[0], : psf.shape[1]] = psf
+        self.response = fft.rfft2(np.roll(kernel, [-(side // 2) for side in psf.shape], (0, 1)))
+        self.seen, padded = np.zeros(self.canvas, bool), np.zeros(self.canvas, picture.dtype)
+        self.seen[self.window], padded[self.window] = True, picture
+        self.target = self._filter(padded, self.response.conj())
+        self.x = smooth_fill(padded, self.seen, 0).reshape(-1)
+
+    def _filter(self, x: Array, response: Array) -> Array:
+        return fft.irfft2(fft.rfft2(x.reshape(self.canvas)) * response, self.canvas[1:]).reshape(-1)
+
+    def fit(self, v: Array, weight: float) -> Array:
+        adjoint, inverse = self.response.conj(), 1 / (np.abs(self.response) ** 2 + weight)
+
+        def normal(x: Array) -> Array:
+            seen = self._filter(x, self.response) * self.seen.reshape(-1)
+            return self._filter(seen, adjoint) + weight * x
+
+        target = self.target + weight * v
+        self.x = conjugate_gradient(
+            normal, target, self.x, _STEPS, lambda r: self._filter(r, inverse)
+        )
+        return self.x
+
+
+def sharpen(
+    image: Array,
+    psf: Array,
+    sigma: float,
+    like: FrameDenoiser,
+    spread: tuple[float, float],
+    show: bool = False,
+) -> Array:
+    """Deblur a checked image whose mean and contrast are `spread`."""
+    (mean, contrast), axis = spread, like.channel_axis
+    if not contrast:
+        return image.copy()
+    picture = (image - mean) / contrast
+    blur = _Blur(picture[None] if axis is None else np.moveaxis(picture, axis, 0), psf)
+    denoiser = FrameDenoiser(
+        blur.canvas, channel_axis=0, frame=like.frame, quick=True, workers=like.workers
+    )
+    noise = max(sigma / contrast, LEAST_NOISE)
+    with progress(show, "deblur", ROUNDS) as bar:
+        for x in alternate(blur.fit, denoiser, blur.x, noise, ROUNDS):
+            sharp = x.reshape(blur.canvas)[blur.window]
+            bar.update()
+    return np.ascontiguousarray(
+        mean + contrast * (sharp[0] if axis is None else np.moveaxis(sharp, 0, axis))
+    )
+
+
+def deblur(
+    image: ArrayLike,
+    psf: ArrayLike,
+    sigma: float | None = None,
+    *,
+    channel_axis: int | None = None,
+    frame: type[BlockFrame] = RDADCF,
+    workers: int | None = None,
+    show: bool = False,
+    halo: int | None = None,
+) -> Array:
+    """Undo a known blur, whatever lay beyond the image's borders.
+
+    Parameters
+    ----------
+    image : numpy.ndarray or dask.array.Array
+        As for :func:`denoise`.
+    psf : numpy.ndarray
+        The blur's kernel, centred as :func:`scipy.ndimage.convolve` centres it: at index
+        ``size // 2`` of each axis. It is scaled to sum to one, so brightness is kept.
+    sigma : float, optional
+        The noise's standard deviation, on the scale of the float image. By default it is
+        estimated. Raise it if the result rings because `psf` is inexact.
+    channel_axis, frame, workers, show
+        As for :func:`denoise`.
+    halo : int, optional
+        For Dask arrays, how many pixels each chunk sees of its neighbours. By default 64 more
+        than the kernel's size.
+
+    Returns
+    -------
+    numpy.ndarray or dask.array.Array
+        Floats, not clipped.
+
+    Examples
+    --------
+    >>> from scipy.ndimage import convolve
+    >>> image = np.kron(np.eye(3), np.ones((12, 12)))
+    >>> psf = np.ones((1, 5)) / 5
+    >>> blurred = convolve(image, psf)
+    >>> bool(np.std(deblur(blurred, psf) - image) < np.std(blurred - image) / 3)
+    True
+    """
+    dims = np.shape(image)
+    axis = images.checked_channel_axis(dims, channel_axis)
+    sigma = None if sigma is None else _checks.nonnegative("sigma", sigma)
+    kernel = _checked_psf(psf, tuple(size for k, size in enumerate(dims) if k != axis))
+    halo = 64 + max(kernel.shape) if halo is None else _checks.integer("halo", halo, 0)
+    denoiser = FrameDenoiser(dims, channel_axis=axis, frame=frame, workers=workers)
+    if _lazy.is_lazy(image):
+        return _lazy.handlers["deblur"](denoiser, image, kernel, sigma, halo)
+    array = _checks.finite("image", images.as_floats("image", image))
+    sigma = float(estimate_noise(array, axis).max()) if sigma is None else sigma
+    return sharpen(array, kernel, sigma, denoiser, images.spread(array), show)

@@ -1,0 +1,157 @@
+"""The shift-invariant denoiser, as a function and as a PyProximal operator."""
+
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from pyproximal import ProxOperator
+
+from pylops_dadcf import _checks, _lazy
+from pylops_dadcf._checks import Array, Dims
+from pylops_dadcf.operators._frame import BlockFrame
+from pylops_dadcf.operators.blockdct import BlockDCT
+from pylops_dadcf.operators.rdadcf import RDADCF
+from pylops_dadcf.recovery.result import progress
+from pylops_dadcf.restoration import images, shrinkage
+from pylops_dadcf.restoration.noise import estimate_noise
+
+
+class FrameDenoiser(ProxOperator):
+    """The denoiser of :func:`denoise`, for PyProximal's plug-and-play solvers.
+
+    Use it as a proximal operator, or as the ``denoiser`` of ``PlugAndPlay``. Either way a step
+    `tau` removes noise of standard deviation ``sigma * sqrt(tau)``, as the proximal operator of a
+    prior with weight ``sigma**2`` would.
+
+    Parameters
+    ----------
+    dims : tuple of int
+        Shape of the image: two axes, or three with `channel_axis`.
+    sigma : float, optional
+        The noise that a step of 1 removes.
+    channel_axis : int, optional
+        The axis of the colours.
+    frame : {RDADCF, BlockDCT}, optional
+        The class of the frame whose coefficients are shrunk.
+    quick : bool, optional
+        Use fewer shifts, which takes less than half the time and suits iterations.
+    workers : int, optional
+        Most threads to use. The result does not depend on it.
+
+    Examples
+    --------
+    >>> import pylops, pyproximal
+    >>> from pyproximal.optimization.pnp import PlugAndPlay
+    >>> image = np.outer(np.hanning(32), np.hanning(32))
+    >>> y = image.ravel() + np.random.default_rng(0).normal(0, 0.1, image.size)
+    >>> prior = FrameDenoiser(image.shape, sigma=0.1)
+    >>> x, _ = PlugAndPlay(pyproximal.L2(b=y), prior, image.shape, x0=y, tau=1.0, niter=3)
+    >>> bool(np.std(x - image.ravel()) < 0.05)
+    True
+    """
+
+    def __init__(
+        self,
+        dims: Dims,
+        sigma: float = 1.0,
+        *,
+        channel_axis: int | None = None,
+        frame: type[BlockFrame] = RDADCF,
+        quick: bool = False,
+        workers: int | None = None,
+    ) -> None:
+        super().__init__(None, False)
+        if frame is not RDADCF and frame is not BlockDCT:
+            raise ValueError(f"frame must be the class RDADCF or BlockDCT, got {frame!r}")
+        self.dims = _checks.shape(dims)
+        self.sigma = _checks.nonnegative("sigma", sigma)
+        self.channel_axis = images.checked_channel_axis(self.dims, channel_axis)
+        self.frame, self.quick, self.workers = frame, quick, _checks.worker_count(workers)
+
+    def __call__(self, x: Array, tau: float | None = None) -> Any:
+        """Denoise `x`. Without `tau`, return the prior's value, which is unknown and taken as 0."""
+        return 0.0 if tau is None else self.prox(x, tau)
+
+    def prox(self, x: Array, tau: float) -> Array:
+        """Remove noise of standard deviation ``sigma * sqrt(tau)`` from an image, flat or not.
+
+        Examples
+        --------
+        >>> FrameDenoiser((4, 4)).prox(np.full(16, 3.0), 0.5).round(6)[:2]
+        array([3., 3.])
+        """
+        level = self.sigma * math.sqrt(_checks.nonnegative("tau", tau))
+        x = _checks.finite("x", images.as_floats("x", x))
+        if x.shape not in (self.dims, (math.prod(self.dims),)):
+            raise ValueError(f"x has shape {x.shape} but the denoiser needs {self.dims}")
+        return self._remove(x.reshape(self.dims), level).reshape(x.shape)
+
+    def _remove(self, image: Array, levels: float | Array, show: bool = False) -> Array:
+        """Denoise a checked image, given one noise level or one per decorrelated channel."""
+        if not np.any(levels):
+            return image.copy()
+        channels = images.decorrelate(image, self.channel_axis)
+        recipe = shrinkage.QUICK if self.quick else shrinkage.BEST
+        rows = len(channels) * len(recipe) * channels.shape[1]
+        with progress(show, "denoise", rows) as bar:
+            clean = [
+                shrinkage.shrink(
+                    channel, float(level), self.frame, recipe, self.workers, bar.update
+                )
+                for channel, level in zip(
+                    channels, np.broadcast_to(levels, len(channels)), strict=True
+                )
+            ]
+        return images.recorrelate(np.stack(clean), self.channel_axis)
+
+
+def denoise(
+    image: ArrayLike,
+    sigma: float | None = None,
+    *,
+    channel_axis: int | None = None,
+    frame: type[BlockFrame] = RDADCF,
+    workers: int | None = None,
+    show: bool = False,
+) -> Array:
+    """Remove white noise from an image.
+
+    Parameters
+    ----------
+    image : numpy.ndarray or dask.array.Array
+        Two axes, or three with `channel_axis`. Floats may have any scale and sign; integers are
+        scaled as scikit-image scales them. A Dask array gives a lazy result.
+    sigma : float, optional
+        The noise's standard deviation, on the scale of the float image. By default it is estimated.
+    channel_axis : int, optional
+        The axis of the colours, which are denoised as luminance and opponent colours.
+    frame : {RDADCF, BlockDCT}, optional
+        The class of the frame whose coefficients are shrunk.
+    workers : int, optional
+        Most threads to use. The result does not depend on it.
+    show : bool, optional
+        Draw a progress bar.
+
+    Returns
+    -------
+    numpy.ndarray or dask.array.Array
+        float32 for float32 input and otherwise float64. It is not clipped.
+
+    Examples
+    --------
+    >>> image = np.outer(np.hanning(64), np.hanning(64))
+    >>> noisy = image + np.random.default_rng(0).normal(0, 0.1, image.shape)
+    >>> bool(np.std(denoise(noisy) - image) < 0.02)
+    True
+    """
+    sigma = None if sigma is None else _checks.nonnegative("sigma", sigma)
+    images.checked_channel_axis(np.shape(image), channel_axis)
+    denoiser = FrameDenoiser(
+        np.shape(image), channel_axis=channel_axis, frame=frame, workers=workers
+    )
+    if _lazy.is_lazy(image):
+        return _lazy.handlers["denoise"](denoiser, image, sigma)
+    array = _checks.finite("image", images.as_floats("image", image))
+    levels = estimate_noise(array, denoiser.channel_axis) if sigma is None else sigma
+    return denoiser._remove(array, levels, show)
