@@ -1,5 +1,7 @@
 """Directional analytic discrete cosine frames for PyLops and PyProximal."""
 
+from pylops_dadcf import chunked as _chunked  # noqa: F401  (It registers the Dask routes.)
+from pylops_dadcf._version import __version__
 from pylops_dadcf.bases import Rotation, dct_matrix, dst_matrix, rdst_matrix, rdst_rotations
 from pylops_dadcf.operators.blockdct import BlockDCT
 from pylops_dadcf.operators.blockdft import BlockDFT
@@ -15,7 +17,36 @@ from pylops_dadcf.operators.shiftedframe import ShiftedFrame
 from pylops_dadcf.recovery.problem import RecoveryProblem
 from pylops_dadcf.recovery.recover import recover
 from pylops_dadcf.recovery.result import ConvergenceWarning, Result
-from pylops_dadcf.restoration.denoiser import FrameDenoiser, denoise
 from pylops_dadcf.restoration.deblurring import deblur
+from pylops_dadcf.restoration.denoiser import FrameDenoiser, denoise
 from pylops_dadcf.restoration.inpainting import inpaint
 from pylops_dadcf.restoration.restore import restore
+
+__all__ = [
+    "DADCF",
+    "RDADCF",
+    "BlockDCT",
+    "BlockDFT",
+    "BlockDHT",
+    "BlockPermutation",
+    "BoundaryGradient",
+    "ConvergenceWarning",
+    "DADCFPyramid",
+    "FrameDenoiser",
+    "Noiselet",
+    "NoiseletSampling",
+    "RecoveryProblem",
+    "Result",
+    "Rotation",
+    "ShiftedFrame",
+    "__version__",
+    "dct_matrix",
+    "deblur",
+    "denoise",
+    "dst_matrix",
+    "inpaint",
+    "rdst_matrix",
+    "rdst_rotations",
+    "recover",
+    "restore",
+]

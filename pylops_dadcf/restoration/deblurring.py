@@ -91,9 +91,7 @@ def sharpen(
         return image.copy()
     picture = (image - mean) / contrast
     blur = _Blur(picture[None] if axis is None else np.moveaxis(picture, axis, 0), psf)
-    denoiser = FrameDenoiser(
-        blur.canvas, channel_axis=0, frame=like.frame, quick=True, workers=like.workers
-    )
+    denoiser = like._resized(blur.canvas, 0)
     noise = max(sigma / contrast, LEAST_NOISE)
     with progress(show, "deblur", ROUNDS) as bar:
         for x in alternate(blur.fit, denoiser, blur.x, noise, ROUNDS):
@@ -152,7 +150,7 @@ def deblur(
     sigma = None if sigma is None else _checks.nonnegative("sigma", sigma)
     kernel = _checked_psf(psf, tuple(size for k, size in enumerate(dims) if k != axis))
     halo = 64 + max(kernel.shape) if halo is None else _checks.integer("halo", halo, 0)
-    denoiser = FrameDenoiser(dims, channel_axis=axis, frame=frame, workers=workers)
+    denoiser = FrameDenoiser(dims, channel_axis=axis, frame=frame, quick=True, workers=workers)
     if _lazy.is_lazy(image):
         return _lazy.handlers["deblur"](denoiser, image, kernel, sigma, halo)
     array = _checks.finite("image", images.as_floats("image", image))

@@ -1,5 +1,6 @@
 """The shift-invariant denoiser, as a function and as a PyProximal operator."""
 
+import copy
 import math
 from typing import Any
 
@@ -86,6 +87,12 @@ class FrameDenoiser(ProxOperator):
         if x.shape not in (self.dims, (math.prod(self.dims),)):
             raise ValueError(f"x has shape {x.shape} but the denoiser needs {self.dims}")
         return self._remove(x.reshape(self.dims), level).reshape(x.shape)
+
+    def _resized(self, dims: tuple[int, ...], channel_axis: int | None) -> "FrameDenoiser":
+        """Return the same denoiser for another shape."""
+        other = copy.copy(self)
+        other.dims, other.channel_axis = dims, channel_axis
+        return other
 
     def _remove(self, image: Array, levels: float | Array, show: bool = False) -> Array:
         """Denoise a checked image, given one noise level or one per decorrelated channel."""

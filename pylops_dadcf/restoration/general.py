@@ -72,17 +72,20 @@ def alternate_with(
             sigma = noise_among_known(start, known.reshape(start.shape), axis)
     if sigma is None:
         sigma = _noise_in_data(measurement, data, start, axis)
-    last = start.reshape(-1)
+    offset = np.zeros_like(target)
 
     def gram(v: Array) -> Array:
         return measurement.lift(measurement.matvec(v))
 
     def fit(v: Array, weight: float) -> Array:
-        nonlocal last
+        nonlocal offset
         if measurement.tight:
             return v + (target - gram(v)) / (1 + weight)
-        last = conjugate_gradient(lambda p: gram(p) + weight * p, target + weight * v, last, _STEPS)
-        return last
+        # Solving for the offset from v leaves the denoiser's work alone where Op is blind.
+        offset = conjugate_gradient(
+            lambda p: gram(p) + weight * p, target - gram(v), offset, _STEPS
+        )
+        return v + offset
 
     exact = measurement.tight and not sigma
     for z in alternate(fit, denoiser, start, 0.0 if exact else max(sigma, LEAST_NOISE), rounds):

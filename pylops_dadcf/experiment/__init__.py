@@ -1,0 +1,1 @@
+"""The paper's experiment: its cells, the results file and the comparison with its table."""

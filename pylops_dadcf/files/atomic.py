@@ -1,0 +1,42 @@
+"""Replacing a file all at once, or not at all."""
+
+import os
+import secrets
+import shutil
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import BinaryIO
+
+from pylops_dadcf.files.picture import FileError
+
+
+def check_target(path: Path, replace: bool) -> None:
+    """Refuse a path that could not be written, or that is taken."""
+    folder = path.resolve().parent
+    if not folder.is_dir():
+        raise FileError(f"the folder of {path} does not exist; make it first")
+    if path.is_dir():
+        raise FileError(f"{path} is a folder; name a file")
+    if path.exists() and not replace:
+        raise FileError(f"{path} exists; pass --force to replace it")
+    if not os.access(folder, os.W_OK):
+        raise FileError(f"the folder of {path} is not writable")
+
+
+@contextmanager
+def replacing(path: Path, replace: bool) -> Iterator[BinaryIO]:
+    """Yield a file that takes the place of `path` if the block ends without an error."""
+    target = path.resolve()
+    draft = target.with_name(f".dadcf-{secrets.token_hex(6)}.part")
+    try:
+        with draft.open("xb") as file:
+            yield file
+            file.flush()
+            os.fsync(file.fileno())
+        check_target(path, replace)
+        if target.exists():
+            shutil.copymode(target, draft)
+        draft.replace(target)
+    finally:
+        draft.unlink(missing_ok=True)
