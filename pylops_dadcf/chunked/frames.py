@@ -35,7 +35,7 @@ def _chunk(
     *means: Array,
     block_id: Any = None,
 ) -> Array:
-    """Return one chunk of the coefficient ``"planes"``, the pyramid's ``"means"`` or the ``"image"``."""
+    """Return one chunk of the coefficients' "planes", the pyramid's "means" or the "image"."""
     dims = x.shape[len(kind.planes) :] if wanted == "image" else x.shape
     shift = tuple(
         0 if block_id[axis - len(dims)] else origin

@@ -49,7 +49,7 @@ def add_commands(commands: Any) -> None:
             parser.add_argument(
                 "--sigma",
                 type=number,
-                help="the noise's standard deviation; for an integer file white is 1 (default: estimated)",
+                help="the noise's standard deviation, as in 25/255 (default: estimated)",
             )
 
 

@@ -59,7 +59,7 @@ def read_tiff(path: Path, reading: Reading) -> Picture:
 def _pages_as_channels(path: Path, pages: list[Any], reading: Reading) -> Picture:
     if reading.channel_axis != 0 or any(page.shape != pages[0].shape[:2] for page in pages):
         raise FileError(
-            f"the pages of {path} are channels only with --channel-axis 0, and only if all are grey and alike"
+            f"the pages of {path} can be channels only if grey and alike, with --channel-axis 0"
         )
     reading.check_size(path, *pages[0].shape, -(-len(pages) // 3))
     planes = [_page(path, page, reading).pixels[..., 0] for page in pages]
@@ -95,7 +95,8 @@ def _page(path: Path, page: Any, reading: Reading) -> Picture:
         samples = from_unit(samples / (2.0**page.bitspersample - 1), samples.dtype)
         notes.append(f"its {page.bitspersample} bits are widened to {8 * samples.itemsize}")
     colours, extra = np.split(samples, [_COLOURS[kind]], axis=2)
-    meaning = page.extrasamples[0] if page.extrasamples else EXTRASAMPLE.UNSPECIFIED
+    labels = (EXTRASAMPLE.ASSOCALPHA, EXTRASAMPLE.UNASSALPHA)
+    meaning = next((label for label in page.extrasamples[:1] if label in labels), None)
     if extra.shape[2] > 1 or (extra.size and not meaning and reading.channel_axis is not None):
         if reading.channel_axis is None:
             raise FileError(
@@ -107,6 +108,9 @@ def _page(path: Path, page: Any, reading: Reading) -> Picture:
     if alpha is not None and meaning == EXTRASAMPLE.ASSOCALPHA:
         opacity = to_unit(extra)
         colours = from_unit(to_unit(colours) / np.where(opacity > 0, opacity, 1), colours.dtype)
+    elif alpha is not None and not meaning and alpha.min() == alpha.max():
+        alpha = None
+        notes.append("its unlabelled extra sample is the same everywhere, and is dropped")
     elif alpha is not None and not meaning:
         notes.append(
             "its unlabelled extra sample is kept as alpha (--channel-axis -1 restores it too)"

@@ -67,7 +67,7 @@ class Output:
             raise FileError(f"{self.path} cannot hold {self.dtype} pixels; {advice}")
         deepest = np.dtype(_TYPES[self.format][-1])
         self.notes.append(
-            f"{self.format} cannot hold {self.dtype} pixels, so they become {8 * deepest.itemsize}-bit"
+            f"{self.format} cannot hold {self.dtype}, so it gets {8 * deepest.itemsize}-bit pixels"
         )
         self.dtype = deepest
 

@@ -59,21 +59,19 @@ def conjugate_gradient(
     target: Array,
     x: Array,
     steps: int,
-    precondition: Callable[[Array], Array] | None = None,
 ) -> Array:
     """Return flat `x` after some steps towards ``normal(x) = target``.
 
     SciPy's solver would wake BLAS's threads, which then spin against the denoiser's.
     """
-    residual = target - normal(x)
+    residual = target - normal(x) if x.any() else target
     direction, previous = np.zeros_like(x), 1.0
     floor = 10 * np.finfo(x.dtype).eps * norm(target)
     for _ in range(steps):
         if norm(residual) <= floor:
             break
-        descent = residual if precondition is None else precondition(residual)
-        size = inner(residual, descent)
-        direction = descent + (size / previous) * direction
+        size = inner(residual, residual)
+        direction = residual + (size / previous) * direction
         image = normal(direction)
         length = size / inner(direction, image)
         x, residual, previous = x + length * direction, residual - length * image, size

@@ -21,7 +21,7 @@ from pylops_dadcf.restoration.denoiser import FrameDenoiser
 from pylops_dadcf.restoration.filling import smooth_fill
 from pylops_dadcf.restoration.noise import estimate_noise
 
-#: Conjugate-gradient steps in each round; all but the first serve the borders.
+#: Conjugate-gradient steps in each round, for the data beyond the borders.
 _STEPS = 10
 
 
@@ -55,26 +55,28 @@ class _Blur:
         kernel = np.zeros(self.canvas[1:], picture.dtype)
         kernel[: psf.shape[0], : psf.shape[1]] = psf
         self.response = fft.rfft2(np.roll(kernel, [-(side // 2) for side in psf.shape], (0, 1)))
-        self.seen, padded = np.zeros(self.canvas, bool), np.zeros(self.canvas, picture.dtype)
-        self.seen[self.window], padded[self.window] = True, picture
-        self.target = self._filter(padded, self.response.conj())
-        self.x = smooth_fill(padded, self.seen, 0).reshape(-1)
+        self.unseen, data = np.ones(self.canvas, bool), np.zeros(self.canvas, picture.dtype)
+        self.unseen[self.window], data[self.window] = False, picture
+        #: The picture, and around it the current guess at how it would have gone on.
+        self.data = smooth_fill(data, ~self.unseen, 0)
 
-    def _filter(self, x: Array, response: Array) -> Array:
-        return fft.irfft2(fft.rfft2(x.reshape(self.canvas)) * response, self.canvas[1:]).reshape(-1)
+    def _image(self, spectrum: Array) -> Array:
+        return fft.irfft2(spectrum, self.canvas[1:])
 
     def fit(self, v: Array, weight: float) -> Array:
-        adjoint, inverse = self.response.conj(), 1 / (np.abs(self.response) ** 2 + weight)
+        """Choose the unseen data that fit best; given those, the image has a closed form."""
+        inverse = 1 / (np.abs(self.response) ** 2 + weight)
+        spectrum = fft.rfft2(v.reshape(self.canvas))
+        predicted, canvas = self.response * spectrum, np.zeros_like(self.data)
 
-        def normal(x: Array) -> Array:
-            seen = self._filter(x, self.response) * self.seen.reshape(-1)
-            return self._filter(seen, adjoint) + weight * x
+        def normal(border: Array) -> Array:
+            canvas[self.unseen] = border
+            return self._image(inverse * fft.rfft2(canvas))[self.unseen]
 
-        target = self.target + weight * v
-        self.x = conjugate_gradient(
-            normal, target, self.x, _STEPS, lambda r: self._filter(r, inverse)
-        )
-        return self.x
+        slope = self._image(inverse * (predicted - fft.rfft2(self.data)))[self.unseen]
+        self.data[self.unseen] += conjugate_gradient(normal, slope, np.zeros_like(slope), _STEPS)
+        spectrum += self.response.conj() * inverse * (fft.rfft2(self.data) - predicted)
+        return self._image(spectrum).reshape(-1)
 
 
 def sharpen(
@@ -94,7 +96,7 @@ def sharpen(
     denoiser = like._resized(blur.canvas, 0)
     noise = max(sigma / contrast, LEAST_NOISE)
     with progress(show, "deblur", ROUNDS) as bar:
-        for x in alternate(blur.fit, denoiser, blur.x, noise, ROUNDS):
+        for x in alternate(blur.fit, denoiser, blur.data.copy(), noise, ROUNDS):
             sharp = x.reshape(blur.canvas)[blur.window]
             bar.update()
     return np.ascontiguousarray(

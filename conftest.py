@@ -1,0 +1,15 @@
+"""Settings for the tests and the doctests."""
+
+import matplotlib.pyplot as plt
+import pytest
+from hypothesis import settings
+
+plt.switch_backend("agg")
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(autouse=True)
+def _close_figures():
+    yield
+    plt.close("all")

@@ -1,0 +1,119 @@
+import csv
+from pathlib import Path
+
+import numpy as np
+import pytest
+from PIL import Image
+from samples import photograph
+
+from pylops_dadcf.experiment import cells
+
+COMMAND = ["reproduce", "images", "--rates", "0.5", "--blocks", "8", "--frames", "dct", "rdadcf"]
+RESULTS = Path("results.csv")
+#: As format 1 wrote it. Every later release must resume from this text.
+FORMAT_1 = (
+    "problem,image,rate,block,frame,psnr_db,iterations,converged,seconds,"
+    "method,seed,noise,image_digest,version,format\n"
+    "1,ramp,0.5,8,dct,12.345,40,1,0.010,fast,0,0.000392157,hb1f9b08d7397,0.1.0,1\n"
+)
+
+
+@pytest.fixture
+def run(dadcf_command):
+    Path("images").mkdir()
+    Image.fromarray((photograph(32) * 255).astype("u1")).save("images/Mandrill.png")
+    Image.fromarray(np.arange(256, dtype="u1").reshape(16, 16)).save("images/ramp.bmp")
+    Path("images/notes.txt").write_text("not an image")
+    return lambda *more: dadcf_command(*COMMAND, *more)
+
+
+def rows():
+    return list(csv.DictReader(RESULTS.read_text().splitlines()))
+
+
+def test_the_published_table_is_whole():
+    assert len(cells.published()) == 480
+    assert cells.published()[cells.Cell(1, "barbara", 0.6, 8, "dct")] == 32.76
+
+
+def test_known_images_are_printed_beside_the_paper(run):
+    status, out, _ = run()
+    assert (status, len(rows())) == (0, 8)
+    paper = cells.published()[cells.Cell(1, "mandrill", 0.5, 8, "dct")]
+    assert f"{float(rows()[0]['psnr_db']):.2f} ({paper:.2f})" in out
+    assert "(" not in out[out.index("ramp") :]
+
+
+def test_an_interrupted_run_resumes(run, monkeypatch):
+    measured, measure = [], cells.measure
+
+    def interrupted(cell, *rest):
+        measured.append(cell)
+        if len(measured) == 4:
+            raise KeyboardInterrupt
+        return measure(cell, *rest)
+
+    monkeypatch.setattr(cells, "measure", interrupted)
+    assert run()[0] == 130
+    finished = rows()
+    assert len(finished) == 3
+    assert "3 of the 8" in run()[2][0]
+    assert (len(measured), len(rows()), rows()[:3]) == (9, 8, finished)
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        FORMAT_1.encode(),
+        FORMAT_1.rstrip().encode(),
+        FORMAT_1.replace("\n", "\r\n\r\n").encode("utf-8-sig"),
+        FORMAT_1.encode("utf-16"),
+        (FORMAT_1 + "2,ramp,0.5,8,dct,1").encode(),
+    ],
+)
+def test_format_1_resumes_however_it_was_saved(run, content):
+    RESULTS.write_bytes(content)
+    assert "12.35" in run("--images", "ramp")[1]
+    assert [float(row["psnr_db"]) > 20 for row in rows()] == [False, True, True, True]
+
+
+def test_a_users_own_column_is_kept(run):
+    RESULTS.write_text(FORMAT_1.replace("format\n", "format,remark\n").replace(",1\n", ",1,odd\n"))
+    run()
+    assert rows()[0]["remark"] == "odd"
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        (",fast,0,", ",fast,1,", "--seed 1"),
+        (",fast,", ",paper,", "--method paper"),
+        ("hb1f9b08d7397", "h0", "another picture"),
+        (",1\n", ",2\n", "newer"),
+        ("12.345", "high", "line 2"),
+        (",", ";", "comma-separated"),
+    ],
+)
+def test_other_files_are_never_mixed_in_or_lost(run, old, new, message):
+    RESULTS.write_text(FORMAT_1.replace(old, new))
+    status, _, (line,) = run()
+    assert status == 1
+    assert message in line
+    assert RESULTS.read_text() == FORMAT_1.replace(old, new)
+    assert (run("--force")[0], len(rows())) == (0, 8)
+
+
+@pytest.mark.parametrize(
+    "more", [["--rates", "0.5", "2"], ["--blocks", "8", "0"], ["--images", "x"], []]
+)
+def test_faults_come_before_any_work(run, more):
+    if not more:
+        Path("images/zebra.png").write_text("not an image")
+    assert run(*more)[0] == 1
+    assert not RESULTS.exists()
+
+
+def test_without_a_folder(dadcf_command):
+    out = dadcf_command("reproduce", *COMMAND[2:], "--problems", "2", "--images", "camera")[1]
+    assert "camera, Problem 2" in out
+    assert float(rows()[1]["psnr_db"]) > 30

@@ -1,0 +1,121 @@
+"""Our operators inside PyLops, SciPy and PyProximal."""
+
+import numpy as np
+import pylops
+import pyproximal
+import pytest
+from numpy.testing import assert_allclose
+from pylops.optimization.basic import lsqr
+from pylops.optimization.sparsity import fista, splitbregman
+from pyproximal.optimization.primal import ADMM, LinearizedADMM, ProximalGradient
+from samples import OPERATORS, REAL, random
+from scipy import linalg
+from scipy.sparse import linalg as sparse_linalg
+
+DIMS = (6, 9)
+
+
+def with_matrix(name):
+    """An operator, and PyLops's own operator for the same matrix."""
+    Op = OPERATORS[name](DIMS, block=4)
+    matrix = np.stack([Op.matvec(column) for column in np.eye(Op.shape[1])], axis=1)
+    return Op, matrix, pylops.MatrixMult(matrix, dtype=matrix.dtype)
+
+
+@pytest.mark.parametrize("name", OPERATORS)
+def test_composition(name):
+    Op, A, _ = with_matrix(name)
+    small = random((2, 3))
+    for composed, matrix in (
+        (Op, A),
+        (Op.H, A.conj().T),
+        (Op.T, A.T),
+        (Op.H @ Op, A.conj().T @ A),
+        (2 * Op - Op, A),
+        (pylops.VStack([Op, Op]), np.vstack([A, A])),
+        (pylops.HStack([Op, Op]), np.hstack([A, A])),
+        (pylops.BlockDiag([Op, Op.H]), linalg.block_diag(A, A.conj().T)),
+        (pylops.Kronecker(pylops.MatrixMult(small), Op, dtype=Op.dtype), np.kron(small, A)),
+    ):
+        x, y = random((matrix.shape[1], 2)), random(matrix.shape[0])
+        assert_allclose(composed.matmat(x), matrix @ x, atol=1e-12)
+        assert_allclose(composed.H @ y, matrix.conj().T @ y, atol=1e-12)
+        assert_allclose(composed.todense(), matrix, atol=1e-12)
+
+
+@pytest.mark.parametrize("name", OPERATORS)
+def test_shaped_input(name):
+    Op, A, _ = with_matrix(name)
+    x, batch = random(DIMS), random((*DIMS, 3))
+    assert_allclose(Op @ x, (A @ x.ravel()).reshape(Op.dimsd), atol=1e-12)
+    assert_allclose(Op @ batch, (A @ batch.reshape(-1, 3)).reshape(*Op.dimsd, 3), atol=1e-12)
+    assert (Op.H @ Op @ x).shape == DIMS
+    assert_allclose((pylops.VStack([Op, Op]) @ x).ravel(), np.tile(A @ x.ravel(), 2), atol=1e-12)
+
+
+@pytest.mark.filterwarnings("ignore:.*fork")
+@pytest.mark.parametrize("name", OPERATORS)
+def test_block_diagonal_on_two_processes(name):
+    Op, A, _ = with_matrix(name)
+    both, x = pylops.BlockDiag([Op, Op], nproc=2), random(108)
+    try:
+        y = both @ x
+        assert_allclose(y, linalg.block_diag(A, A) @ x, atol=1e-12)
+        assert_allclose(both.H @ y, linalg.block_diag(A, A).conj().T @ y, atol=1e-12)
+    finally:
+        both.pool.terminate()
+        both.pool.join()
+
+
+@pytest.mark.parametrize("name", OPERATORS)
+def test_least_squares_solvers(name):
+    Op, A, _ = with_matrix(name)
+    y = Op @ random(54)
+    best = np.linalg.lstsq(A, y)[0]
+    assert_allclose(
+        lsqr(Op, y, x0=np.zeros(DIMS, Op.dtype), niter=200)[0], best.reshape(DIMS), atol=1e-5
+    )
+    assert_allclose(sparse_linalg.lsqr(Op, y, atol=1e-12, btol=1e-12)[0], best, atol=1e-8)
+    assert_allclose(sparse_linalg.lsmr(Op, y, atol=1e-12, btol=1e-12)[0], best, atol=1e-8)
+    assert_allclose(sparse_linalg.cg(Op.H @ Op, Op.H @ y, rtol=1e-12)[0], best, atol=1e-8)
+
+
+def _fista(S, R, y, shape):
+    return fista(R, y, SOp=S.H, x0=np.zeros(shape), niter=8, eps=0.1, alpha=0.1)[0]
+
+
+def _split_bregman(S, R, y, shape):
+    options = {"niter_outer": 3, "niter_inner": 2, "epsRL1s": [0.3], "iter_lim": 3}
+    return splitbregman(R, y, [S], x0=np.zeros(shape), **options)[0]
+
+
+def _admm(S, R, y, _):
+    data = pyproximal.L2(Op=R @ S.H, b=y, niter=3, warm=False)
+    return ADMM(data, pyproximal.L1(0.1), np.zeros(S.shape[0]), tau=0.5, niter=4)[0]
+
+
+def _linearised_admm(S, R, y, _):
+    data = pyproximal.L2(b=R.H @ y.ravel())
+    data.b = data.b.ravel()
+    return LinearizedADMM(data, pyproximal.L1(0.1), S, np.zeros(54), tau=1.0, mu=0.1, niter=4)[0]
+
+
+def _proximal_gradient(S, R, y, _):
+    data = pyproximal.L2(Op=R @ S.H, b=y)
+    return ProximalGradient(data, pyproximal.L1(0.1), np.zeros(S.shape[0]), tau=0.1, niter=8)
+
+
+@pytest.mark.parametrize("name", REAL)
+@pytest.mark.parametrize(
+    "solve", [_fista, _split_bregman, _admm, _linearised_admm, _proximal_gradient]
+)
+@pytest.mark.parametrize("shape", [DIMS, (54,)])
+def test_sparse_solvers_treat_it_as_its_matrix(name, solve, shape):
+    Op, _, dense = with_matrix(name)
+    R, y = (
+        pylops.Restriction(shape, [0, 2, 3, 5], axis=0),
+        random(4 * np.prod(shape[1:], dtype=int)),
+    )
+    expected = solve(dense, R, y, shape)
+    assert np.abs(expected).max() > 1e-3
+    assert_allclose(solve(Op, R, y, shape).ravel(), expected.ravel(), atol=1e-9)

@@ -1,0 +1,50 @@
+import matplotlib.pyplot as plt
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from samples import FRAMES, photograph
+
+import pylops_dadcf as dadcf
+from pylops_dadcf import plotting
+
+
+@pytest.mark.parametrize("name", FRAMES)
+def test_frame_plots_draw_on_the_given_axes(name):
+    frame, (a, b, c) = FRAMES[name]((16, 16), (4, 3)), plt.subplots(1, 3)[1]
+    assert plotting.plot_atoms(frame, a) is a
+    assert plotting.plot_tiling(frame, b) is b
+    assert plotting.plot_subbands(frame, frame @ photograph(16), c) is c
+    assert_allclose(
+        np.sort(a.images[0].get_array().compressed()), np.sort(frame.atoms(), axis=None)
+    )
+    assert c.images[0].get_array().count() == frame.subbands(frame @ photograph(16)).size
+
+
+@pytest.mark.parametrize(("name", "directional"), [("DCT", False), ("RDADCF", True), ("DFT", True)])
+def test_only_directional_frames_have_a_coloured_tiling(name, directional):
+    colours = plotting.plot_tiling(FRAMES[name]((8, 8))).images[0].get_array()
+    assert (np.ptp(colours, axis=2).mean() > 0.1) == directional
+
+
+def test_responses_are_the_rows_spectra():
+    lines = plotting.plot_responses(dadcf.dct_matrix(4)).lines
+    assert_allclose(
+        [line.get_ydata() for line in lines],
+        abs(np.fft.rfft(dadcf.dct_matrix(4), 1024)),
+        atol=1e-12,
+    )
+
+
+def test_insets_show_the_zoomed_square():
+    x = photograph(16)
+    _, after = plotting.plot_comparison({"a": x / 2, "b": x}, zoom=(2, 5, 4), limits=(0, 1))
+    assert_allclose(after.child_axes[0].images[0].get_array(), x[2:6, 5:9])
+    with pytest.raises(ValueError, match="does not lie within"):
+        plotting.plot_comparison({"a": x}, zoom=(14, 0, 4))
+
+
+def test_convergence_draws_the_history():
+    result = dadcf.Result(np.zeros(1), 2, True, 0.0, np.array([1, 0.1]))
+    assert_allclose(
+        plotting.plot_convergence({"a": result}).lines[0].get_xydata(), [[1, 1], [2, 0.1]]
+    )
