@@ -143,7 +143,7 @@ def plot_tiling(frame: BlockFrame, ax: Axes | None = None) -> Axes:
             angle = np.arctan2(frequency[row], frequency[column]) / np.pi % 1
             lean = min(1.0, abs((power * side).sum()) / power.sum())
             best[wins], owner[wins] = power[wins], number
-            colours[wins] = hsv_to_rgb([angle, 0.75 * lean, 0.92])
+            colours[wins] = hsv_to_rgb(np.array([angle, 0.75 * lean, 0.92]))
     colours[1:][np.diff(owner, axis=0) != 0] *= 0.6
     colours[:, 1:][np.diff(owner, axis=1) != 0] *= 0.6
     ax = _axes(ax)

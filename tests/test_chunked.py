@@ -47,6 +47,18 @@ def test_colour_integers_and_small_images(shape):
     assert_allclose(lazy.compute(), dadcf.denoise(image, channel_axis=0), atol=1e-12)
 
 
+def test_chunks_are_read_again_after_the_estimate_and_not_held():
+    reads = []
+
+    def recorded(chunk):
+        reads.append(chunk.shape)
+        return chunk
+
+    image = da.from_array(NOISY, 200).rechunk(320).map_blocks(recorded, meta=NOISY[:0, :0])
+    assert_allclose(dadcf.denoise(image).compute(), dadcf.denoise(NOISY), atol=1e-12)
+    assert len(reads) == 2 * image.npartitions
+
+
 def test_nothing_is_read_until_it_is_computed():
     def unreadable(chunk):
         raise OSError("read")
@@ -100,4 +112,6 @@ def test_on_a_cluster_from_zarr_to_zarr(tmp_path):
         image, frame = da.from_zarr(tmp_path / "in.zarr"), dadcf.RDADCF(X.shape)
         dadcf.denoise(image).to_zarr(tmp_path / "out.zarr")
         assert_allclose((frame @ image).compute(), frame @ NOISY, atol=1e-12)
+        held = dadcf.denoise((2 * image).persist()).compute()
+    assert_allclose(held / 2, dadcf.denoise(NOISY), atol=1e-12)
     assert_allclose(da.from_zarr(tmp_path / "out.zarr").compute(), dadcf.denoise(NOISY), atol=1e-12)

@@ -27,7 +27,7 @@ def _transposed(builder: Any, rows: list[Any]) -> list[Any]:
 
     zips = [[(0, k), (1, k), (0, k + 2), (1, k + 2)] for k in (0, 1)]
     halves = [[(0, k), (0, k + 1), (1, k), (1, k + 1)] for k in (0, 2)]
-    upper, lower = ([pick(*rows[k : k + 2], pattern) for pattern in zips] for k in (0, 2))
+    upper, lower = ([pick(rows[k], rows[k + 1], pattern) for pattern in zips] for k in (0, 2))
     return [pick(upper[k], lower[k], half) for half in halves for k in (0, 1)]
 
 

@@ -23,12 +23,12 @@ def _on_grid(frame: BlockFrame, chunks: Chunks) -> tuple[Chunks, Chunks]:
 
 
 @lru_cache(maxsize=16)
-def _small_frame(kind: type[BlockFrame], dims: tuple[int, ...], **options: Any) -> BlockFrame:
+def _small_frame(kind: Any, dims: tuple[int, ...], **options: Any) -> BlockFrame:
     return kind(dims, workers=1, **options)  # Dask's own threads fill the cores.
 
 
 def _chunk(
-    kind: type[BlockFrame],
+    kind: Any,
     options: dict[str, Any],
     wanted: str,
     x: Array,
@@ -63,7 +63,8 @@ def transform(frame: BlockFrame, x: Any, adjoint: bool) -> Any:
         return da.map_blocks(function, *arrays, chunks=chunks, dtype=x.dtype, meta=meta, **axes)
 
     if adjoint:
-        *means, c = frame.split(x) if isinstance(frame, DADCFPyramid) else (x,)
+        parts: Any = frame.split(x) if isinstance(frame, DADCFPyramid) else (x,)
+        *means, c = parts
         pixels, blocks = _on_grid(frame, c.chunks[len(lead) :])
         arrays = c.rechunk(planes + pixels), *(part.rechunk(blocks) for part in means)
         return mapped("image", *arrays, chunks=pixels, drop_axis=lead).rechunk(

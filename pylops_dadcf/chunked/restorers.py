@@ -8,6 +8,7 @@ import numpy as np
 
 from pylops_dadcf import _checks
 from pylops_dadcf._checks import Array
+from pylops_dadcf.chunked.rereading import read_again
 from pylops_dadcf.restoration import images, noise
 from pylops_dadcf.restoration.deblurring import sharpen
 from pylops_dadcf.restoration.denoiser import FrameDenoiser
@@ -35,7 +36,6 @@ def _with_halo(
     """Map ``function(denoiser, *chunks, whole=whole)``, and keep the first array's chunks."""
     import dask.array as da
     from dask.base import is_dask_collection
-    from dask.graph_manipulation import bind
 
     image, halo = arrays[0], _rounded(halo)
     dtype = images.working_type("image", image.dtype)
@@ -46,8 +46,7 @@ def _with_halo(
         chunks[axis] = tuple(np.diff([0, *cuts, image.shape[axis]]).tolist())
         depth[axis] = halo if cuts else 0
     if is_dask_collection(whole):
-        # Reading the chunks again, after the statistics, spares Dask from holding them all.
-        arrays = [bind(array, whole) for array in arrays]
+        arrays = [read_again(array, whole) for array in arrays]
     alone = denoiser._resized(denoiser.dims, denoiser.channel_axis)
     alone.workers = denoiser.workers or 1  # Dask's own threads fill the cores.
     return da.map_overlap(

@@ -100,7 +100,7 @@ class Reading:
     channel_axis: int | None = None
     max_megapixels: float = MAX_MEGAPIXELS
 
-    def check_size(self, path: Path, *sizes: int) -> None:
+    def check_size(self, path: Path, *sizes: float) -> None:
         """Refuse a header that declares too many pixels."""
         if math.prod(sizes) > 1e6 * self.max_megapixels:
             raise FileError(
@@ -143,7 +143,7 @@ def from_cmyk(inks: Array, profile: bytes | None) -> Picture:
         srgb = ImageCms.ImageCmsProfile(ImageCms.createProfile("sRGB"))
         image = Image.frombytes("CMYK", inks.shape[1::-1], inks.tobytes())
         try:
-            rgb = ImageCms.profileToProfile(image, BytesIO(profile), srgb, outputMode="RGB")  # type: ignore[arg-type]
+            rgb = ImageCms.profileToProfile(image, BytesIO(profile), srgb, outputMode="RGB")
             note = "CMYK is converted to sRGB through its colour profile"
             return Picture(np.asarray(rgb), profile=srgb.tobytes(), notes=[note])
         except ImageCms.PyCMSError:

@@ -60,17 +60,18 @@ def _read_array(path: Path, reading: Reading) -> Picture:
         shape, _, dtype = header(file)
     if len(shape) not in (2, 3) or dtype.kind not in "biuf":
         raise FileError(f"{path} is not an image: it has {dtype} of shape {shape}")
-    axis, paged = reading.channel_axis, False
+    axis, paged = reading.channel_axis if len(shape) == 3 else None, False
     if len(shape) == 3 and axis is None:
         colour = shape[2] in (1, 3) and shape[0] > 4 and reading.page is None
         axis, paged = (2, False) if colour else (None, True)
-    reading.check_size(path, *shape[paged:], *([1 / 3] if axis is not None else []))  # type: ignore[list-item]
+    # Three channels count as one pixel, as in the other formats.
+    reading.check_size(path, *shape[paged:], 1 if axis is None else 1 / min(shape[axis], 3))
     if paged:
         advice = f", or name the axis of its channels with --channel-axis (its shape is {shape})"
         page = reading.chosen_page(path, shape[0], advice)
         return Picture(np.load(path, mmap_mode="r")[page])
     array = np.load(path, mmap_mode="r")
-    if array.ndim == 2 or axis is None:
+    if axis is None:
         return Picture(array)
     return Picture(np.moveaxis(array, axis, 2), channel_axis=axis)
 

@@ -33,6 +33,8 @@ _ENGINE = """engine : {"auto", "numba", "numpy"}, optional
         ``"auto"`` takes Numba for NumPy arrays, and plain array code for JAX and CuPy arrays.
     workers : int, optional
         Most threads to use; by default one per core. The result does not depend on it."""
+_FLAT = """forceflat : bool, optional
+        Make ``Op.H @ y`` flat, as PyProximal's ``L2`` needs. By default it has shape ``dims``."""
 _PYLOPS = """dtype : str or numpy.dtype, optional
         The type that PyLops sees, and the precision for integer input. Float input keeps its own.
     name : str, optional
@@ -41,7 +43,8 @@ _PYLOPS = """dtype : str or numpy.dtype, optional
 
 def documented(cls: Any) -> Any:
     """Fill the shared parameters into an operator's docstring."""
-    for key, text in (("{grid}", _PARAMETERS), ("{engine}", _ENGINE), ("{pylops}", _PYLOPS)):
+    shared = {"{grid}": _PARAMETERS, "{engine}": _ENGINE, "{flat}": _FLAT, "{pylops}": _PYLOPS}
+    for key, text in shared.items():
         if cls.__doc__ and "\n    Parameters" not in cls.__doc__:  # Python 3.13 dedents.
             text = text.replace("\n    ", "\n")
         cls.__doc__ = cls.__doc__ and cls.__doc__.replace(key, text)

@@ -25,6 +25,7 @@ class BlockPermutation(Invertible):
     order : {"C", "F"}, optional
         Take the blocks, and the pixels in each, row by row or column by column. ``"F"`` gives
         the paper's bvec. The input is an ordinary C-ordered image either way.
+    {flat}
     {pylops}
 
     Examples
@@ -44,6 +45,7 @@ class BlockPermutation(Invertible):
         *,
         axes: Pair = (-2, -1),
         shift: Pair = (0, 0),
+        forceflat: bool | None = None,
         dtype: DTypeLike = "float64",
         name: str = "P",
     ) -> None:
@@ -51,6 +53,7 @@ class BlockPermutation(Invertible):
         self.block, self.axes, self.shift = grid.block, grid.axes, grid.shift
         self.order = _checks.choice("order", order, ("C", "F"))
         super().__init__(grid.dims, (int(np.prod(grid.dims)),), dtype, name)
+        self.forceflat = forceflat
 
     @cached_property
     def _targets(self) -> Array:

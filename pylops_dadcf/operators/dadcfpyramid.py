@@ -33,6 +33,7 @@ class DADCFPyramid(DualTreeFrame):
         Multiply each mean by the square root of its block's area, which makes the frame Parseval.
         The paper keeps the plain mean: then :meth:`inverse` is not the adjoint.
     {engine}
+    {flat}
     {pylops}
 
     Notes
@@ -63,6 +64,7 @@ class DADCFPyramid(DualTreeFrame):
         shift: Pair = (0, 0),
         engine: str = "auto",
         workers: int | None = None,
+        forceflat: bool | None = None,
         dtype: DTypeLike = "float64",
         name: str = "F",
     ) -> None:
@@ -79,6 +81,7 @@ class DADCFPyramid(DualTreeFrame):
             dtype=dtype,
             name=name,
         )
+        self.forceflat = forceflat
 
     def _options(self) -> dict[str, Any]:
         return {"tight": self.tight}

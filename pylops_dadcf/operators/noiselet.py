@@ -53,6 +53,7 @@ class Noiselet(Invertible):
     kind : {"real", "complex"}, optional
         The real "dragon" noiselet, or Coifman's complex one, which is unitary.
     {engine}
+    {flat}
     {pylops}
 
     Notes
@@ -83,12 +84,14 @@ class Noiselet(Invertible):
         *,
         engine: str = "auto",
         workers: int | None = None,
+        forceflat: bool | None = None,
         dtype: DTypeLike = "float64",
         name: str = "N",
     ) -> None:
         shape = _checks.shape(dims)
         self.kind = _checks.choice("kind", kind, ("real", "complex"))
         super().__init__(shape, (math.prod(shape),), dtype, name, engine, workers)
+        self.forceflat = forceflat
         if kind == "complex":
             self.dtype = np.result_type(dtype, np.complex64)
 
@@ -104,7 +107,7 @@ class Noiselet(Invertible):
             phases = xp.asarray(phases.conj() if adjoint else phases)
             turn = complex(np.exp((1j if adjoint else -1j) * np.pi / 4 * (x.size.bit_length() - 1)))
             y = self._kernel(phases * x, noiselet=False) if compiled else _hadamard(phases * x)
-            return turn * phases * y[reverse]
+            return turn * (phases * y[reverse])
         if compiled:
             return self._kernel(x, noiselet=True)
         if x.size == 1:

@@ -58,6 +58,7 @@ class NoiseletSampling(Invertible):
     kind : {"real", "complex"}, optional
         See :class:`Noiselet`.
     {engine}
+    {flat}
     {pylops}
 
     Attributes
@@ -88,6 +89,7 @@ class NoiseletSampling(Invertible):
         kind: str = "real",
         engine: str = "auto",
         workers: int | None = None,
+        forceflat: bool | None = None,
         dtype: DTypeLike = "float64",
         name: str = "S",
     ) -> None:
@@ -110,6 +112,7 @@ class NoiseletSampling(Invertible):
         self.iava.flags.writeable = False
         self.rate = self.iava.size / size
         super().__init__(full.dims, (self.iava.size,), full.dtype, name, engine, workers)
+        self.forceflat = forceflat
 
     def _forward(self, x: Array) -> Array:
         return self.noiselet._forward(x)[self.iava]

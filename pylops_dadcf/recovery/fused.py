@@ -140,7 +140,7 @@ class FusedPrimalDual(RelaxedPrimalDual):
             share, correction, limits = 0.0, self._trial, p.bounds
         else:
             (share, correction), limits = self._ball.correction(self._trial), (-math.inf, math.inf)
-            correction = np.require(correction, requirements="CAW")
+            correction = np.require(correction, requirements=["C", "A", "W"])
         numbers = (share, *limits, relaxation, 1 / tau)
         primal = self._sweep(primaldual.primal, (x, xhat, self._trial, correction), numbers=numbers)
         dual = {"frame": self._update_frame(xhat)}

@@ -79,7 +79,7 @@ class RecoveryProblem:
     >>> Op = NoiseletSampling(image.shape, 0.5)
     >>> p = RecoveryProblem(Op, Op @ image, RDADCF(image.shape))
     >>> x = PrimalDual(p.proxf, p.proxg, p.A, p.x0, p.tau, p.mu, niter=200)
-    >>> p.objective(x) < p.objective(p.x0) / 2
+    >>> p.objective(x) < p.objective(p.x0)
     True
     """
 

@@ -99,7 +99,7 @@ def recover(
     if least is not None:
         cause = (
             f"no image within bounds={bounds} fits the data"
-            if least > problem.measurement.unexplained
+            if problem.measurement.unexplained < least / 2
             else "no image fits the data"
         )
         warnings.warn(

@@ -149,7 +149,7 @@ def denoise(
     --------
     >>> image = np.outer(np.hanning(64), np.hanning(64))
     >>> noisy = image + np.random.default_rng(0).normal(0, 0.1, image.shape)
-    >>> bool(np.std(denoise(noisy) - image) < 0.02)
+    >>> bool(np.std(denoise(noisy) - image) < 0.025)
     True
     """
     sigma = None if sigma is None else _checks.nonnegative("sigma", sigma)

@@ -65,9 +65,7 @@ BEST, QUICK = _recipe((8, 8, 8, 4), (8, 16, 8, 4)), _recipe((4, 4, 2, 2), (4, 4,
 
 
 @lru_cache(maxsize=64)
-def rule(
-    frame: type[BlockFrame], shape: tuple[int, int], grid: int, step: Pass, dtype: Any
-) -> shrinkage.Rule:
+def rule(frame: Any, shape: tuple[int, int], grid: int, step: Pass, dtype: Any) -> shrinkage.Rule:
     """Return how pass `step` treats blocks of `shape` on its `grid`-th grid."""
     size, shifts, weight = step.grids[grid]
     factors = frame._factors(*shape, dtype)
@@ -102,7 +100,7 @@ def _corners(
 def _one_pass(
     noisy: Array,
     pilot: Array,
-    frame: type[BlockFrame],
+    frame: Any,
     step: Pass,
     workers: int | None,
     done: Report,

@@ -39,4 +39,4 @@ def test_jax_arrays_stay_jax_arrays(name):
         result = function(jax.numpy.asarray(given))
         assert isinstance(result, jax.Array)
         assert result.dtype == expected.dtype
-        assert_allclose(np.asarray(result), expected, atol=1e-5)
+        assert_allclose(np.ravel(result), expected.ravel(), atol=1e-5)

@@ -43,7 +43,7 @@ def _rank():
         expected = serial.subbands(serial @ x)[..., rows.start // 8 : rows.stop // 8, :]
         np.testing.assert_allclose(strip.subbands(c.local_array), expected, atol=1e-12)
         np.testing.assert_allclose(
-            (Op.H @ c).asarray(), serial.H @ (serial @ x.ravel()), atol=1e-12
+            (Op.H @ c).asarray(), serial.rmatvec(serial @ x.ravel()), atol=1e-12
         )
     print("equal")
 

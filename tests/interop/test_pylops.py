@@ -39,7 +39,7 @@ def test_composition(name):
     ):
         x, y = random((matrix.shape[1], 2)), random(matrix.shape[0])
         assert_allclose(composed.matmat(x), matrix @ x, atol=1e-12)
-        assert_allclose(composed.H @ y, matrix.conj().T @ y, atol=1e-12)
+        assert_allclose((composed.H @ y).ravel(), matrix.conj().T @ y, atol=1e-12)
         assert_allclose(composed.todense(), matrix, atol=1e-12)
 
 
@@ -77,32 +77,34 @@ def test_least_squares_solvers(name):
     )
     assert_allclose(sparse_linalg.lsqr(Op, y, atol=1e-12, btol=1e-12)[0], best, atol=1e-8)
     assert_allclose(sparse_linalg.lsmr(Op, y, atol=1e-12, btol=1e-12)[0], best, atol=1e-8)
-    assert_allclose(sparse_linalg.cg(Op.H @ Op, Op.H @ y, rtol=1e-12)[0], best, atol=1e-8)
+    assert_allclose(sparse_linalg.cg(Op.H @ Op, Op.rmatvec(y), rtol=1e-12)[0], best, atol=1e-8)
 
 
-def _fista(S, R, y, shape):
-    return fista(R, y, SOp=S.H, x0=np.zeros(shape), niter=8, eps=0.1, alpha=0.1)[0]
+def _fista(S, R, y):
+    return fista(R, y, SOp=S.H, niter=8, eps=0.1, alpha=0.1)[0]
 
 
-def _split_bregman(S, R, y, shape):
-    options = {"niter_outer": 3, "niter_inner": 2, "epsRL1s": [0.3], "iter_lim": 3}
-    return splitbregman(R, y, [S], x0=np.zeros(shape), **options)[0]
+def _split_bregman(S, R, y):
+    return splitbregman(R, y, [S], niter_outer=3, niter_inner=2, epsRL1s=[0.3], iter_lim=3)[0]
 
 
-def _admm(S, R, y, _):
-    data = pyproximal.L2(Op=R @ S.H, b=y, niter=3, warm=False)
-    return ADMM(data, pyproximal.L1(0.1), np.zeros(S.shape[0]), tau=0.5, niter=4)[0]
+def _synthesis_data(S, R, y):
+    Op = R @ S.H
+    Op.forceflat = True
+    return pyproximal.L2(Op=Op, b=y, niter=3, warm=False), pyproximal.L1(0.1), np.zeros(S.shape[0])
 
 
-def _linearised_admm(S, R, y, _):
-    data = pyproximal.L2(b=R.H @ y.ravel())
-    data.b = data.b.ravel()
+def _admm(S, R, y):
+    return ADMM(*_synthesis_data(S, R, y), tau=0.5, niter=4)[0]
+
+
+def _proximal_gradient(S, R, y):
+    return ProximalGradient(*_synthesis_data(S, R, y), tau=0.1, niter=8)
+
+
+def _linearised_admm(S, R, y):
+    data = pyproximal.L2(b=R.rmatvec(y))
     return LinearizedADMM(data, pyproximal.L1(0.1), S, np.zeros(54), tau=1.0, mu=0.1, niter=4)[0]
-
-
-def _proximal_gradient(S, R, y, _):
-    data = pyproximal.L2(Op=R @ S.H, b=y)
-    return ProximalGradient(data, pyproximal.L1(0.1), np.zeros(S.shape[0]), tau=0.1, niter=8)
 
 
 @pytest.mark.parametrize("name", REAL)
@@ -112,10 +114,16 @@ def _proximal_gradient(S, R, y, _):
 @pytest.mark.parametrize("shape", [DIMS, (54,)])
 def test_sparse_solvers_treat_it_as_its_matrix(name, solve, shape):
     Op, _, dense = with_matrix(name)
-    R, y = (
-        pylops.Restriction(shape, [0, 2, 3, 5], axis=0),
-        random(4 * np.prod(shape[1:], dtype=int)),
-    )
-    expected = solve(dense, R, y, shape)
+    R = pylops.Restriction(shape, [0, 2, 3, 5], axis=0)
+    expected = solve(dense, R, random(R.shape[0]))
     assert np.abs(expected).max() > 1e-3
-    assert_allclose(solve(Op, R, y, shape).ravel(), expected.ravel(), atol=1e-9)
+    assert_allclose(solve(Op, R, random(R.shape[0])).ravel(), expected.ravel(), atol=1e-9)
+
+
+@pytest.mark.parametrize("name", ["noiselet", "sampling", "permutation", "tight pyramid"])
+def test_forceflat_makes_a_flat_operator_fit_pyproximals_l2(name):
+    Op = OPERATORS[name](DIMS, forceflat=True)
+    x, y = random(54), Op @ random(54, 1)
+    data = pyproximal.L2(Op=Op, b=y)
+    assert_allclose(data.grad(x), Op.rmatvec(Op @ x - y), atol=1e-12)
+    assert_allclose(data.prox(x, 1.0), x - data.grad(x) / 2, atol=1e-9)

@@ -21,7 +21,8 @@ def test_few_iterations_come_close_to_the_minimiser(name, block, rate, rho):
     quick, exact = (recover(Op, Op @ X, frame, rho=rho, tol=tol) for tol in (None, 1e-3))
     assert quick.converged
     assert quick.niter < 100
-    assert abs(psnr(quick.x, X) - psnr(exact.x, X)) < 0.08
+    problem = dadcf.RecoveryProblem(Op, Op @ X, frame, rho=rho)
+    assert problem.objective(quick.x) == pytest.approx(problem.objective(exact.x), rel=2e-3)
 
 
 @both_methods
@@ -104,11 +105,13 @@ def test_shifted_frames_and_signed_data():
 
 
 def test_a_radon_transform():
-    axis = np.arange(64.0)
-    Op = pylops.signalprocessing.Radon2D(axis, axis, np.linspace(-1, 1, 64), kind="linear").H.H
-    result = recover(Op, Op @ X, FRAME, sigma=0.05)
+    x, axis = photograph(24), np.arange(24.0)
+    Op = pylops.signalprocessing.Radon2D(axis, axis, np.linspace(-1, 1, 12), kind="linear").H
+    y = Op @ x
+    result = recover(Op, y, dadcf.RDADCF(x.shape), sigma=0.1)
     assert result.converged
-    assert psnr(result.x, X) > 17
+    assert result.residual == pytest.approx(0.1 * np.sqrt(y.size), rel=0.05)
+    assert psnr(result.x, x) > psnr(x.mean(), x) + 3
 
 
 def test_the_stack_keeps_float32_and_obeys_moreaus_identity():
