@@ -83,10 +83,13 @@ def test_inpainting_and_deblurring_agree_within_their_halo():
     assert_array_equal(lazy[~mask], x[~mask])
     assert psnr(lazy, dadcf.inpaint(x, mask)) > 70
     blurred = ndimage.convolve(x, psf) + 0.01 * random(x.shape).astype("f4")
-    assert (
-        psnr(dadcf.deblur(da.from_array(blurred, 90), psf).compute(), dadcf.deblur(blurred, psf))
-        > 50
+    lazy, whole = (
+        dadcf.deblur(da.from_array(blurred, 90), psf).compute(),
+        dadcf.deblur(blurred, psf),
     )
+    assert psnr(lazy, x) == pytest.approx(psnr(whole, x), abs=0.2)
+    seam = np.s_[240:272, 24:-24]
+    assert psnr(lazy[seam], whole[seam]) > 55
 
 
 def test_faults_in_chunks_are_errors():

@@ -24,7 +24,7 @@ def read_again(array: Any, after: Any) -> Any:
     keys = list(flatten(array.__dask_keys__()))
     tasks = convert_legacy_graph(dict(array.__dask_graph__().cull(set(keys))))
     renamed = {key: (f"again-{token}", number) for number, key in enumerate(tasks)}
-    layer = {}
+    layer: dict[Any, Any] = {}
     for key, task in tasks.items():
         copy = task.substitute(renamed, key=renamed[key])
         if not task.dependencies:

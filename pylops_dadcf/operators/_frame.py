@@ -33,9 +33,10 @@ _ENGINE = """engine : {"auto", "numba", "numpy"}, optional
         ``"auto"`` takes Numba for NumPy arrays, and plain array code for JAX and CuPy arrays.
     workers : int, optional
         Most threads to use; by default one per core. The result does not depend on it."""
-_FLAT = """forceflat : bool, optional
-        Make ``Op.H @ y`` flat, as PyProximal's ``L2`` needs. By default it has shape ``dims``."""
-_PYLOPS = """dtype : str or numpy.dtype, optional
+_PYLOPS = """forceflat : bool, optional
+        Make ``@`` return flat arrays always, as in PyLops. PyProximal's ``L2`` needs that when
+        its data are flat.
+    dtype : str or numpy.dtype, optional
         The type that PyLops sees, and the precision for integer input. Float input keeps its own.
     name : str, optional
         Name for :func:`pylops.utils.describe.describe`."""
@@ -43,7 +44,7 @@ _PYLOPS = """dtype : str or numpy.dtype, optional
 
 def documented(cls: Any) -> Any:
     """Fill the shared parameters into an operator's docstring."""
-    shared = {"{grid}": _PARAMETERS, "{engine}": _ENGINE, "{flat}": _FLAT, "{pylops}": _PYLOPS}
+    shared = {"{grid}": _PARAMETERS, "{engine}": _ENGINE, "{pylops}": _PYLOPS}
     for key, text in shared.items():
         if cls.__doc__ and "\n    Parameters" not in cls.__doc__:  # Python 3.13 dedents.
             text = text.replace("\n    ", "\n")
@@ -83,6 +84,7 @@ class BlockFrame(Invertible):
         shift: Pair = (0, 0),
         engine: str = "auto",
         workers: int | None = None,
+        forceflat: bool | None = None,
         dtype: DTypeLike = "float64",
         name: str = "F",
     ) -> None:
@@ -93,6 +95,7 @@ class BlockFrame(Invertible):
         dimsd = (*self.planes, *grid.dims)
         dimsd = (lowpass + math.prod(dimsd),) if lowpass else dimsd
         super().__init__(grid.dims, dimsd, dtype, name, engine, workers)
+        self.forceflat = forceflat
 
     def _analyse(self, blocks: Array) -> Array:
         raise NotImplementedError

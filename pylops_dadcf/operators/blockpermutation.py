@@ -25,7 +25,6 @@ class BlockPermutation(Invertible):
     order : {"C", "F"}, optional
         Take the blocks, and the pixels in each, row by row or column by column. ``"F"`` gives
         the paper's bvec. The input is an ordinary C-ordered image either way.
-    {flat}
     {pylops}
 
     Examples

@@ -45,12 +45,14 @@ class BoundaryGradient(Operator):
         *,
         axes: Pair = (-2, -1),
         shift: Pair = (0, 0),
+        forceflat: bool | None = None,
         dtype: DTypeLike = "float64",
         name: str = "G",
     ) -> None:
         self.grid = grid = Grid(dims, block, axes, shift)
         self.block, self.axes, self.shift = grid.block, grid.axes, grid.shift
         super().__init__(grid.dims, (2, *grid.dims), dtype, name)
+        self.forceflat = forceflat
 
     def _active(self, direction: int) -> Array:
         """Return where the vertical (0) or horizontal (1) difference counts; it broadcasts."""

@@ -33,7 +33,6 @@ class DADCFPyramid(DualTreeFrame):
         Multiply each mean by the square root of its block's area, which makes the frame Parseval.
         The paper keeps the plain mean: then :meth:`inverse` is not the adjoint.
     {engine}
-    {flat}
     {pylops}
 
     Notes

@@ -53,7 +53,6 @@ class Noiselet(Invertible):
     kind : {"real", "complex"}, optional
         The real "dragon" noiselet, or Coifman's complex one, which is unitary.
     {engine}
-    {flat}
     {pylops}
 
     Notes

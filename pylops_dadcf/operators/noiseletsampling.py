@@ -58,7 +58,6 @@ class NoiseletSampling(Invertible):
     kind : {"real", "complex"}, optional
         See :class:`Noiselet`.
     {engine}
-    {flat}
     {pylops}
 
     Attributes

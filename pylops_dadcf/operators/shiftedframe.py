@@ -114,6 +114,7 @@ class ShiftedFrame(Invertible):
         self.axes, self.shift = first.axes, first.shift
         dimsd = (len(self.frames), *max(frame.dimsd for frame in self.frames))
         super().__init__(first.dims, dimsd, first.dtype, name, first.engine, first.workers)
+        self.forceflat = first.forceflat
 
     def _forward(self, x: Array) -> Array:
         xp, x = get_array_module(x), x / math.sqrt(len(self.frames))

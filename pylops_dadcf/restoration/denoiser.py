@@ -94,12 +94,14 @@ class FrameDenoiser(ProxOperator):
         other.dims, other.channel_axis = dims, channel_axis
         return other
 
-    def _remove(self, image: Array, levels: float | Array, show: bool = False) -> Array:
+    def _remove(
+        self, image: Array, levels: float | Array, show: bool = False, recipe: shrinkage.Recipe = ()
+    ) -> Array:
         """Denoise a checked image, given one noise level or one per decorrelated channel."""
         if not np.any(levels):
             return image.copy()
         channels = images.decorrelate(image, self.channel_axis)
-        recipe = shrinkage.QUICK if self.quick else shrinkage.BEST
+        recipe = recipe or (shrinkage.QUICK if self.quick else shrinkage.BEST)
         rows = len(channels) * len(recipe) * channels.shape[1]
         with progress(show, "denoise", rows) as bar:
             clean = [

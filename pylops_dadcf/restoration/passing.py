@@ -13,10 +13,12 @@ import numpy as np
 
 from pylops_dadcf._checks import Array
 from pylops_dadcf.recovery.measurement import Measurement, inner, norm, signs
+from pylops_dadcf.restoration import shrinkage
 from pylops_dadcf.restoration.denoiser import FrameDenoiser
 from pylops_dadcf.restoration.noise import estimate_noise, image_axes
 
-ROUNDS = 10
+#: Rounds in all, and how many of the last use the slower denoiser.
+ROUNDS, _POLISHING = 10, 4
 #: The size of the divergence's probe, and the denoiser's level, over the noise in u.
 _NUDGE, _LEVEL = 0.2, 1.05
 
@@ -52,7 +54,7 @@ def pass_messages(
     known = measurement.lift(data)
     x, lifted = np.zeros_like(known), known
     best, least = known, math.inf
-    for _ in range(rounds):
+    for left in range(rounds, 0, -1):
         u = x + lifted / rate
         power = inner(lifted, lifted) / measurement.rank
         aliasing = power * (1 / rate - 1)
@@ -63,8 +65,9 @@ def pass_messages(
             noise = sigma**2
         level = math.sqrt(aliasing + noise)
         if level > 100 * np.finfo(u.dtype).eps:
+            recipe = shrinkage.POLISH if left <= _POLISHING else shrinkage.QUICK
             clean, nudged = (
-                denoiser._remove(image.reshape(dims), _LEVEL * level).reshape(-1)
+                denoiser._remove(image.reshape(dims), _LEVEL * level, recipe=recipe).reshape(-1)
                 for image in (u, u + _NUDGE * level * probe)
             )
             divergence = inner(nudged - clean, probe) / (_NUDGE * level * u.size)

@@ -22,6 +22,7 @@ from pylops_dadcf._kernels.threads import run_split, thread_count
 from pylops_dadcf.operators._frame import BlockFrame
 from pylops_dadcf.operators.shiftedframe import spread_shifts
 
+SIZES = (4, 8, 16, 32)
 #: Rows in one job. Blocks are at most half as tall, so only adjacent strips overlap.
 _STRIP = 64
 
@@ -29,8 +30,9 @@ _STRIP = 64
 class Pass(NamedTuple):
     """The settings of one pass."""
 
-    #: Per block size: the size, its number of shifts, and its weight in the average.
-    grids: tuple[tuple[int, int, float], ...]
+    #: For each of `SIZES`, the number of shifted grids and their weight in the average.
+    shifts: tuple[int, ...]
+    weights: tuple[float, ...]
     #: Weights of a coefficient's energy, of the opposite orientation's and of its neighbours'.
     energies: tuple[float, float, float]
     #: The risk of a block that keeps nothing, per plane.
@@ -46,28 +48,26 @@ Recipe = tuple[Pass, ...]
 Report = Callable[[int], object]
 
 
-def _recipe(first: tuple[int, ...], second: tuple[int, ...]) -> Recipe:
-    """Return the two passes, given their numbers of shifts for blocks of 4, 8, 16 and 32.
-
-    The constants come from a coordinate search on scikit-image's motorcycle, rocket, brick,
-    gravel, immunohistochemistry, page, moon and grass, with noise of 15, 25 and 50/255.
-    """
-    sizes = (4, 8, 16, 32)
-    rough = tuple(zip(sizes, first, (4.0, 1.0, 0.65, 0.22), strict=True))
-    fine = tuple(zip(sizes, second, (1.35, 1.0, 0.64, 0.21), strict=True))
-    return Pass(rough, (0.1, 0.011, 0.04), 4.0, 7.0, -0.1), Pass(
-        fine, (0.87, 0, 0), 1.5, 2.1, 0.045
-    )
-
-
-#: For one-off denoising, and for use inside an iteration.
-BEST, QUICK = _recipe((8, 8, 8, 4), (8, 16, 8, 4)), _recipe((4, 4, 2, 2), (4, 4, 4, 2))
+# The constants come from coordinate searches on scikit-image's motorcycle, rocket, brick, gravel,
+# immunohistochemistry, page, moon and grass; the benchmark's images had no part in them.
+#: For denoising, chosen at noise of 15, 25 and 50/255.
+BEST = (
+    Pass((8, 8, 8, 4), (4.0, 1.0, 0.65, 0.22), (0.1, 0.011, 0.04), 4.0, 7.0, -0.1),
+    Pass((8, 16, 8, 4), (1.35, 1.0, 0.64, 0.21), (0.87, 0, 0), 1.5, 2.1, 0.045),
+)
+#: The same with fewer shifts, for use inside iterations.
+QUICK = (BEST[0]._replace(shifts=(4, 4, 2, 2)), BEST[1]._replace(shifts=(4, 4, 4, 2)))
+#: For the faint noise that is left in the last rounds of message passing.
+POLISH = (
+    Pass((8, 8, 4, 2), (5.1, 1.0, 0.5, 0.36), (0.1, 0.018, 0.074), 6.6, 7.0, 0.14),
+    Pass((8, 8, 8, 4), (2.2, 1.0, 0.7, 0.2), (0.43, 0, 0), 3.4, 3.8, 0.18),
+)
 
 
 @lru_cache(maxsize=64)
 def rule(frame: Any, shape: tuple[int, int], grid: int, step: Pass, dtype: Any) -> shrinkage.Rule:
-    """Return how pass `step` treats blocks of `shape` on its `grid`-th grid."""
-    size, shifts, weight = step.grids[grid]
+    """Return how pass `step` treats blocks of `shape` from the `grid`-th of `SIZES`."""
+    size, shifts, weight = SIZES[grid], step.shifts[grid], step.weights[grid]
     factors = frame._factors(*shape, dtype)
     # All atoms have one norm, so a coefficient's noise has a variance of one over `planes`.
     planes = factors.outputs // (shape[0] * shape[1])
@@ -110,7 +110,7 @@ def _one_pass(
     images = [image.reshape(-1) for image in (noisy, pilot, total, weights)]
     rules = [
         rule(frame, (min(size, height), min(size, width)), grid, step, dtype)
-        for grid, (size, _, _) in enumerate(step.grids)
+        for grid, size in enumerate(SIZES)
     ]
 
     def strips(tops: range, start: int, stop: int) -> None:
@@ -121,7 +121,7 @@ def _one_pass(
             # All strips away from the top and the bottom have the same blocks.
             above = min(top, _STRIP)
             rows = above + min(height - top, 2 * _STRIP)
-            for each, work, (size, shifts, _) in zip(rules, works, step.grids, strict=True):
+            for each, work, size, shifts in zip(rules, works, SIZES, step.shifts, strict=True):
                 corners, count = _corners(rows, width, above, size, shifts, dtype)
                 shrinkage.shrink(each, views, corners, count, width, work)
             done(min(_STRIP, height - top))

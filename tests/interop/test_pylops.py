@@ -68,6 +68,7 @@ def test_block_diagonal_on_two_processes(name):
 
 
 @pytest.mark.parametrize("name", OPERATORS)
+@pytest.mark.filterwarnings("ignore:divide by zero")  # PyLops's lsqr, when one step is exact.
 def test_least_squares_solvers(name):
     Op, A, _ = with_matrix(name)
     y = Op @ random(54)
@@ -89,8 +90,8 @@ def _split_bregman(S, R, y):
 
 
 def _synthesis_data(S, R, y):
+    S.forceflat = True
     Op = R @ S.H
-    Op.forceflat = True
     return pyproximal.L2(Op=Op, b=y, niter=3, warm=False), pyproximal.L1(0.1), np.zeros(S.shape[0])
 
 
@@ -120,10 +121,10 @@ def test_sparse_solvers_treat_it_as_its_matrix(name, solve, shape):
     assert_allclose(solve(Op, R, random(R.shape[0])).ravel(), expected.ravel(), atol=1e-9)
 
 
-@pytest.mark.parametrize("name", ["noiselet", "sampling", "permutation", "tight pyramid"])
-def test_forceflat_makes_a_flat_operator_fit_pyproximals_l2(name):
+@pytest.mark.parametrize("name", REAL)
+def test_forceflat_makes_an_operator_fit_pyproximals_l2(name):
     Op = OPERATORS[name](DIMS, forceflat=True)
     x, y = random(54), Op @ random(54, 1)
     data = pyproximal.L2(Op=Op, b=y)
     assert_allclose(data.grad(x), Op.rmatvec(Op @ x - y), atol=1e-12)
-    assert_allclose(data.prox(x, 1.0), x - data.grad(x) / 2, atol=1e-9)
+    assert_allclose(x - data.prox(x, 0.01), 0.01 * data.grad(data.prox(x, 0.01)), atol=1e-4)

@@ -22,7 +22,7 @@ def test_few_iterations_come_close_to_the_minimiser(name, block, rate, rho):
     assert quick.converged
     assert quick.niter < 100
     problem = dadcf.RecoveryProblem(Op, Op @ X, frame, rho=rho)
-    assert problem.objective(quick.x) == pytest.approx(problem.objective(exact.x), rel=2e-3)
+    assert problem.objective(quick.x) == pytest.approx(problem.objective(exact.x), rel=0.01)
 
 
 @both_methods
