@@ -74,7 +74,9 @@ def plot_atoms(frame: BlockFrame, ax: Axes | None = None) -> Axes:
     _check_frame(frame)
     atoms = frame.atoms()
     peak = np.abs(atoms).max()
-    return _mosaic(_axes(ax), atoms, cmap="gray", vmin=-peak, vmax=peak, interpolation="nearest")
+    return _mosaic(
+        _axes(ax), atoms, cmap="gray", vmin=-peak, vmax=1.2 * peak, interpolation="nearest"
+    )
 
 
 def plot_responses(matrix: ArrayLike, ax: Axes | None = None) -> Axes:
@@ -237,8 +239,12 @@ def plot_comparison(
     if len(panels) != len(arrays):
         raise ValueError(f"there are {len(arrays)} images but {len(panels)} axes")
     low, high = limits or (np.nanmin(arrays[-1]), np.nanmax(arrays[-1]))
+    # The inset takes the corner opposite to what it enlarges.
+    high_up, leftwards = 2 * top + side <= rows, 2 * left + side <= columns
+    corner = (0.52 if leftwards else 0.02, 0.02 if high_up else 0.52, 0.46, 0.46)
+    anchor = ("S" if high_up else "N") + ("E" if leftwards else "W")
     for ax, title, array in zip(panels, images, arrays, strict=True):
-        inset = ax.inset_axes((0.52, 0.02, 0.46, 0.46), anchor="SE", xticks=[], yticks=[])
+        inset = ax.inset_axes(corner, anchor=anchor, xticks=[], yticks=[])
         shown = np.clip((array - low) / (high - low or 1), 0, 1)
         ax.imshow(shown, cmap="gray", vmin=0, vmax=1)
         inset.imshow(

@@ -47,8 +47,7 @@ def _with_halo(
         depth[axis] = halo if cuts else 0
     if is_dask_collection(whole):
         arrays = [read_again(array, whole) for array in arrays]
-    alone = denoiser._resized(denoiser.dims, denoiser.channel_axis)
-    alone.workers = denoiser.workers or 1  # Dask's own threads fill the cores.
+    alone = denoiser._but(workers=denoiser.workers or 1)  # Dask's own threads fill the cores.
     return da.map_overlap(
         partial(function, alone),
         *(array.rechunk(tuple(chunks)) for array in arrays),
@@ -128,7 +127,7 @@ def _inpaint_chunk(like: FrameDenoiser, chunk: Array, mask: Array, whole: Any) -
         raise ValueError(
             "a hole covers a whole chunk and its halo: raise halo, or the chunks' size"
         )
-    return fill_in(array, known, like._resized(array.shape, like.channel_axis), whole)
+    return fill_in(array, known, like._but(dims=array.shape), whole)
 
 
 def inpaint(denoiser: FrameDenoiser, image: Any, mask: Any, halo: int) -> Any:

@@ -127,7 +127,7 @@ def _allowed_residual(problem: RecoveryProblem, tol: float) -> float:
     rounding = 100 * float(np.finfo(problem.dtype).eps) * norm(measurement.data)
     if problem.method == "paper":  # Its rule ignores the data, so this only guards the verdict.
         return problem.epsilon + min(tol, 0.01) * unit + rounding
-    return problem.epsilon * (1 + tol) + 0.05 * min(tol, 0.2) * unit + rounding
+    return max(problem.epsilon * (1 + tol), 0.05 * min(tol, 0.2) * unit) + rounding
 
 
 def _solve(

@@ -9,6 +9,7 @@ from pyproximal.optimization.cls_primal import ADMM
 
 from pylops_dadcf._checks import Array
 from pylops_dadcf.recovery.measurement import inner, norm
+from pylops_dadcf.restoration import shrinkage
 from pylops_dadcf.restoration.denoiser import FrameDenoiser
 
 #: ``fit(v, weight)`` minimises ``norm(Op x - y)**2 + weight * norm(x - v)**2``, for Op of norm 1.
@@ -23,6 +24,8 @@ _FIRST, _LAST = 1.2, 0.25
 _ABOVE_NOISE = 1.5
 #: The prior's weight against the data.
 _STRENGTH = 0.65
+#: The share of the rounds that favour large blocks.
+_EARLY = 0.5
 
 
 class _DataTerm(ProxOperator):
@@ -47,7 +50,9 @@ def alternate(
     last = max(_LAST, _ABOVE_NOISE * sigma)
     solver = ADMM()
     x, z = solver.setup(_DataTerm(fit, sigma), denoiser, start.reshape(-1), 1.0, gfirst=False)
-    for level in np.geomspace(last, max(_FIRST, last), rounds)[::-1].tolist():
+    wide = denoiser._but(_recipe=shrinkage.WIDE)
+    for count, level in enumerate(np.geomspace(last, max(_FIRST, last), rounds)[::-1].tolist()):
+        solver.proxg = wide if count < _EARLY * (rounds - 1) else denoiser
         solver.u *= level / math.sqrt(solver.tau)
         solver.tau = level**2
         x, z = solver.step(x, z)

@@ -93,7 +93,7 @@ def sharpen(
         return image.copy()
     picture = (image - mean) / contrast
     blur = _Blur(picture[None] if axis is None else np.moveaxis(picture, axis, 0), psf)
-    denoiser = like._resized(blur.canvas, 0)
+    denoiser = like._but(dims=blur.canvas, channel_axis=0)
     noise = max(sigma / contrast, LEAST_NOISE)
     with progress(show, "deblur", ROUNDS) as bar:
         for x in alternate(blur.fit, denoiser, blur.data.copy(), noise, ROUNDS):

@@ -68,7 +68,8 @@ class FrameDenoiser(ProxOperator):
         self.dims = _checks.shape(dims)
         self.sigma = _checks.nonnegative("sigma", sigma)
         self.channel_axis = images.checked_channel_axis(self.dims, channel_axis)
-        self.frame, self.quick, self.workers = frame, quick, _checks.worker_count(workers)
+        self.frame, self.workers = frame, _checks.worker_count(workers)
+        self._recipe: shrinkage.Recipe = shrinkage.QUICK if quick else shrinkage.BEST
 
     def __call__(self, x: Array, tau: float | None = None) -> Any:
         """Denoise `x`. Without `tau`, return the prior's value, which is unknown and taken as 0."""
@@ -88,25 +89,22 @@ class FrameDenoiser(ProxOperator):
             raise ValueError(f"x has shape {x.shape} but the denoiser needs {self.dims}")
         return self._remove(x.reshape(self.dims), level).reshape(x.shape)
 
-    def _resized(self, dims: tuple[int, ...], channel_axis: int | None) -> "FrameDenoiser":
-        """Return the same denoiser for another shape."""
+    def _but(self, **attributes: Any) -> "FrameDenoiser":
+        """Return a copy with some attributes changed."""
         other = copy.copy(self)
-        other.dims, other.channel_axis = dims, channel_axis
+        vars(other).update(attributes)
         return other
 
-    def _remove(
-        self, image: Array, levels: float | Array, show: bool = False, recipe: shrinkage.Recipe = ()
-    ) -> Array:
+    def _remove(self, image: Array, levels: float | Array, show: bool = False) -> Array:
         """Denoise a checked image, given one noise level or one per decorrelated channel."""
         if not np.any(levels):
             return image.copy()
         channels = images.decorrelate(image, self.channel_axis)
-        recipe = recipe or (shrinkage.QUICK if self.quick else shrinkage.BEST)
-        rows = len(channels) * len(recipe) * channels.shape[1]
+        rows = len(channels) * len(self._recipe) * channels.shape[1]
         with progress(show, "denoise", rows) as bar:
             clean = [
                 shrinkage.shrink(
-                    channel, float(level), self.frame, recipe, self.workers, bar.update
+                    channel, float(level), self.frame, self._recipe, self.workers, bar.update
                 )
                 for channel, level in zip(
                     channels, np.broadcast_to(levels, len(channels)), strict=True

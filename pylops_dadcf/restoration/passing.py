@@ -55,6 +55,8 @@ def pass_messages(
     x, lifted = np.zeros_like(known), known
     best, least = known, math.inf
     for left in range(rounds, 0, -1):
+        if left <= _POLISHING:
+            denoiser = denoiser._but(_recipe=shrinkage.POLISH)
         u = x + lifted / rate
         power = inner(lifted, lifted) / measurement.rank
         aliasing = power * (1 / rate - 1)
@@ -65,9 +67,8 @@ def pass_messages(
             noise = sigma**2
         level = math.sqrt(aliasing + noise)
         if level > 100 * np.finfo(u.dtype).eps:
-            recipe = shrinkage.POLISH if left <= _POLISHING else shrinkage.QUICK
             clean, nudged = (
-                denoiser._remove(image.reshape(dims), _LEVEL * level, recipe=recipe).reshape(-1)
+                denoiser._remove(image.reshape(dims), _LEVEL * level).reshape(-1)
                 for image in (u, u + _NUDGE * level * probe)
             )
             divergence = inner(nudged - clean, probe) / (_NUDGE * level * u.size)

@@ -57,6 +57,13 @@ BEST = (
 )
 #: The same with fewer shifts, for use inside iterations.
 QUICK = (BEST[0]._replace(shifts=(4, 4, 2, 2)), BEST[1]._replace(shifts=(4, 4, 4, 2)))
+#: For the first rounds of ADMM: large blocks carry structure across gaps.
+WIDE = tuple(
+    step._replace(
+        weights=tuple(w * (size / 8) ** 2 for w, size in zip(step.weights, SIZES, strict=True))
+    )
+    for step in QUICK
+)
 #: For the faint noise that is left in the last rounds of message passing.
 POLISH = (
     Pass((8, 8, 4, 2), (5.1, 1.0, 0.5, 0.36), (0.1, 0.018, 0.074), 6.6, 7.0, 0.14),
