@@ -49,7 +49,9 @@ for name, S in transforms.items():
     results[name] = max((x.reshape(gather.shape) for x in tries), key=snr)
 
 # %%
-# ``restore`` takes the same operator and data, of either sign and on any scale.
+# The RDADCF beats the block DCT and the wavelets. A DCT of the whole gather beats it in turn, since
+# these events are longer than a block, and it takes shifted grids to draw level. ``restore`` takes
+# the same operator and data, of either sign and on any scale, and is far ahead of them all.
 
 results["restore"] = dadcf.restore(R, y, sigma=0).x
 for name in sorted(results, key=lambda name: -snr(results[name])):
