@@ -178,7 +178,7 @@ def transform(x: Array, noiselet: bool, workers: int | None, out: Array | None =
     """
     x, out = source(x), aligned(x.size, x.dtype) if out is None else out
     tables = _tables(x.size, x.dtype, noiselet)
-    threads = thread_count(workers, x.size // 4)
+    threads = thread_count(workers, x.size)
 
     def eighths(start: int, stop: int) -> None:
         _eighths(tables, x, out, aligned(tables.chunk, x.dtype), start, stop)

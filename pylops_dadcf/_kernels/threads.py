@@ -10,8 +10,8 @@ import threading
 from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
 
-# Waking a thread costs about as much as transforming this many pixels.
-_PIXELS_PER_THREAD = 1 << 16
+# Below this share, waking a thread and moving data to its cache costs what it saves.
+_PIXELS_PER_THREAD = 1 << 18
 
 
 def _cores() -> int:

@@ -66,7 +66,7 @@ class FusedPrimalDual(RelaxedPrimalDual):
         self._plan, size, margin = p.frame._plan(p.dtype), p.x0.size, max(self._strides)
         self._counts = [p.frame.grid.count(region) for region in p.frame.grid.regions()]
         self._chunks = -(-size // primaldual.CHUNK)
-        self._threads = thread_count(p.frame.workers, size // 4)
+        self._threads = thread_count(p.frame.workers, size)
         self._records = np.zeros(self._chunks)
         self._tile_records = [aligned(blocks.corners.size, p.dtype) for blocks in self._plan]
         self._ball = p.proxf

@@ -135,7 +135,7 @@ def _one_pass(
 
     for first in (0, _STRIP):
         tops = range(first, height, 2 * _STRIP)
-        run_split(partial(strips, tops), len(tops), thread_count(workers, 4 * noisy.size))
+        run_split(partial(strips, tops), len(tops), thread_count(workers, 16 * noisy.size))
     total /= weights
     return total
 

@@ -15,7 +15,7 @@ from samples import random
 
 import pylops_dadcf as dadcf
 
-DIMS = (1024, 512)
+DIMS = (1024, 1024)
 
 
 def work(workers=2):
@@ -24,7 +24,7 @@ def work(workers=2):
     Op = dadcf.NoiseletSampling(DIMS, 0.5, workers=workers)
     result = dadcf.recover(Op, Op @ x, frame, bounds=(-9, 9), niter=3)
     parts = frame @ x, frame.H @ random(frame.dimsd), result.x, result.history
-    return np.concatenate([*map(np.ravel, parts), dadcf.denoise(x[:300], workers=workers).ravel()])
+    return np.concatenate([*map(np.ravel, parts), dadcf.denoise(x[:270], workers=workers).ravel()])
 
 
 @pytest.fixture(scope="module")
