@@ -10,7 +10,7 @@ from pylops_dadcf._kernels.factors import Factors, workspace
 from pylops_dadcf._kernels.simd import lane_count, lanes, scalars, vectors
 from pylops_dadcf._kernels.threads import run_split, thread_count
 from pylops_dadcf._kernels.tiles import SPARE, analyse, synthesise
-from pylops_dadcf._kernels.transpose import gather, scatter
+from pylops_dadcf._kernels.transpose import announce, gather, scatter
 
 
 class Blocks(NamedTuple):
@@ -46,7 +46,11 @@ def _forward(blocks: Blocks, x: Array, out: Array, work: Array, start: int, stop
     for number in range(start, stop):
         corners = scalars(blocks.corners) + number * lanes(tile)
         gather(scalars(x), corners, tile, blocks.layout)
+        for plane in range(planes):
+            announce(first + plane * len(x), corners, lanes(tile), blocks.layout)
         analyse(factors, tile, tile + factors.span)
+        if number + 1 < stop:
+            announce(scalars(x), corners + lanes(tile), lanes(tile), blocks.layout)
         for plane in range(planes):
             scatter(first + plane * len(x), corners, tile + plane * area, blocks.layout)
         if len(blocks.lowpass):
@@ -69,6 +73,9 @@ def _adjoint(blocks: Blocks, c: Array, out: Array, work: Array, start: int, stop
             for lane in range(lanes(tile)):
                 place = blocks.lowpass[number * lanes(tile) + lane]
                 scalars(tile + planes * area)[lane] = c[place]
+        announce(scalars(out), corners, lanes(tile), blocks.layout)
+        for plane in range(planes if number + 1 < stop else 0):
+            announce(first + plane * len(out), corners + lanes(tile), lanes(tile), blocks.layout)
         synthesise(factors, tile, tile + factors.span)
         scatter(scalars(out), corners, tile, blocks.layout)
 

@@ -9,9 +9,9 @@ import math
 from pylops_dadcf._checks import Array
 from pylops_dadcf._kernels.compiling import kernel
 from pylops_dadcf._kernels.frames import Blocks
-from pylops_dadcf._kernels.simd import lanes, scalars, vectors, vmax, vmin, vsqrt, zero
+from pylops_dadcf._kernels.simd import lanes, prefetch, scalars, vectors, vmax, vmin, vsqrt, zero
 from pylops_dadcf._kernels.tiles import analyse, synthesise
-from pylops_dadcf._kernels.transpose import gather, scatter
+from pylops_dadcf._kernels.transpose import announce, gather, scatter
 
 CHUNK = 1 << 12
 
@@ -73,6 +73,8 @@ def frame_dual(
         corners = scalars(blocks.corners) + number * lanes(tile)
         dual, total = vectors(duals) + number * factors.outputs, zero(tile)
         gather(scalars(xhat), corners, tile, blocks.layout)
+        for k in range(min(factors.outputs, 128)):
+            prefetch(dual + k)
         analyse(factors, tile, tile + factors.span)
         if paired:
             half = factors.outputs // 2
@@ -89,6 +91,9 @@ def frame_dual(
                 total = total + move * move
                 tile[k] = dual[k] = dual[k] + move * relaxation
         vectors(moves)[number] = total
+        announce(scalars(pull), corners, lanes(tile), blocks.layout)
+        if number + 1 < stop:
+            announce(scalars(xhat), corners + lanes(tile), lanes(tile), blocks.layout)
         synthesise(factors, tile, tile + factors.span)
         scatter(scalars(pull), corners, tile, blocks.layout)
 

@@ -7,11 +7,13 @@ that do not depend on the number of threads, so neither do the results.
 
 import os
 import threading
+from collections import deque
 from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
 
 # Below this share, waking a thread and moving data to its cache costs what it saves.
 _PIXELS_PER_THREAD = 1 << 18
+_SHARES_PER_THREAD = 4
 
 
 def _cores() -> int:
@@ -41,26 +43,35 @@ def thread_count(workers: int | None, pixels: int) -> int:
 
 
 def run_split(task: Callable[[int, int], object], jobs: int, threads: int) -> None:
-    """Call ``task(start, stop)`` on consecutive shares of ``range(jobs)``, one per thread."""
+    """Call ``task(start, stop)`` on consecutive shares of ``range(jobs)``, on several threads."""
     threads = min(threads, jobs)
     if threads <= 1:
         task(0, jobs)
         return
-    shares = [(jobs * k // threads, jobs * (k + 1) // threads) for k in range(threads)]
-    futures: list[Future[object]] = []
-    try:
-        for share in shares[1:]:
-            futures.append(_pool.submit(task, *share))
-    except RuntimeError:
-        # After shutdown has begun (in atexit handlers) the pool refuses work. If it could not
-        # start a thread instead, the share is already queued and must not be run twice.
-        if threading.main_thread().is_alive():
-            raise
-    for share in [shares[0], *shares[1 + len(futures) :]]:
-        task(*share)
-    for future, share in zip(futures, shares[1:], strict=False):
-        # When other callers keep the pool busy, doing the share here beats waiting for it.
-        if future.cancel():
+    # Each thread takes shares as it becomes free, so one that starts late holds nobody up.
+    count = min(jobs, _SHARES_PER_THREAD * threads)
+    shares = deque((jobs * k // count, jobs * (k + 1) // count) for k in range(count))
+
+    def drain() -> None:
+        while True:
+            try:
+                share = shares.popleft()
+            except IndexError:
+                return
             task(*share)
-        else:
-            future.result()
+
+    helpers: list[Future[None]] = []
+    try:
+        try:
+            helpers.extend(_pool.submit(drain) for _ in range(threads - 1))
+        except RuntimeError:
+            # Once shutdown has begun (in atexit handlers) the pool refuses work, which is harmless.
+            # If it could not start a thread instead, it has queued a helper that nobody waits for.
+            if threading.main_thread().is_alive():
+                raise
+        drain()
+    finally:
+        shares.clear()
+    for helper in helpers:
+        if not helper.cancel():
+            helper.result()

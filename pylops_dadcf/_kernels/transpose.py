@@ -12,7 +12,7 @@ from numba import types
 from numba.extending import intrinsic
 
 from pylops_dadcf._kernels.compiling import routine
-from pylops_dadcf._kernels.simd import Pointer, lanes, scalars, shuffle
+from pylops_dadcf._kernels.simd import Pointer, lanes, prefetch, scalars, shuffle
 
 _RUN = 4  # Pixels of a row that one shuffle network moves.
 
@@ -93,6 +93,16 @@ def gather(image: Pointer, corners: Pointer, tile: Pointer, layout: tuple[int, .
             pixel, out = image + (r * down + c * across), scalars(tile + (r * width + c))
             for lane in range(lanes(tile)):
                 out[lane] = pixel[corners[lane]]
+
+
+@routine
+def announce(image: Pointer, corners: Pointer, count: int, layout: tuple[int, ...]) -> None:
+    """Start loading `count` narrow blocks. The processor foresees wide ones by itself."""
+    height, width, down, _ = layout
+    if width <= 8:
+        for r in range(height):
+            for lane in range(count):
+                prefetch(image + (corners[lane] + r * down))
 
 
 def _scatterer(accumulate: bool) -> Any:

@@ -11,7 +11,7 @@ from pylops_dadcf import _checks
 from pylops_dadcf._checks import Array
 from pylops_dadcf.operators._frame import BlockFrame
 from pylops_dadcf.operators.shiftedframe import ShiftedFrame
-from pylops_dadcf.recovery.constraints import Bounds, least_residual
+from pylops_dadcf.recovery.constraints import Bounds, DataBall, least_residual
 from pylops_dadcf.recovery.fused import FusedPrimalDual
 from pylops_dadcf.recovery.measurement import norm
 from pylops_dadcf.recovery.problem import RecoveryProblem
@@ -24,7 +24,7 @@ from pylops_dadcf.recovery.result import (
 )
 from pylops_dadcf.recovery.solver import RelaxedPrimalDual
 
-_MAX_ITERATIONS = 5000
+_MAX_ITERATIONS, _PROJECTIONS = 5000, 20
 _TOLERANCE = {"fast": 0.015, "paper": 0.01}
 _RELAXATION = {"fast": 1.8, "paper": 1.0}
 
@@ -154,11 +154,10 @@ def _solve(
             if callback is not None:
                 callback(solver.estimate(x, xhat).reshape(problem.dims))
             if change <= tol and count >= check:
-                image = solver.estimate(x, xhat)
-                residual = norm(measurement.misfit(image))
+                image, residual = _fitted(problem, solver.estimate(x, xhat), allowed)
                 if converged := residual <= allowed:
                     break
-                check = count + 1 + count // 20
+                check = count + 1 + count // 10
             if count == review:
                 if least_residual(measurement, problem.bounds, x) > allowed:
                     break
@@ -171,6 +170,21 @@ def _solve(
         least = least_residual(measurement, problem.bounds, image)
     result = Result(image.reshape(problem.dims), count, converged, residual, np.array(history))
     return result, least if least > allowed else None
+
+
+def _fitted(problem: RecoveryProblem, image: Array, allowed: float) -> tuple[Array, float]:
+    """Return an image within the bounds, and its residual.
+
+    Clipping pushes an image with saturated areas just off the data. Projecting on the two
+    constraints in turn mends that far sooner than further iterations do.
+    """
+    residual = norm(problem.measurement.misfit(image))
+    for _ in range(_PROJECTIONS if isinstance(problem.proxf, DataBall) else 0):
+        if residual <= allowed:
+            break
+        image = np.clip(image + 1.8 * (problem.proxf.prox(image, 1.0) - image), *problem.bounds)
+        residual = norm(problem.measurement.misfit(image))
+    return image, residual
 
 
 def _rebalance(
