@@ -2,8 +2,8 @@
 8. Your own operator: tomography
 ================================
 
-``recover`` and ``restore`` take any PyLops operator, and find their steps from it. Ours is a scanner
-that takes only 30 views.
+``recover`` and ``restore`` take any PyLops operator, and find their steps from it. Ours is a
+scanner that takes only 30 views.
 """
 
 import matplotlib.pyplot as plt

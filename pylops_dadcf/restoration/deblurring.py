@@ -47,11 +47,8 @@ class _Blur:
     def __init__(self, picture: Array, psf: Array) -> None:
         sizes = list(zip(picture.shape[1:], psf.shape, strict=True))
         self.canvas = (len(picture), *(fft.next_fast_len(n + k + 7, real=True) for n, k in sizes))
-        corner = [(whole - n) // 2 for whole, (n, _) in zip(self.canvas[1:], sizes, strict=True)]
-        self.window = (
-            slice(None),
-            *(slice(c, c + n) for c, (n, _) in zip(corner, sizes, strict=True)),
-        )
+        # The corner does not depend on the picture's size, so chunks share the whole's block grids.
+        self.window = (slice(None), *(slice(k // 2 + 4, k // 2 + 4 + n) for n, k in sizes))
         kernel = np.zeros(self.canvas[1:], picture.dtype)
         kernel[: psf.shape[0], : psf.shape[1]] = psf
         self.response = fft.rfft2(np.roll(kernel, [-(side // 2) for side in psf.shape], (0, 1)))

@@ -92,7 +92,7 @@ class FrameDenoiser(ProxOperator):
     def _but(self, **attributes: Any) -> "FrameDenoiser":
         """Return a copy with some attributes changed."""
         other = copy.copy(self)
-        vars(other).update(attributes)
+        other.__dict__.update(attributes)
         return other
 
     def _remove(self, image: Array, levels: float | Array, show: bool = False) -> Array:

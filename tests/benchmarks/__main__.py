@@ -7,6 +7,7 @@ import sys
 
 # A pinned BLAS kernel would handicap the yardsticks.
 os.environ.pop("OPENBLAS_CORETYPE", None)
+os.environ.pop("OPENBLAS_L2_SIZE", None)
 
 PARTS = ("speed", "quality", "large")
 
