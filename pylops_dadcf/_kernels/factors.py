@@ -9,6 +9,7 @@ from scipy import sparse
 from pylops_dadcf._checks import Array
 from pylops_dadcf._kernels import product
 from pylops_dadcf._kernels.compiling import aligned
+from pylops_dadcf._kernels.mixing import Mixing, as_butterflies
 from pylops_dadcf._kernels.simd import lane_count
 
 
@@ -29,9 +30,9 @@ class Factors(NamedTuple):
     #: Per tree, the half-size matrices: vertical even and odd, horizontal even and odd.
     analysis: Array
     synthesis: Array
-    #: CSR arrays (starts, columns, weights) from the folded trees to coefficients, and back.
-    mixing: tuple[Array, Array, Array]
-    unmixing: tuple[Array, Array, Array]
+    #: From the folded trees to coefficients, and back.
+    mixing: Mixing
+    unmixing: Mixing
     #: The address of the compiled matrix product, valid in this process alone.
     product: int
 
@@ -65,11 +66,6 @@ def factorise(trees: Sequence[tuple[Array, Array]], mixing: Any, dtype: Any) -> 
     shape = (taps.shape[0], 4 * len(trees) * rows * columns)
     where = (taps.row[keep], np.concatenate(places)[taps.col[keep]])
     folded = sparse.csr_array((taps.data[keep], where), shape=shape)
-
-    def csr(matrix: Any) -> tuple[Array, Array, Array]:
-        starts, columns = matrix.indptr.astype(np.int32), matrix.indices.astype(np.int32)
-        return starts, columns, matrix.data.astype(dtype)
-
     return Factors(
         height,
         width,
@@ -78,8 +74,8 @@ def factorise(trees: Sequence[tuple[Array, Array]], mixing: Any, dtype: Any) -> 
         max(shape) + 1,  # One more keeps the buffers off each other's cache sets.
         np.concatenate(analysis).astype(dtype),
         np.concatenate(synthesis).astype(dtype),
-        csr(folded),
-        csr(folded.T.tocsr()),
+        as_butterflies(folded, dtype),
+        as_butterflies(folded.T.tocsr(), dtype),
         product.compiled(np.dtype(dtype)).address,
     )
 

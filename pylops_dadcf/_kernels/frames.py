@@ -34,7 +34,10 @@ class Blocks(NamedTuple):
 
     def threads(self, workers: int | None) -> int:
         """Return the number of threads that these blocks are worth."""
-        return thread_count(workers, self.corners.size * self.layout[0] * self.layout[1])
+        height, width = self.layout[:2]
+        # Large blocks and narrow vectors make a pixel cost more than moving it does.
+        cost = max(1, (height + width) // (2 * lane_count(self.factors.analysis.dtype)))
+        return thread_count(workers, self.corners.size * height * width * cost)
 
 
 @kernel

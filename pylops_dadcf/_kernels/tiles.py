@@ -2,8 +2,9 @@
 
 from pylops_dadcf._kernels.compiling import inlined, routine
 from pylops_dadcf._kernels.factors import Factors
+from pylops_dadcf._kernels.mixing import mix
 from pylops_dadcf._kernels.product import product
-from pylops_dadcf._kernels.simd import Pointer, scalars, zero
+from pylops_dadcf._kernels.simd import Pointer, scalars
 
 #: Work buffers that `analyse` and `synthesise` need.
 SPARE = 2
@@ -53,26 +54,6 @@ def _unfold(parts: Pointer, trees: int, tile: Pointer, height: int, width: int) 
             bottom[c], bottom[width - 1 - c] = d + e, d - e
 
 
-@routine
-def _mix(
-    starts: Pointer, columns: Pointer, weights: Pointer, x: Pointer, out: Pointer, count: int
-) -> None:
-    """Multiply by a CSR matrix of `count` rows, most of which have one or two entries."""
-    tap = 0
-    for row in range(count):
-        stop = starts[row + 1]
-        if stop - tap == 2:
-            total = x[columns[tap]] * weights[tap] + x[columns[tap + 1]] * weights[tap + 1]
-        elif stop - tap == 1:
-            total = x[columns[tap]] * weights[tap]
-        else:
-            total = zero(x)
-            for k in range(tap, stop):
-                total = total + x[columns[k]] * weights[k]
-        out[row] = total
-        tap = stop
-
-
 @inlined
 def analyse(factors: Factors, tile: Pointer, spare: Pointer) -> None:
     """Replace the pixels in `tile` with their coefficients."""
@@ -82,16 +63,14 @@ def analyse(factors: Factors, tile: Pointer, spare: Pointer) -> None:
     for tree in range(factors.trees):
         matrices = scalars(factors.analysis) + tree * 2 * (rows * rows + cols * cols)
         _tree(factors.product, matrices, spare, trees + tree * 4 * rows * cols, tile, rows, cols)
-    starts, columns, weights = factors.mixing
-    _mix(scalars(starts), scalars(columns), scalars(weights), trees, tile, factors.outputs)
+    mix(factors.mixing, trees, tile)
 
 
 @inlined
 def synthesise(factors: Factors, tile: Pointer, spare: Pointer) -> None:
     """Replace the coefficients in `tile` with pixels: the adjoint of `analyse`."""
     rows, cols = (factors.height + 1) // 2, (factors.width + 1) // 2
-    starts, columns, weights = factors.unmixing
-    _mix(scalars(starts), scalars(columns), scalars(weights), tile, spare, len(starts) - 1)
+    mix(factors.unmixing, tile, spare)
     for tree in range(factors.trees):
         matrices = scalars(factors.synthesis) + tree * 2 * (rows * rows + cols * cols)
         part = spare + tree * 4 * rows * cols

@@ -12,9 +12,10 @@ from numba import types
 from numba.extending import intrinsic
 
 from pylops_dadcf._kernels.compiling import routine
-from pylops_dadcf._kernels.simd import Pointer, lanes, prefetch, scalars, shuffle
+from pylops_dadcf._kernels.simd import VECTOR_BYTES, Pointer, lanes, prefetch, scalars, shuffle
 
 _RUN = 4  # Pixels of a row that one shuffle network moves.
+_NARROW = 8 if VECTOR_BYTES == 64 else 32  # Blocks up to this width gain from a prefetch.
 
 
 def _transposed(builder: Any, rows: list[Any]) -> list[Any]:
@@ -99,10 +100,11 @@ def gather(image: Pointer, corners: Pointer, tile: Pointer, layout: tuple[int, .
 def announce(image: Pointer, corners: Pointer, count: int, layout: tuple[int, ...]) -> None:
     """Start loading `count` narrow blocks. The processor foresees wide ones by itself."""
     height, width, down, _ = layout
-    if width <= 8:
+    if width <= _NARROW:
         for r in range(height):
-            for lane in range(count):
-                prefetch(image + (corners[lane] + r * down))
+            for line in range((width + 7) // 8):
+                for lane in range(count):
+                    prefetch(image + (corners[lane] + r * down + 8 * line))
 
 
 def _scatterer(accumulate: bool) -> Any:

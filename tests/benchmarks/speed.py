@@ -99,6 +99,7 @@ def scaling(x):
             Op = dadcf.NoiseletSampling(image.shape, 0.5)
             return dadcf.recover(Op, Op @ image, dadcf.RDADCF(image.shape))
 
+        whole_job(image[:64, :64])  # Compiling takes memory too.
         memory = 1 + peak(whole_job) / image.nbytes
         Op, frame = dadcf.NoiseletSampling(image.shape, 0.5), dadcf.RDADCF(image.shape)
         runs = [timed(dadcf.recover, Op, Op @ image, frame) for _ in range(3)]
