@@ -1,8 +1,8 @@
 """The Walsh-Hadamard transform of 2^p points, with the signs and order of the real noiselet.
 
-With s(j) = +-1 from `sign_class` and T(k) = G^T G k over GF(2), where G k = k xor (k << 1),
-entry (j, k) of the real noiselet is s(j) s(k) (-1)^(j . T(k)) / sqrt(n). So the transform is:
-flip signs, move entry k to T(k), Hadamard, flip signs.
+Let s(j) = +-1 follow the number of bit changes in j, and T(k) = G^T G k over GF(2), where
+G k = k xor (k << 1). Entry (j, k) of the real noiselet is s(j) s(k) (-1)^(j . T(k)) / sqrt(n), so
+the transform is: flip signs, move entry k to T(k), Hadamard, flip signs.
 
 The array is transformed depth first, so that each level runs in the smallest cache that holds it.
 The first signs and the move happen as a chunk is read, and the last signs as the top level is
@@ -23,7 +23,6 @@ from pylops_dadcf._kernels.simd import (
     lane_count,
     lanes,
     load,
-    popcount,
     scalars,
     vectors,
     zero,
@@ -44,6 +43,8 @@ class _Tables(NamedTuple):
     picks: Array
     #: The eight patterns that signs take within a vector.
     signs: Array
+    #: Per vector of the array, where its pattern starts in `signs`.
+    patterns: Array
     #: The Hadamard matrix of one vector's size, with the whole transform's scale.
     matrix: Array
 
@@ -59,6 +60,12 @@ def _unmove(place: Array, bits: int) -> Array:
     return index
 
 
+def _patterns(count: int, width: int) -> Array:
+    vector = np.arange(count)
+    turns = np.bitwise_count((vector ^ (vector >> 1)) % (count // 2)) - (vector >= count // 2)
+    return (width * (4 * (vector & 1) + (turns & 3))).astype(np.uint8)
+
+
 @lru_cache(maxsize=16)
 def _tables(size: int, dtype: Any, noiselet: bool) -> _Tables:
     bits, width = size.bit_length() - 1, lane_count(dtype)
@@ -70,7 +77,7 @@ def _tables(size: int, dtype: Any, noiselet: bool) -> _Tables:
     signs = np.ones((8, width))
     if noiselet:
         heads, within = _unmove(heads, bits), _unmove(within, bits)
-        # `sign_class` counts the bit changes above the lanes; these are the ones within them.
+        # `_patterns` counts the bit changes above the lanes; these are the ones within them.
         low = np.arange(2 * width).reshape(2, 1, width)
         turns = np.bitwise_count((low ^ (low >> 1)) % width) + np.arange(4)[:, None]
         signs = np.array([1, -1, -1, 1])[turns % 4]
@@ -85,15 +92,13 @@ def _tables(size: int, dtype: Any, noiselet: bool) -> _Tables:
 
     matrix = hadamard_matrix(width) / np.sqrt(size)
     return _Tables(
-        chunk, origins.astype(np.int64), picks.astype(np.int64), table(signs), table(matrix)
+        chunk,
+        origins.astype(np.int64),
+        picks.astype(np.int64),
+        table(signs),
+        _patterns(size // width, width),
+        table(matrix),
     )
-
-
-@inlined
-def sign_class(vector: int, half: int) -> int:
-    """Return the sign pattern of the `vector`-th vector out of ``2 * half``."""
-    turns = popcount((vector ^ (vector >> 1)) & (half - 1)) - (vector >= half)
-    return 4 * (vector & 1) + (turns & 3)
 
 
 @inlined
@@ -117,42 +122,53 @@ def _three_levels(x: Pointer, count: int, step: int) -> None:
 
 
 @routine
-def _one_level(x: Pointer, count: int, step: int) -> None:
-    for group in range(count // (2 * step)):
-        first = x + 2 * group * step
-        for column in range(step):
-            a, b = first[column], first[column + step]
-            first[column], first[column + step] = a + b, a - b
+def _two_levels(x: Pointer, step: int) -> None:
+    for k in range(step):
+        a, b, c, d = x[k], x[k + step], x[k + 2 * step], x[k + 3 * step]
+        a, b, c, d = a + b, a - b, c + d, c - d
+        x[k], x[k + step], x[k + 2 * step], x[k + 3 * step] = a + c, b + d, a - c, b - d
+
+
+@routine
+def _one_level(x: Pointer, step: int) -> None:
+    for k in range(step):
+        x[k], x[k + step] = x[k] + x[k + step], x[k] - x[k + step]
 
 
 @kernel
 def _eighths(tables: _Tables, x: Array, out: Array, work: Array, start: int, stop: int) -> None:
     """Do all but the top three levels, on some of the array's eighths."""
-    runs, signs, matrix = vectors(work), vectors(tables.signs), vectors(tables.matrix)
+    runs, signs, matrix = vectors(work), scalars(tables.signs), vectors(tables.matrix)
     width = lanes(runs)
-    count, half, chunks = tables.chunk // width, len(x) // (2 * width), len(tables.origins) // 8
+    count, chunks = tables.chunk // width, len(tables.origins) // 8
+    second, third = tables.picks[width], tables.picks[2 * width]  # The move is linear in xor.
     for chunk in range(start * chunks, stop * chunks):
         for run in range(2):
             origin = tables.origins[chunk, run] // width
             for k in range(count // 2):
-                sign = signs[sign_class(origin + k, half)]
+                sign = load(signs + scalars(tables.patterns)[origin + k])
                 runs[run * (count // 2) + k] = load(scalars(x) + (origin + k) * width) * sign
         target, twist = vectors(out) + chunk * count, tables.origins[chunk, 2]
-        for k in range(count):
+        for four in range(count // 4):
+            picks, k = scalars(tables.picks) + 4 * four * width, 4 * four
             # A product with a small matrix does the move and the levels within a vector at once.
-            picks = scalars(tables.picks) + k * width
-            even = odd = zero(runs)
-            for pair in range(width // 2):
-                even = even + matrix[2 * pair] * scalars(runs)[picks[2 * pair] ^ twist]
-                odd = odd + matrix[2 * pair + 1] * scalars(runs)[picks[2 * pair + 1] ^ twist]
-            target[k] = even + odd
-        step = 1
+            a = b = c = d = zero(runs)
+            for lane in range(width):
+                column, pick = matrix[lane], picks[lane] ^ twist
+                a = a + column * scalars(runs)[pick]
+                b = b + column * scalars(runs)[pick ^ second]
+                c = c + column * scalars(runs)[pick ^ third]
+                d = d + column * scalars(runs)[pick ^ second ^ third]
+            a, b, c, d = a + b, a - b, c + d, c - d
+            target[k], target[k + 1], target[k + 2], target[k + 3] = a + c, b + d, a - c, b - d
+        step = 4
         while 8 * step <= count:
             _three_levels(target, count, step)
             step *= 8
-        while step < count:
-            _one_level(target, count, step)
-            step *= 2
+        if 4 * step == count:
+            _two_levels(target, step)
+        elif 2 * step == count:
+            _one_level(target, step)
         group = 8
         while group <= chunks and (chunk + 1) % group == 0:
             _three_levels(target + (1 - group) * count, group * count, group * count // 8)
@@ -162,13 +178,13 @@ def _eighths(tables: _Tables, x: Array, out: Array, work: Array, start: int, sto
 @kernel
 def _top(tables: _Tables, out: Array, start: int, stop: int) -> None:
     """Do the top three levels and the last signs, on some columns of vectors."""
-    x, signs = vectors(out), vectors(tables.signs)
+    x, signs = vectors(out), scalars(tables.signs)
     step = len(out) // (8 * lanes(x))
     for column in range(start, stop):
         values = _butterflies(x + column, step)
         for k in range(8):
             place = column + k * step
-            x[place] = values[k] * signs[sign_class(place, 4 * step)]
+            x[place] = values[k] * load(signs + scalars(tables.patterns)[place])
 
 
 def transform(x: Array, noiselet: bool, workers: int | None, out: Array | None = None) -> Array:

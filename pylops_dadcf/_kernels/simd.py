@@ -185,12 +185,6 @@ def prefetch(_: Any, pointer: Any) -> Any:
 
 
 @intrinsic
-def popcount(_: Any, number: Any) -> Any:
-    """The number of set bits."""
-    return number(number), lambda context, builder, signature, args: builder.ctpop(args[0])
-
-
-@intrinsic
 def _advance(_: Any, pointer: Any, count: Any) -> Any:
     def codegen(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         return builder.gep(args[0], [args[1]])

@@ -41,7 +41,7 @@ def timed(function, *args, **options):
     return result, time.perf_counter() - start
 
 
-def race(*functions, heats=7, seconds=0.15):
+def race(*functions, heats=50, seconds=0.03):
     """Return each function's median seconds. They take turns, so drift affects all alike."""
     times = [[] for _ in functions]
     for _ in range(heats):

@@ -59,7 +59,7 @@ def others(x):
         except (ImportError, AttributeError):
             row(name, "not installed", "")
             continue
-        row(name, *(", ".join(map(ms, race(*pair, heats=3))) for pair in pairs))
+        row(name, *(", ".join(map(ms, race(*pair, heats=15))) for pair in pairs))
 
 
 def recovery(x):
@@ -71,7 +71,7 @@ def recovery(x):
         solve = partial(dadcf.recover, Op, y, frame, rho=rho, epsilon=epsilon)
         exact, result = solve(tol=1e-4), solve()
         (_, count), stock = timed(stock_recovery, Op.iava, y, 512, epsilon, rho)
-        (mine,) = race(solve)
+        (mine,) = race(solve, heats=15)
         row(
             f"Problem {1 + rho}",
             f"{mine:.3f} ({result.niter})",
