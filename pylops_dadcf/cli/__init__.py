@@ -1,6 +1,7 @@
 """The ``dadcf`` command."""
 
 import argparse
+import io
 import signal
 import sys
 import threading
@@ -64,6 +65,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     for module in (demo, repair, reproduce):
         module.add_commands(commands)
     options = parser.parse_args(arguments)
+    if isinstance(sys.stdout, io.TextIOWrapper):  # A name that it cannot show is no reason to fail.
+        sys.stdout.reconfigure(errors="backslashreplace")
     notice = event.install_listener("numba:compile", _CompileNotice())
     try:
         with _terminating_cleanly(), notice, warnings.catch_warnings():

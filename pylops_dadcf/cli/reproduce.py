@@ -71,14 +71,16 @@ def _sources(options: argparse.Namespace) -> dict[str, Path | None]:
         found = {}
         for path in sorted(options.folder.iterdir()):
             usable = path.is_file() and path.suffix.lower() in FORMATS and path.name[0] != "."
-            if usable and found.setdefault(path.stem, path) != path:
-                raise FileError(f"{found[path.stem]} and {path} have one name; rename either")
+            name = cells.image_name(path.stem)
+            if usable and found.setdefault(name, path) != path:
+                raise FileError(f"{found[name]} and {path} have one name; rename either")
         if not found:
             raise FileError(f"{options.folder} has no PNG, JPEG, TIFF, BMP or .npy file")
-    for name in options.images or ():
+    names = [cells.image_name(name) for name in options.images or found]
+    for name in names:
         if name not in found:
             raise FileError(f"there is no image named {name!r}; there are {', '.join(found)}")
-    return {name: found[name] for name in options.images or found}
+    return {name: found[name] for name in names}
 
 
 def _reproduce(options: argparse.Namespace) -> None:

@@ -4,6 +4,7 @@ import csv
 import hashlib
 import io
 import time
+import unicodedata
 from functools import cache
 from importlib import resources
 from typing import NamedTuple
@@ -38,10 +39,21 @@ class Cell(NamedTuple):
     frame: str
 
 
+def image_name(text: str) -> str:
+    """Return one spelling of a name, however a file system or a spreadsheet has stored it."""
+    # Python passes on the bytes of a file's name that the locale cannot decode as surrogates.
+    text = text.encode("utf-8", "surrogateescape").decode("utf-8", "backslashreplace")
+    return " ".join(unicodedata.normalize("NFC", text).split())
+
+
 def cell_of(row: dict[str, str]) -> Cell:
     """Return the cell that a row of a CSV file names."""
     return Cell(
-        int(row["problem"]), row["image"], float(row["rate"]), int(row["block"]), row["frame"]
+        int(row["problem"]),
+        image_name(row["image"]),
+        float(row["rate"]),
+        int(row["block"]),
+        row["frame"],
     )
 
 

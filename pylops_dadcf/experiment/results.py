@@ -4,10 +4,11 @@ import codecs
 import csv
 import io
 import math
+from collections.abc import Callable
 from pathlib import Path
 
 from pylops_dadcf._version import __version__
-from pylops_dadcf.experiment.cells import NOISE, Cell, cell_of
+from pylops_dadcf.experiment.cells import FRAMES, NOISE, PROBLEMS, Cell, cell_of
 from pylops_dadcf.files.atomic import check_target, replacing
 from pylops_dadcf.files.picture import FileError
 
@@ -15,6 +16,17 @@ FORMAT = 1
 _FIGURES = ("psnr_db", "iterations", "converged", "seconds")
 _SETTINGS = ("method", "seed", "noise", "image_digest", "version", "format")
 COLUMNS = (*Cell._fields, *_FIGURES, *_SETTINGS)
+#: The format comes first, since a newer one may change the other columns.
+_VALID: dict[str, Callable[[str], bool]] = {
+    "format": lambda text: int(text) >= 1,
+    "problem": lambda text: int(text) in PROBLEMS,
+    "rate": lambda text: 0 < float(text) <= 1,
+    "block": lambda text: int(text) >= 1,
+    "frame": lambda text: text in FRAMES,
+    "psnr_db": lambda text: not math.isnan(float(text)),
+    "seed": lambda text: int(text) >= 0,
+    "noise": lambda text: math.isclose(float(text), NOISE, rel_tol=1e-2),
+}
 
 
 class Results:
@@ -59,7 +71,7 @@ class Results:
             raise self._refusal("has two columns of one name")
         for number, line in lines[1:]:
             row = dict(zip(self.columns, line, strict=False))
-            row.update({name: row.get(name, "").strip() for name in COLUMNS if name != "image"})
+            row.update({name: row.get(name, "").strip() for name in COLUMNS})
             if not row["format"] and number == lines[-1][0] and not text.endswith(("\n", "\r")):
                 break  # A copy that was cut short: its last cell is measured again.
             if len(line) > len(self.columns):
@@ -67,18 +79,18 @@ class Results:
             self._accept(number, row)
 
     def _accept(self, number: int, row: dict[str, str]) -> None:
-        try:
+        for name, valid in _VALID.items():
+            try:
+                usable = valid(row[name])
+            except ValueError:
+                usable = False
+            if not usable:
+                raise self._refusal(
+                    f"has a damaged row on line {number}: its {name} is {row[name]!r}"
+                )
             if int(row["format"]) > FORMAT:
                 raise self._refusal(f"has format {row['format']}, from a newer pylops_dadcf")
-            cell, settings = cell_of(row), (row["method"], int(row["seed"]))
-            usable = not math.isnan(float(row["psnr_db"]))
-            usable &= math.isclose(float(row["noise"]), NOISE, rel_tol=1e-2)
-        except FileError:
-            raise
-        except (KeyError, ValueError):
-            usable = False
-        if not usable:
-            raise self._refusal(f"has a damaged row on line {number}")
+        cell, settings = cell_of(row), (row["method"], int(row["seed"]))
         if settings != (self.method, self.seed):
             raise self._refusal(f"was made with --method {settings[0]} --seed {settings[1]}")
         if self.rows.setdefault(cell, row) != row:

@@ -1,4 +1,6 @@
 import csv
+import os
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -28,7 +30,7 @@ def run(dadcf_command):
 
 
 def rows():
-    return list(csv.DictReader(RESULTS.read_text().splitlines()))
+    return list(csv.DictReader(RESULTS.read_text("utf-8").splitlines()))
 
 
 def test_the_published_table_is_whole():
@@ -77,6 +79,22 @@ def test_format_1_resumes_however_it_was_saved(run, content):
     assert [float(row["psnr_db"]) > 20 for row in rows()] == [False, True, True, True]
 
 
+@pytest.mark.parametrize("stored", ["caf\u00e9 1", "cafe\u0301 1", " caf\u00e9\u00a01"])
+def test_a_name_resumes_in_any_spelling(run, stored):
+    Path("images/ramp.bmp").rename("images/cafe\u0301 1.bmp")
+    RESULTS.write_text(FORMAT_1.replace("ramp", stored), "utf-8")
+    assert "12.35" in run("--images", "caf\u00e9 1")[1]
+    assert len(rows()) == 4
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="other systems refuse such a name")
+def test_a_file_name_that_is_not_utf_8(run):
+    os.rename(b"images/ramp.bmp", b"images/caf\xe9.bmp")
+    assert run()[0] == 0
+    assert rows()[-1]["image"] == r"caf\xe9"
+    assert "8 of the 8" in run()[2][0]
+
+
 def test_a_users_own_column_is_kept(run):
     RESULTS.write_text(FORMAT_1.replace("format\n", "format,remark\n").replace(",1\n", ",1,odd\n"))
     run()
@@ -90,7 +108,9 @@ def test_a_users_own_column_is_kept(run):
         (",fast,", ",paper,", "--method paper"),
         ("hb1f9b08d7397", "h0", "another picture"),
         (",1\n", ",2\n", "newer"),
-        ("12.345", "high", "line 2"),
+        ("12.345", "high", "line 2: its psnr_db is 'high'"),
+        (",0.5,", ",nan,", "its rate is 'nan'"),
+        (",dct,", ",,", "its frame is ''"),
         (",", ";", "comma-separated"),
     ],
 )
