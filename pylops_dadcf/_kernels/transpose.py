@@ -11,7 +11,7 @@ from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
 
-from pylops_dadcf._kernels.compiling import routine
+from pylops_dadcf._kernels.compiling import inlined, routine
 from pylops_dadcf._kernels.simd import VECTOR_BYTES, Pointer, lanes, prefetch, scalars, shuffle
 
 _RUN = 4  # Pixels of a row that one shuffle network moves.
@@ -86,6 +86,11 @@ _write_run, _add_run = _run_writer(accumulate=False), _run_writer(accumulate=Tru
 def gather(image: Pointer, corners: Pointer, tile: Pointer, layout: tuple[int, ...]) -> None:
     """Read one block into each lane. `layout` is (height, width, row stride, column stride)."""
     height, width, down, across = layout
+    if width == 2 * _RUN and across == 1:  # The usual block, without loops of two turns.
+        for r in range(height):
+            _read_run(image + r * down, corners, tile + r * width)
+            _read_run(image + (r * down + _RUN), corners, tile + (r * width + _RUN))
+        return
     whole = width // _RUN if across == 1 else 0
     for r in range(height):
         for run in range(whole):
@@ -96,15 +101,16 @@ def gather(image: Pointer, corners: Pointer, tile: Pointer, layout: tuple[int, .
                 out[lane] = pixel[corners[lane]]
 
 
-@routine
+@inlined
 def announce(image: Pointer, corners: Pointer, count: int, layout: tuple[int, ...]) -> None:
-    """Start loading `count` narrow blocks. The processor foresees wide ones by itself."""
+    """Start loading `count` narrow blocks side by side. The processor foresees wide ones itself."""
     height, width, down, _ = layout
     if width <= _NARROW:
         for r in range(height):
-            for line in range((width + 7) // 8):
-                for lane in range(count):
-                    prefetch(image + (corners[lane] + r * down + 8 * line))
+            for part in range((width + 7) // 8):
+                first = image + (corners[0] + r * down + 8 * count * part)
+                for line in range(count):
+                    prefetch(first + 8 * line)
 
 
 def _scatterer(accumulate: bool) -> Any:
@@ -112,6 +118,11 @@ def _scatterer(accumulate: bool) -> Any:
 
     def put(image: Pointer, corners: Pointer, tile: Pointer, layout: tuple[int, ...]) -> None:
         height, width, down, across = layout
+        if width == 2 * _RUN and across == 1:
+            for r in range(height):
+                put_run(image + r * down, corners, tile + r * width)
+                put_run(image + (r * down + _RUN), corners, tile + (r * width + _RUN))
+            return
         whole = width // _RUN if across == 1 else 0
         for r in range(height):
             for run in range(whole):
