@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 from pylops_dadcf._checks import Array
 from pylops_dadcf._kernels.compiling import aligned, kernel, source
 from pylops_dadcf._kernels.factors import Factors, workspace
+from pylops_dadcf._kernels.queues import claim, job_queues
 from pylops_dadcf._kernels.simd import lane_count, lanes, scalars, vectors
 from pylops_dadcf._kernels.threads import run_split, thread_count
 from pylops_dadcf._kernels.tiles import SPARE, analyse, synthesise
@@ -41,12 +42,18 @@ class Blocks(NamedTuple):
 
 
 @kernel
-def _forward(blocks: Blocks, x: Array, out: Array, work: Array, start: int, stop: int) -> None:
+def _forward(blocks: Blocks, x: Array, out: Array, work: Array, queues: Array, home: int) -> None:
     factors, tile = blocks.factors, vectors(work)
     area = factors.height * factors.width
     planes = (factors.outputs - (len(blocks.lowpass) > 0)) // area
     first = scalars(out) + (len(out) - planes * len(x))
-    for number in range(start, stop):
+    number = stop = 0
+    for _ in range(len(blocks.corners) // lanes(tile)):
+        number += 1
+        if number >= stop:
+            number, stop = claim(queues, home)
+            if number == stop:
+                break
         corners = scalars(blocks.corners) + number * lanes(tile)
         gather(scalars(x), corners, tile, blocks.layout)
         for plane in range(planes):
@@ -63,12 +70,18 @@ def _forward(blocks: Blocks, x: Array, out: Array, work: Array, start: int, stop
 
 
 @kernel
-def _adjoint(blocks: Blocks, c: Array, out: Array, work: Array, start: int, stop: int) -> None:
+def _adjoint(blocks: Blocks, c: Array, out: Array, work: Array, queues: Array, home: int) -> None:
     factors, tile = blocks.factors, vectors(work)
     area = factors.height * factors.width
     planes = (factors.outputs - (len(blocks.lowpass) > 0)) // area
     first = scalars(c) + (len(c) - planes * len(out))
-    for number in range(start, stop):
+    number = stop = 0
+    for _ in range(len(blocks.corners) // lanes(tile)):
+        number += 1
+        if number >= stop:
+            number, stop = claim(queues, home)
+            if number == stop:
+                break
         corners = scalars(blocks.corners) + number * lanes(tile)
         for plane in range(planes):
             gather(first + plane * len(out), corners, tile + plane * area, blocks.layout)
@@ -83,8 +96,10 @@ def _adjoint(blocks: Blocks, c: Array, out: Array, work: Array, start: int, stop
         scatter(scalars(out), corners, tile, blocks.layout)
 
 
-def _share(loop: Any, blocks: Blocks, x: Array, out: Array, start: int, stop: int) -> None:
-    loop(blocks, x, out, workspace(blocks.factors, 1 + SPARE), start, stop)
+def _share(
+    loop: Any, blocks: Blocks, x: Array, out: Array, queues: Array, home: int, _: int
+) -> None:
+    loop(blocks, x, out, workspace(blocks.factors, 1 + SPARE), queues, home)
 
 
 def transform(
@@ -93,6 +108,8 @@ def transform(
     """Return the `size` coefficients of `x`, or with `adjoint` the `size` pixels."""
     x, out = source(x), aligned(size, x.dtype)
     for blocks in plan:
-        task = partial(_share, _adjoint if adjoint else _forward, blocks, x, out)
-        run_split(task, blocks.tiles, blocks.threads(workers))
+        threads = min(blocks.threads(workers), blocks.tiles)
+        queues = job_queues(blocks.tiles, threads)
+        task = partial(_share, _adjoint if adjoint else _forward, blocks, x, out, queues)
+        run_split(task, threads, threads)
     return out
