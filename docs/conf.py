@@ -1,4 +1,4 @@
-"""Sphinx settings. The build needs no network, and runs every tutorial."""
+"""Sphinx settings. The build runs every tutorial offline; browsers fetch MathJax for formulas."""
 
 from pylops_dadcf import __version__ as release
 
@@ -20,7 +20,8 @@ autodoc_typehints = "none"
 numpydoc_show_class_members = False
 
 html_theme = "pydata_sphinx_theme"
-html_theme_options = {"header_links_before_dropdown": 3}
+# Wide tables and code need the room of the second sidebar.
+html_theme_options = {"header_links_before_dropdown": 3, "secondary_sidebar_items": []}
 html_sidebars = {"index": []}
 
 sphinx_gallery_conf = {
