@@ -1,6 +1,8 @@
 """How kernels are compiled, cached and fed."""
 
+import hashlib
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 import numba
@@ -13,10 +15,19 @@ _OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrap
 # Sums may be reordered for SIMD, but NaN and infinity keep their meaning.
 _FASTMATH = {"contract", "reassoc", "nsz"}
 _CACHE_LINE = 64
+_SOURCES = hashlib.sha256(
+    b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
+).hexdigest()[:8]
+
+
+def _name_after_sources(function: Callable[..., Any]) -> None:
+    """Numba checks a kernel's own file alone, so an upgrade of its routines would go unnoticed."""
+    function.__qualname__ = f"{function.__name__}_{_SOURCES}"
 
 
 def kernel(function: Callable[..., Any]) -> Any:
     """Compile an entry point, cached on disk wherever Numba finds a writable folder."""
+    _name_after_sources(function)
     try:
         return numba.njit(cache=True, fastmath=_FASTMATH, **_OPTIONS)(function)
     except RuntimeError:  # Read-only install and no writable home: compile in each process.
@@ -26,6 +37,7 @@ def kernel(function: Callable[..., Any]) -> Any:
 def addressable(function: Callable[..., Any], signature: Any) -> Any:
     """Compile a function now, cached like a kernel, for kernels to call by its address."""
     options = {"error_model": "numpy", "_nrt": False}
+    _name_after_sources(function)
     try:
         return numba.cfunc(signature, cache=True, **options)(function)
     except RuntimeError:

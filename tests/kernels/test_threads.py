@@ -76,11 +76,20 @@ def test_a_second_process_compiles_nothing_and_small_images_start_no_thread(tmp_
     assert python(SMALL, NUMBA_CACHE_DIR=str(tmp_path))[:3] == ["True", "False", "1"]
 
 
-def test_a_read_only_install_without_a_home(tmp_path):
-    package = tmp_path / "pylops_dadcf"
-    shutil.copytree(
-        Path(dadcf.__file__).parent, package, ignore=shutil.ignore_patterns("__pycache__")
-    )
+@pytest.fixture
+def package(tmp_path):
+    ignore = shutil.ignore_patterns("__pycache__")
+    return shutil.copytree(Path(dadcf.__file__).parent, tmp_path / "pylops_dadcf", ignore=ignore)
+
+
+def test_an_upgraded_routine_is_not_taken_from_the_cache(tmp_path, package):
+    assert python(SMALL, tmp_path)[0] == "True"
+    routines = package / "_kernels" / "mixing.py"
+    routines.write_text(routines.read_text().replace("a * p + b * q", "a * p"))
+    assert python(SMALL, tmp_path)[:2] == ["False", "True"]
+
+
+def test_a_read_only_install_without_a_home(tmp_path, package):
     # Files where folders are wanted stop even a superuser from writing a cache.
     blocked = package / "_kernels" / "__pycache__"
     blocked.touch()
