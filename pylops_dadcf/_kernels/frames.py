@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 from pylops_dadcf._checks import Array
 from pylops_dadcf._kernels.compiling import aligned, kernel, source
 from pylops_dadcf._kernels.factors import Factors, workspace
-from pylops_dadcf._kernels.queues import claim, job_queues
+from pylops_dadcf._kernels.queues import job_queues, next_job
 from pylops_dadcf._kernels.simd import lane_count, lanes, scalars, vectors
 from pylops_dadcf._kernels.threads import run_split, thread_count
 from pylops_dadcf._kernels.tiles import SPARE, analyse, synthesise
@@ -49,11 +49,9 @@ def _forward(blocks: Blocks, x: Array, out: Array, work: Array, queues: Array, h
     first = scalars(out) + (len(out) - planes * len(x))
     number = stop = 0
     for _ in range(len(blocks.corners) // lanes(tile)):
-        number += 1
-        if number >= stop:
-            number, stop = claim(queues, home)
-            if number == stop:
-                break
+        number, stop = next_job(queues, home, number, stop)
+        if number == stop:
+            break
         corners = scalars(blocks.corners) + number * lanes(tile)
         gather(scalars(x), corners, tile, blocks.layout)
         for plane in range(planes):
@@ -77,11 +75,9 @@ def _adjoint(blocks: Blocks, c: Array, out: Array, work: Array, queues: Array, h
     first = scalars(c) + (len(c) - planes * len(out))
     number = stop = 0
     for _ in range(len(blocks.corners) // lanes(tile)):
-        number += 1
-        if number >= stop:
-            number, stop = claim(queues, home)
-            if number == stop:
-                break
+        number, stop = next_job(queues, home, number, stop)
+        if number == stop:
+            break
         corners = scalars(blocks.corners) + number * lanes(tile)
         for plane in range(planes):
             gather(first + plane * len(out), corners, tile + plane * area, blocks.layout)

@@ -102,12 +102,16 @@ def _tables(size: int, dtype: Any, noiselet: bool) -> _Tables:
 
 
 @inlined
+def _four_points(a: Vec, b: Vec, c: Vec, d: Vec) -> tuple[Vec, ...]:
+    a, b, c, d = a + b, a - b, c + d, c - d
+    return a + c, b + d, a - c, b - d
+
+
+@inlined
 def _butterflies(x: Pointer, step: int) -> tuple[Vec, ...]:
     """Return the eight-point transform of every `step`-th vector."""
-    a, b, c, d = x[0], x[step], x[2 * step], x[3 * step]
-    e, f, g, h = x[4 * step], x[5 * step], x[6 * step], x[7 * step]
-    a, b, c, d, e, f, g, h = a + b, a - b, c + d, c - d, e + f, e - f, g + h, g - h
-    a, b, c, d, e, f, g, h = a + c, b + d, a - c, b - d, e + g, f + h, e - g, f - h
+    a, b, c, d = _four_points(x[0], x[step], x[2 * step], x[3 * step])
+    e, f, g, h = _four_points(x[4 * step], x[5 * step], x[6 * step], x[7 * step])
     return a + e, b + f, c + g, d + h, a - e, b - f, c - g, d - h
 
 
@@ -125,8 +129,7 @@ def _three_levels(x: Pointer, count: int, step: int) -> None:
 def _two_levels(x: Pointer, step: int) -> None:
     for k in range(step):
         a, b, c, d = x[k], x[k + step], x[k + 2 * step], x[k + 3 * step]
-        a, b, c, d = a + b, a - b, c + d, c - d
-        x[k], x[k + step], x[k + 2 * step], x[k + 3 * step] = a + c, b + d, a - c, b - d
+        x[k], x[k + step], x[k + 2 * step], x[k + 3 * step] = _four_points(a, b, c, d)
 
 
 @routine
@@ -159,8 +162,7 @@ def _eighths(tables: _Tables, x: Array, out: Array, work: Array, start: int, sto
                 b = b + column * scalars(runs)[pick ^ second]
                 c = c + column * scalars(runs)[pick ^ third]
                 d = d + column * scalars(runs)[pick ^ second ^ third]
-            a, b, c, d = a + b, a - b, c + d, c - d
-            target[k], target[k + 1], target[k + 2], target[k + 3] = a + c, b + d, a - c, b - d
+            target[k], target[k + 1], target[k + 2], target[k + 3] = _four_points(a, b, c, d)
         step = 4
         while 8 * step <= count:
             _three_levels(target, count, step)

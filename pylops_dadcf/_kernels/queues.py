@@ -37,8 +37,10 @@ def _add(_: Any, counter: Any, amount: Any) -> Any:
 
 
 @inlined
-def claim(queues: Array, home: int) -> tuple[int, int]:
-    """Return the start and stop of jobs that no other call returns; they are equal at the end."""
+def next_job(queues: Array, home: int, job: int, stop: int) -> tuple[int, int]:
+    """Return this thread's next job and its batch's end. Both are 0 at first, and at the end."""
+    if job + 1 < stop:
+        return job + 1, stop
     for _ in range(len(queues)):
         queue = scalars(queues) + _ROW * home
         start = _add(queue, queue[2])

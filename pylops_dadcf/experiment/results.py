@@ -16,7 +16,6 @@ FORMAT = 1
 _FIGURES = ("psnr_db", "iterations", "converged", "seconds")
 _SETTINGS = ("method", "seed", "noise", "image_digest", "version", "format")
 COLUMNS = (*Cell._fields, *_FIGURES, *_SETTINGS)
-#: The format comes first, since a newer one may change the other columns.
 _VALID: dict[str, Callable[[str], bool]] = {
     "format": lambda text: int(text) >= 1,
     "problem": lambda text: int(text) in PROBLEMS,
@@ -78,18 +77,20 @@ class Results:
                 raise self._refusal(f"has more values than columns on line {number}")
             self._accept(number, row)
 
+    def _check(self, number: int, row: dict[str, str], name: str) -> None:
+        try:
+            usable = _VALID[name](row[name])
+        except ValueError:
+            usable = False
+        if not usable:
+            raise self._refusal(f"has a damaged row on line {number}: its {name} is {row[name]!r}")
+
     def _accept(self, number: int, row: dict[str, str]) -> None:
-        for name, valid in _VALID.items():
-            try:
-                usable = valid(row[name])
-            except ValueError:
-                usable = False
-            if not usable:
-                raise self._refusal(
-                    f"has a damaged row on line {number}: its {name} is {row[name]!r}"
-                )
-            if int(row["format"]) > FORMAT:
-                raise self._refusal(f"has format {row['format']}, from a newer pylops_dadcf")
+        self._check(number, row, "format")  # First, since a newer one may change the other columns.
+        if int(row["format"]) > FORMAT:
+            raise self._refusal(f"has format {row['format']}, from a newer pylops_dadcf")
+        for name in _VALID:
+            self._check(number, row, name)
         cell, settings = cell_of(row), (row["method"], int(row["seed"]))
         if settings != (self.method, self.seed):
             raise self._refusal(f"was made with --method {settings[0]} --seed {settings[1]}")
