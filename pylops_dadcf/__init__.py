@@ -1,6 +1,6 @@
 """Directional analytic discrete cosine frames for PyLops and PyProximal."""
 
-from pylops_dadcf import chunked as _chunked  # noqa: F401  (It registers the Dask routes.)
+from pylops_dadcf._inverse.result import ConvergenceWarning, Result
 from pylops_dadcf._version import __version__
 from pylops_dadcf.bases import Rotation, dct_matrix, dst_matrix, rdst_matrix, rdst_rotations
 from pylops_dadcf.operators.blockdct import BlockDCT
@@ -16,7 +16,6 @@ from pylops_dadcf.operators.rdadcf import RDADCF
 from pylops_dadcf.operators.shiftedframe import ShiftedFrame
 from pylops_dadcf.recovery.problem import RecoveryProblem
 from pylops_dadcf.recovery.recover import recover
-from pylops_dadcf.recovery.result import ConvergenceWarning, Result
 from pylops_dadcf.restoration.deblurring import deblur
 from pylops_dadcf.restoration.denoiser import FrameDenoiser, denoise
 from pylops_dadcf.restoration.inpainting import inpaint

@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pylops_dadcf._checks import Array
+from pylops_dadcf._inverse.result import Result
 from pylops_dadcf.operators._frame import BlockFrame
-from pylops_dadcf.recovery.result import Result
 
 try:
     import matplotlib.pyplot as plt

@@ -1,11 +1,8 @@
-"""Dask arrays, chunk by chunk. Dask is imported only once one of its arrays has arrived."""
+"""Mapping functions over Dask arrays. Dask is imported only once one of its arrays has arrived."""
 
-from pylops_dadcf import _lazy
-from pylops_dadcf.chunked import frames, restorers
+import sys
 
-_lazy.handlers.update(
-    frame=frames.transform,
-    denoise=restorers.denoise,
-    inpaint=restorers.inpaint,
-    deblur=restorers.deblur,
-)
+
+def is_lazy(array: object) -> bool:
+    """Tell whether `array` is a Dask array, without importing Dask."""
+    return isinstance(array, getattr(sys.modules.get("dask.array"), "Array", ()))

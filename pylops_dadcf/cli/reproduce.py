@@ -9,12 +9,12 @@ from skimage import data
 
 from pylops_dadcf import _checks
 from pylops_dadcf._checks import Array
+from pylops_dadcf._inverse.progress import progress
 from pylops_dadcf.cli.options import add_command, number, on_terminal, read_input, tell, tell_notes
 from pylops_dadcf.experiment import cells
 from pylops_dadcf.experiment.results import Results
 from pylops_dadcf.experiment.table import comparison
 from pylops_dadcf.files.picture import FORMATS, FileError, Picture
-from pylops_dadcf.recovery.result import progress
 
 _BUNDLED = ("astronaut", "brick", "camera", "grass")
 

@@ -8,8 +8,9 @@ from numpy.typing import DTypeLike
 from pylops import LinearOperator
 from pylops.utils.backend import get_array_module
 
-from pylops_dadcf import _checks, _lazy
+from pylops_dadcf import _checks
 from pylops_dadcf._checks import Array
+from pylops_dadcf.chunked import is_lazy
 
 ENGINES = ("auto", "numba", "numpy")
 
@@ -46,7 +47,7 @@ class Operator(LinearOperator):
 
     def _floats(self, x: Any, shape: tuple[int, ...]) -> Array:
         """Return `x` in `shape` and in the native float type that keeps its precision."""
-        if get_array_module(x) is np and not _lazy.is_lazy(x):
+        if get_array_module(x) is np and not is_lazy(x):
             x = _checks.numeric("the input", x)
         # Adjoints and products reach here unchecked, and the kernels trust sizes.
         if x.size != math.prod(shape):
@@ -113,6 +114,53 @@ class Invertible(Operator):
             return super().__truediv__(y)
         x = self.inverse(y)
         return x if np.ndim(y) > 1 and np.shape(y) == self.dimsd else x.reshape(-1)
+
+
+class Frame(Invertible):
+    """A transform of images that keeps a Dask array lazy and in its shape."""
+
+    def dot(self, x: Any) -> Any:
+        """Apply the frame to an array, or compose it with an operator or a scalar."""
+        return _chunkwise(self, x) if is_lazy(x) else super().dot(x)
+
+    def _adjoint(self) -> LinearOperator:
+        return Synthesis(self)
+
+
+class Synthesis(LinearOperator):
+    """The adjoint of a frame. Unlike PyLops's own, it does not flatten a Dask array."""
+
+    def __init__(self, frame: Frame) -> None:
+        super().__init__(dtype=frame.dtype, dims=frame.dimsd, dimsd=frame.dims)
+        self.A = frame
+        self.args = (frame,)
+        self.forceflat = frame.forceflat
+
+    def _matvec(self, x: Array) -> Array:
+        return self.A._rmatvec(x)
+
+    def _rmatvec(self, x: Array) -> Array:
+        return self.A._matvec(x)
+
+    def _adjoint(self) -> LinearOperator:
+        return self.A
+
+    def dot(self, x: Any) -> Any:
+        return _chunkwise(self.A, x, adjoint=True) if is_lazy(x) else super().dot(x)
+
+
+def _chunkwise(frame: Frame, x: Any, adjoint: bool = False) -> Any:
+    """Apply a frame to a Dask array, which comes back flat only if it came flat."""
+    shape = frame.dimsd if adjoint else frame.dims
+    if x.shape not in (shape, (math.prod(shape),)):
+        raise ValueError(f"the input has shape {x.shape} but {type(frame).__name__} needs {shape}")
+    y = applied(frame, frame._floats(x, shape), adjoint)
+    return y if x.shape == shape else y.reshape(-1)
+
+
+def applied(Op: Operator, x: Array, adjoint: bool = False) -> Array:
+    """Apply an operator to checked floats of shape `dims`, or its adjoint to those of `dimsd`."""
+    return Op._backward(x) if adjoint else Op._forward(x)
 
 
 def on_parts(function: Any, x: Array) -> Array:

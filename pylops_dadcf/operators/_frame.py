@@ -7,15 +7,16 @@ from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import DTypeLike
-from pylops import LinearOperator
 from pylops.utils.backend import get_array_module
 from pyproximal import L1, ProxOperator
 
-from pylops_dadcf import _lazy
 from pylops_dadcf._checks import Array, Dims, Pair
 from pylops_dadcf._kernels import frames
 from pylops_dadcf._kernels.factors import Factors, factorise, fill_lanes
-from pylops_dadcf.operators._base import Invertible, on_parts
+from pylops_dadcf.chunked import is_lazy
+from pylops_dadcf.operators import _chunks
+from pylops_dadcf.operators._base import Frame, on_parts
+from pylops_dadcf.operators._base import Synthesis as Synthesis  # Pickles name it here.
 from pylops_dadcf.operators._grid import Grid
 
 Basis = Callable[[int], Array]
@@ -63,7 +64,7 @@ def separable(basis: Basis, blocks: Array, adjoint: bool = False) -> Array:
     return matrices[0] @ blocks @ matrices[1].T
 
 
-class BlockFrame(Invertible):
+class BlockFrame(Frame):
     """A frame that transforms each block of a grid by itself.
 
     A subclass gives its mathematics twice. `_analyse` and `_synthesise` are array code, for the
@@ -147,8 +148,8 @@ class BlockFrame(Invertible):
         return self.grid.assemble(lambda region: self._synthesise(self.grid.cut(c, region)))
 
     def _apply(self, x: Array, adjoint: bool) -> Array:
-        if _lazy.is_lazy(x):
-            return _lazy.handlers["frame"](self, x, adjoint)
+        if is_lazy(x):
+            return _chunks.transform(self, self._options(), x, adjoint)
         if not self._compiled(x):
             return self._backward_arrays(x) if adjoint else self._forward_arrays(x)
 
@@ -163,13 +164,6 @@ class BlockFrame(Invertible):
 
     def _backward(self, y: Array) -> Array:
         return self._apply(y, adjoint=True)
-
-    def dot(self, x: Any) -> Any:
-        """Apply the frame to an array, or compose it with an operator or a scalar."""
-        return chunkwise(self, x) if _lazy.is_lazy(x) else super().dot(x)
-
-    def _adjoint(self) -> LinearOperator:
-        return Synthesis(self)
 
     def _planes(self, c: Array) -> Array:
         """Return the coefficients that are laid out like the image."""
@@ -254,32 +248,11 @@ class BlockFrame(Invertible):
         return L1(sigma=sigma)
 
 
-class Synthesis(LinearOperator):
-    """The adjoint of a frame. Unlike PyLops's own, it does not flatten a Dask array."""
-
-    def __init__(self, frame: Invertible) -> None:
-        super().__init__(dtype=frame.dtype, dims=frame.dimsd, dimsd=frame.dims)
-        self.A = frame
-        self.args = (frame,)
-        self.forceflat = frame.forceflat
-
-    def _matvec(self, x: Array) -> Array:
-        return self.A._rmatvec(x)
-
-    def _rmatvec(self, x: Array) -> Array:
-        return self.A._matvec(x)
-
-    def _adjoint(self) -> LinearOperator:
-        return self.A
-
-    def dot(self, x: Any) -> Any:
-        return chunkwise(self.A, x, adjoint=True) if _lazy.is_lazy(x) else super().dot(x)
+def block_factors(kind: type[BlockFrame], shape: tuple[int, ...], dtype: Any) -> Factors:
+    """Return a class of frame's transform of one block, as the kernels take it."""
+    return kind._factors(*shape, dtype)
 
 
-def chunkwise(frame: Invertible, x: Any, adjoint: bool = False) -> Any:
-    """Apply a frame to a Dask array, which comes back flat only if it came flat."""
-    shape = frame.dimsd if adjoint else frame.dims
-    if x.shape not in (shape, (math.prod(shape),)):
-        raise ValueError(f"the input has shape {x.shape} but {type(frame).__name__} needs {shape}")
-    y = (frame._backward if adjoint else frame._forward)(frame._floats(x, shape))
-    return y if x.shape == shape else y.reshape(-1)
+def kernel_plan(frame: BlockFrame, dtype: Any) -> list[frames.Blocks]:
+    """Return a frame's blocks, region by region, as the kernels take them."""
+    return frame._plan(dtype)

@@ -10,6 +10,16 @@ from pylops_dadcf.operators._frame import documented
 from pylops_dadcf.operators._grid import Grid
 
 
+def on_rings(grid: Grid, direction: int) -> Array:
+    """Return where the vertical (0) or horizontal (1) difference counts; it broadcasts."""
+    edges = []
+    for k in (0, 1):
+        number, within = grid.positions(k)
+        edges.append(grid.along(k, (within == 0) | (within == grid.sizes(k)[number] - 1)))
+    length = grid.dims[grid.axes[direction]]
+    return (edges[0] | edges[1]) & grid.along(direction, np.arange(length) < length - 1)
+
+
 @documented
 class BoundaryGradient(Operator):
     r"""Forward differences on each block's outer ring of pixels: the paper's :math:`W_b D_{hv}`.
@@ -54,25 +64,16 @@ class BoundaryGradient(Operator):
         super().__init__(grid.dims, (2, *grid.dims), dtype, name)
         self.forceflat = forceflat
 
-    def _active(self, direction: int) -> Array:
-        """Return where the vertical (0) or horizontal (1) difference counts; it broadcasts."""
-        grid, edges = self.grid, []
-        for k in (0, 1):
-            number, within = grid.positions(k)
-            edges.append(grid.along(k, (within == 0) | (within == grid.sizes(k)[number] - 1)))
-        length = self.dims[self.axes[direction]]
-        return (edges[0] | edges[1]) & grid.along(direction, np.arange(length) < length - 1)
-
     def _forward(self, x: Array) -> Array:
         xp = get_array_module(x)
         return xp.stack(
             [
-                xp.where(xp.asarray(self._active(k)), xp.roll(x, -1, axis) - x, 0)
+                xp.where(xp.asarray(on_rings(self.grid, k)), xp.roll(x, -1, axis) - x, 0)
                 for k, axis in enumerate(self.axes)
             ]
         )
 
     def _backward(self, y: Array) -> Array:
         xp = get_array_module(y)
-        down, across = (xp.where(xp.asarray(self._active(k)), y[k], 0) for k in (0, 1))
+        down, across = (xp.where(xp.asarray(on_rings(self.grid, k)), y[k], 0) for k in (0, 1))
         return xp.roll(down, 1, self.axes[0]) - down + xp.roll(across, 1, self.axes[1]) - across

@@ -6,7 +6,7 @@ from pylops.utils.backend import get_array_module, inplace_set
 
 from pylops_dadcf import _checks
 from pylops_dadcf._checks import Array, Dims
-from pylops_dadcf.operators._base import Invertible
+from pylops_dadcf.operators._base import Invertible, applied
 from pylops_dadcf.operators._frame import documented
 from pylops_dadcf.operators.noiselet import Noiselet
 
@@ -114,8 +114,8 @@ class NoiseletSampling(Invertible):
         self.forceflat = forceflat
 
     def _forward(self, x: Array) -> Array:
-        return self.noiselet._forward(x)[self.iava]
+        return applied(self.noiselet, x)[self.iava]
 
     def _backward(self, y: Array) -> Array:
         spectrum = get_array_module(y).zeros(self.shape[1], dtype=y.dtype)
-        return self.noiselet._backward(inplace_set(y, spectrum, self.iava))
+        return applied(self.noiselet, inplace_set(y, spectrum, self.iava), adjoint=True)

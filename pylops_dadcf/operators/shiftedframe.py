@@ -5,14 +5,13 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from pylops import LinearOperator
 from pylops.utils.backend import get_array_module
 from pyproximal import L1, ProxOperator, VStack
 
-from pylops_dadcf import _checks, _lazy
+from pylops_dadcf import _checks
 from pylops_dadcf._checks import Array, Dims, Pair
-from pylops_dadcf.operators._base import Invertible
-from pylops_dadcf.operators._frame import BlockFrame, Synthesis, chunkwise
+from pylops_dadcf.operators._base import Frame, applied
+from pylops_dadcf.operators._frame import BlockFrame
 from pylops_dadcf.operators.dadcfpyramid import DADCFPyramid
 
 
@@ -40,7 +39,7 @@ def spread_shifts(block: tuple[int, int], count: int) -> list[tuple[int, int]]:
     return list(shifts)
 
 
-class ShiftedFrame(Invertible):
+class ShiftedFrame(Frame):
     r"""Parseval union of one block frame on several shifted grids.
 
     Averaging over grids removes the blocking that one grid leaves, for K times the work.
@@ -118,7 +117,7 @@ class ShiftedFrame(Invertible):
 
     def _forward(self, x: Array) -> Array:
         xp, x = get_array_module(x), x / math.sqrt(len(self.frames))
-        parts = [frame._forward(x) for frame in self.frames]
+        parts = [applied(frame, x) for frame in self.frames]
         length = self.dimsd[1]
         return xp.stack([p if len(p) == length else xp.pad(p, (0, length - len(p))) for p in parts])
 
@@ -126,15 +125,8 @@ class ShiftedFrame(Invertible):
         return [(frame, c[k, : frame.dimsd[0]]) for k, frame in enumerate(self.frames)]
 
     def _backward(self, y: Array) -> Array:
-        total: Any = sum(frame._backward(c) for frame, c in self._members(y))
+        total: Any = sum(applied(frame, c, adjoint=True) for frame, c in self._members(y))
         return total / math.sqrt(len(self.frames))
-
-    def dot(self, x: Any) -> Any:
-        """Apply the frame to an array, or compose it with an operator or a scalar."""
-        return chunkwise(self, x) if _lazy.is_lazy(x) else super().dot(x)
-
-    def _adjoint(self) -> LinearOperator:
-        return Synthesis(self)
 
     def subbands(self, c: Array) -> list[Array]:
         """Regroup each grid's coefficients by subband.

@@ -7,17 +7,18 @@ from typing import Any
 import numpy as np
 
 from pylops_dadcf._checks import Array
+from pylops_dadcf._inverse.vectors import norm
 from pylops_dadcf._kernels import hadamard, primaldual
 from pylops_dadcf._kernels.compiling import aligned, source
 from pylops_dadcf._kernels.factors import workspace
 from pylops_dadcf._kernels.frames import Blocks
 from pylops_dadcf._kernels.threads import run_split, thread_count
 from pylops_dadcf._kernels.tiles import SPARE
-from pylops_dadcf.operators._frame import BlockFrame
+from pylops_dadcf.operators._frame import BlockFrame, kernel_plan
 from pylops_dadcf.operators.blockdft import BlockDFT
+from pylops_dadcf.operators.boundarygradient import on_rings
 from pylops_dadcf.operators.noiseletsampling import NoiseletSampling
 from pylops_dadcf.recovery.constraints import Ball, DataBall, overshoot
-from pylops_dadcf.recovery.measurement import norm
 from pylops_dadcf.recovery.problem import RecoveryProblem
 from pylops_dadcf.recovery.solver import RelaxedPrimalDual, State
 
@@ -63,7 +64,7 @@ class FusedPrimalDual(RelaxedPrimalDual):
         self._set_steps(p.tau)
         self.iiter = 0
         self._strides = p.frame.grid.strides
-        self._plan, size, margin = p.frame._plan(p.dtype), p.x0.size, max(self._strides)
+        self._plan, size, margin = kernel_plan(p.frame, p.dtype), p.x0.size, max(self._strides)
         self._counts = [p.frame.grid.count(region) for region in p.frame.grid.regions()]
         self._chunks = -(-size // primaldual.CHUNK)
         self._threads = thread_count(p.frame.workers, size)
@@ -75,7 +76,7 @@ class FusedPrimalDual(RelaxedPrimalDual):
         elif _NoiseletBall.suits(p.measurement.source):
             self._ball = _NoiseletBall(p.measurement, p.epsilon)
         if p.rho:
-            down, across = (p.gradient._active(k).view(np.uint8) for k in (0, 1))
+            down, across = (on_rings(p.gradient.grid, k).view(np.uint8) for k in (0, 1))
             self._active = np.broadcast_to(down | across << 1, p.dims).flatten()
 
         sizes = [blocks.corners.size * blocks.factors.outputs for blocks in self._plan]

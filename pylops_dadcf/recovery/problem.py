@@ -11,11 +11,13 @@ from pyproximal import L21, Box, ProxOperator
 
 from pylops_dadcf import _checks
 from pylops_dadcf._checks import Array
+from pylops_dadcf._inverse.bounds import Bounds, checked_bounds
+from pylops_dadcf._inverse.measurement import Measurement, check_image_shape
+from pylops_dadcf._inverse.vectors import norm
 from pylops_dadcf.operators._frame import BlockFrame
 from pylops_dadcf.operators.boundarygradient import BoundaryGradient
 from pylops_dadcf.operators.shiftedframe import ShiftedFrame
-from pylops_dadcf.recovery.constraints import Ball, Bounds, DataBall, checked_bounds
-from pylops_dadcf.recovery.measurement import Measurement, check_image_shape, norm
+from pylops_dadcf.recovery.constraints import Ball, DataBall
 from pylops_dadcf.recovery.stack import stacked
 
 #: The primal step of the fast method, over the image's standard deviation.

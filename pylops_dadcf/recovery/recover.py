@@ -9,19 +9,15 @@ from pylops import LinearOperator
 
 from pylops_dadcf import _checks
 from pylops_dadcf._checks import Array
+from pylops_dadcf._inverse.bounds import Bounds
+from pylops_dadcf._inverse.progress import Callback, checked_callback, progress
+from pylops_dadcf._inverse.result import ConvergenceWarning, Result
+from pylops_dadcf._inverse.vectors import norm
 from pylops_dadcf.operators._frame import BlockFrame
 from pylops_dadcf.operators.shiftedframe import ShiftedFrame
-from pylops_dadcf.recovery.constraints import Bounds, DataBall, least_residual
+from pylops_dadcf.recovery.constraints import DataBall, least_residual
 from pylops_dadcf.recovery.fused import FusedPrimalDual
-from pylops_dadcf.recovery.measurement import norm
 from pylops_dadcf.recovery.problem import RecoveryProblem
-from pylops_dadcf.recovery.result import (
-    Callback,
-    ConvergenceWarning,
-    Result,
-    checked_callback,
-    progress,
-)
 from pylops_dadcf.recovery.solver import RelaxedPrimalDual
 
 _MAX_ITERATIONS, _PROJECTIONS = 5000, 20

@@ -6,7 +6,7 @@ import numpy as np
 from pyproximal.optimization.cls_primaldual import PrimalDual
 
 from pylops_dadcf._checks import Array
-from pylops_dadcf.recovery.measurement import norm
+from pylops_dadcf._inverse.vectors import norm
 from pylops_dadcf.recovery.problem import RecoveryProblem
 
 State = tuple[Array, Array, Array]

@@ -4,22 +4,25 @@ A blurred picture holds light from beyond its edges. So the unknown is an image 
 picture, and nothing is assumed about what lies outside, which is what keeps borders from ringing.
 """
 
+from functools import partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import fft
 
-from pylops_dadcf import _checks, _lazy
+from pylops_dadcf import _checks
 from pylops_dadcf._checks import Array
+from pylops_dadcf._inverse.progress import progress
+from pylops_dadcf.chunked import gathering, is_lazy
+from pylops_dadcf.noise.white import white_noise
 from pylops_dadcf.operators._frame import BlockFrame
 from pylops_dadcf.operators.rdadcf import RDADCF
-from pylops_dadcf.recovery.result import progress
-from pylops_dadcf.restoration import images
-from pylops_dadcf.restoration.alternation import LEAST_NOISE, ROUNDS, alternate, conjugate_gradient
-from pylops_dadcf.restoration.denoiser import FrameDenoiser
+from pylops_dadcf.restoration import forms, lazy
+from pylops_dadcf.restoration.admm import LEAST_NOISE, ROUNDS, alternate, conjugate_gradient
 from pylops_dadcf.restoration.filling import smooth_fill
-from pylops_dadcf.restoration.noise import estimate_noise
+from pylops_dadcf.restoration.forms import Layout
+from pylops_dadcf.restoration.priors import Settings
 
 #: Conjugate-gradient steps in each round, for the data beyond the borders.
 _STEPS = 10
@@ -55,7 +58,7 @@ class _Blur:
         self.unseen, data = np.ones(self.canvas, bool), np.zeros(self.canvas, picture.dtype)
         self.unseen[self.window], data[self.window] = False, picture
         #: The picture, and around it the current guess at how it would have gone on.
-        self.data = smooth_fill(data, ~self.unseen, 0)
+        self.data = smooth_fill(data, ~self.unseen)
 
     def _image(self, spectrum: Array) -> Array:
         return fft.irfft2(spectrum, self.canvas[1:])
@@ -63,7 +66,7 @@ class _Blur:
     def fit(self, v: Array, weight: float) -> Array:
         """Choose the unseen data that fit best; given those, the image has a closed form."""
         inverse = 1 / (np.abs(self.response) ** 2 + weight)
-        spectrum = fft.rfft2(v.reshape(self.canvas))
+        spectrum = fft.rfft2(v)
         predicted, canvas = self.response * spectrum, np.zeros_like(self.data)
 
         def normal(border: Array) -> Array:
@@ -73,32 +76,24 @@ class _Blur:
         slope = self._image(inverse * (predicted - fft.rfft2(self.data)))[self.unseen]
         self.data[self.unseen] += conjugate_gradient(normal, slope, np.zeros_like(slope), _STEPS)
         spectrum += self.response.conj() * inverse * (fft.rfft2(self.data) - predicted)
-        return self._image(spectrum).reshape(-1)
+        return self._image(spectrum)
 
 
-def sharpen(
-    image: Array,
-    psf: Array,
-    sigma: float,
-    like: FrameDenoiser,
-    spread: tuple[float, float],
-    show: bool = False,
+def _sharpened(
+    layout: Layout, settings: Settings, show: bool, psf: Array, array: Any, whole: Any
 ) -> Array:
-    """Deblur a checked image whose mean and contrast are `spread`."""
-    (mean, contrast), axis = spread, like.channel_axis
+    """Deblur an image or a chunk. `whole` is its noise and its spread, each None if not known."""
+    image, (levels, spread) = layout.split(forms.finite_floats(array)), whole
+    sigma = float(np.max(white_noise(image) if levels is None else levels))
+    mean, contrast = spread or forms.spread(image)
     if not contrast:
-        return image.copy()
-    picture = (image - mean) / contrast
-    blur = _Blur(picture[None] if axis is None else np.moveaxis(picture, axis, 0), psf)
-    denoiser = like._but(dims=blur.canvas, channel_axis=0)
-    noise = max(sigma / contrast, LEAST_NOISE)
+        return layout.join(image.copy())
+    blur, noise = _Blur((image - mean) / contrast, psf), max(sigma / contrast, LEAST_NOISE)
     with progress(show, "deblur", ROUNDS) as bar:
-        for x in alternate(blur.fit, denoiser, blur.data.copy(), noise, ROUNDS):
-            sharp = x.reshape(blur.canvas)[blur.window]
+        for x in alternate(blur.fit, settings, blur.data.copy(), noise, ROUNDS):
+            sharp = x[blur.window]
             bar.update()
-    return np.ascontiguousarray(
-        mean + contrast * (sharp[0] if axis is None else np.moveaxis(sharp, 0, axis))
-    )
+    return layout.join(mean + contrast * sharp)
 
 
 def deblur(
@@ -144,14 +139,13 @@ def deblur(
     >>> bool(np.std(deblur(blurred, psf) - image) < np.std(blurred - image) / 3)
     True
     """
-    dims = np.shape(image)
-    axis = images.checked_channel_axis(dims, channel_axis)
+    layout, settings = Layout.of(np.shape(image), channel_axis), Settings.of(frame, workers)
     sigma = None if sigma is None else _checks.nonnegative("sigma", sigma)
-    kernel = _checked_psf(psf, tuple(size for k, size in enumerate(dims) if k != axis))
+    kernel = _checked_psf(psf, tuple(layout.dims[axis] for axis in layout.axes))
     halo = 64 + max(kernel.shape) if halo is None else _checks.integer("halo", halo, 0)
-    denoiser = FrameDenoiser(dims, channel_axis=axis, frame=frame, quick=True, workers=workers)
-    if _lazy.is_lazy(image):
-        return _lazy.handlers["deblur"](denoiser, image, kernel, sigma, halo)
-    array = _checks.finite("image", images.as_floats("image", image))
-    sigma = float(estimate_noise(array, axis).max()) if sigma is None else sigma
-    return sharpen(array, kernel, sigma, denoiser, images.spread(array), show)
+    if not is_lazy(image):
+        return _sharpened(layout, settings, show, kernel, image, (sigma, None))
+    levels = lazy.noise(image, layout) if sigma is None else sigma
+    whole = gathering.later(tuple, [levels, lazy.spread(image)])
+    function = partial(_sharpened, layout, settings.alone(), False, kernel)
+    return lazy.mapped(function, [image], whole, layout, halo)

@@ -1,21 +1,25 @@
 """The shift-invariant denoiser, as a function and as a PyProximal operator."""
 
-import copy
 import math
+from functools import partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 from pyproximal import ProxOperator
 
-from pylops_dadcf import _checks, _lazy
+from pylops_dadcf import _checks
 from pylops_dadcf._checks import Array, Dims
+from pylops_dadcf.chunked import is_lazy
+from pylops_dadcf.noise.white import white_noise
 from pylops_dadcf.operators._frame import BlockFrame
-from pylops_dadcf.operators.blockdct import BlockDCT
 from pylops_dadcf.operators.rdadcf import RDADCF
-from pylops_dadcf.recovery.result import progress
-from pylops_dadcf.restoration import images, shrinkage
-from pylops_dadcf.restoration.noise import estimate_noise
+from pylops_dadcf.restoration import forms, lazy, shrinkage
+from pylops_dadcf.restoration.forms import Layout
+from pylops_dadcf.restoration.priors import BlockShrinkage, Settings
+
+#: Each of the denoiser's two passes reaches less than a block, so this halo is exact.
+_HALO = 64
 
 
 class FrameDenoiser(ProxOperator):
@@ -63,12 +67,10 @@ class FrameDenoiser(ProxOperator):
         workers: int | None = None,
     ) -> None:
         super().__init__(None, False)
-        if frame is not RDADCF and frame is not BlockDCT:
-            raise ValueError(f"frame must be the class RDADCF or BlockDCT, got {frame!r}")
+        self.frame, self.workers = Settings.of(frame, workers)
         self.dims = _checks.shape(dims)
         self.sigma = _checks.nonnegative("sigma", sigma)
-        self.channel_axis = images.checked_channel_axis(self.dims, channel_axis)
-        self.frame, self.workers = frame, _checks.worker_count(workers)
+        self.channel_axis = forms.checked_channel_axis(self.dims, channel_axis)
         self._recipe: shrinkage.Recipe = shrinkage.QUICK if quick else shrinkage.BEST
 
     def __call__(self, x: Array, tau: float | None = None) -> Any:
@@ -84,33 +86,17 @@ class FrameDenoiser(ProxOperator):
         array([3., 3.])
         """
         level = self.sigma * math.sqrt(_checks.nonnegative("tau", tau))
-        x = _checks.finite("x", images.as_floats("x", x))
+        x = _checks.finite("x", forms.as_floats("x", x))
         if x.shape not in (self.dims, (math.prod(self.dims),)):
             raise ValueError(f"x has shape {x.shape} but the denoiser needs {self.dims}")
-        return self._remove(x.reshape(self.dims), level).reshape(x.shape)
+        layout = Layout(self.dims, self.channel_axis)
+        prior = BlockShrinkage(Settings(self.frame, self.workers), self._recipe)
+        return layout.join(prior(layout.split(x.reshape(self.dims)), level)).reshape(x.shape)
 
-    def _but(self, **attributes: Any) -> "FrameDenoiser":
-        """Return a copy with some attributes changed."""
-        other = copy.copy(self)
-        other.__dict__.update(attributes)
-        return other
 
-    def _remove(self, image: Array, levels: float | Array, show: bool = False) -> Array:
-        """Denoise a checked image, given one noise level or one per decorrelated channel."""
-        if not np.any(levels):
-            return image.copy()
-        channels = images.decorrelate(image, self.channel_axis)
-        rows = len(channels) * len(self._recipe) * channels.shape[1]
-        with progress(show, "denoise", rows) as bar:
-            clean = [
-                shrinkage.shrink(
-                    channel, float(level), self.frame, self._recipe, self.workers, bar.update
-                )
-                for channel, level in zip(
-                    channels, np.broadcast_to(levels, len(channels)), strict=True
-                )
-            ]
-        return images.recorrelate(np.stack(clean), self.channel_axis)
+def _denoised(layout: Layout, prior: BlockShrinkage, array: Any, whole: Any) -> Array:
+    image = layout.split(forms.finite_floats(array))
+    return layout.join(prior(image, white_noise(image) if whole is None else whole))
 
 
 def denoise(
@@ -153,12 +139,9 @@ def denoise(
     True
     """
     sigma = None if sigma is None else _checks.nonnegative("sigma", sigma)
-    images.checked_channel_axis(np.shape(image), channel_axis)
-    denoiser = FrameDenoiser(
-        np.shape(image), channel_axis=channel_axis, frame=frame, workers=workers
-    )
-    if _lazy.is_lazy(image):
-        return _lazy.handlers["denoise"](denoiser, image, sigma)
-    array = _checks.finite("image", images.as_floats("image", image))
-    levels = estimate_noise(array, denoiser.channel_axis) if sigma is None else sigma
-    return denoiser._remove(array, levels, show)
+    layout, settings = Layout.of(np.shape(image), channel_axis), Settings.of(frame, workers)
+    if not is_lazy(image):
+        return _denoised(layout, BlockShrinkage(settings, shrinkage.BEST, show), image, sigma)
+    function = partial(_denoised, layout, BlockShrinkage(settings.alone(), shrinkage.BEST))
+    levels = lazy.noise(image, layout) if sigma is None else sigma
+    return lazy.mapped(function, [image], levels, layout, _HALO)

@@ -27,11 +27,6 @@ def _membrane(image: Array, known: Array) -> Array:
     return np.where(known, image, filled)
 
 
-def smooth_fill(image: Array, known: Array, channel_axis: int | None) -> Array:
-    """Return `image` with a membrane stretched over the pixels that are not `known`."""
-    if channel_axis is None:
-        return _membrane(image, known)
-    pairs = zip(
-        np.moveaxis(image, channel_axis, 0), np.moveaxis(known, channel_axis, 0), strict=True
-    )
-    return np.stack([_membrane(*pair) for pair in pairs], axis=channel_axis)
+def smooth_fill(image: Array, known: Array) -> Array:
+    """Return (channel, *space) with a membrane stretched over the pixels that are not `known`."""
+    return np.stack([_membrane(*pair) for pair in zip(image, known, strict=True)])

@@ -1,19 +1,22 @@
 """Filling in missing pixels."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pylops_dadcf import _checks, _lazy
+from pylops_dadcf import _checks
 from pylops_dadcf._checks import Array
+from pylops_dadcf._inverse.progress import progress
+from pylops_dadcf.chunked import is_lazy
 from pylops_dadcf.operators._frame import BlockFrame
 from pylops_dadcf.operators.rdadcf import RDADCF
-from pylops_dadcf.recovery.result import progress
-from pylops_dadcf.restoration import images
-from pylops_dadcf.restoration.alternation import ROUNDS, alternate
-from pylops_dadcf.restoration.denoiser import FrameDenoiser
+from pylops_dadcf.restoration import forms, lazy
+from pylops_dadcf.restoration.admm import ROUNDS, alternate
 from pylops_dadcf.restoration.filling import smooth_fill
+from pylops_dadcf.restoration.forms import Layout
+from pylops_dadcf.restoration.priors import Settings
 
 
 def _spread(mask: Any, dims: tuple[int, ...], channel_axis: int | None) -> Any:
@@ -26,31 +29,24 @@ def _spread(mask: Any, dims: tuple[int, ...], channel_axis: int | None) -> Any:
     return np.broadcast_to(mask[(slice(None),) * channel_axis + (None,)], dims)
 
 
-def known_pixels(image: Any, mask: Any) -> tuple[Array, Array]:
-    """Return the image as floats, zero where it is missing, and where it is known."""
-    known = _checks.finite("mask", mask) == 0
-    array = np.where(known, images.as_floats("image", image), 0)
-    return _checks.finite("image, outside the mask,", array), known
-
-
-def fill_in(
-    image: Array,
-    known: Array,
-    denoiser: FrameDenoiser,
-    spread: tuple[float, float],
-    show: bool = False,
+def _filled(
+    layout: Layout, settings: Settings, show: bool, array: Any, mask: Any, whole: Any
 ) -> Array:
-    """Inpaint a checked image whose known pixels have the mean and contrast `spread`."""
-    mean, contrast = spread
-    if known.all() or not known.any() or not contrast:
-        return np.where(known, image, image.dtype.type(mean))
-    start = smooth_fill((image - mean) / contrast, known, denoiser.channel_axis).reshape(-1)
-    keep = known.reshape(-1)
+    """Inpaint an image, or a chunk of one whose mean and contrast are `whole`."""
+    image, known = map(layout.split, forms.known_pixels(array, mask))
+    if whole is not None and not known.any():
+        raise ValueError(
+            "a hole covers a whole chunk and its halo: raise halo, or the chunks' size"
+        )
+    mean, contrast = whole or forms.spread(image[known])
+    if known.all() or not contrast:
+        return layout.join(np.where(known, image, image.dtype.type(mean)))
+    start = smooth_fill((image - mean) / contrast, known)
     with progress(show, "inpaint", ROUNDS) as bar:
-        for x in alternate(lambda v, _: np.where(keep, start, v), denoiser, start, 0.0, ROUNDS):
+        for x in alternate(lambda v, _: np.where(known, start, v), settings, start, 0.0, ROUNDS):
             filled = x
             bar.update()
-    return np.where(known, image, mean + contrast * filled.reshape(image.shape))
+    return layout.join(np.where(known, image, mean + contrast * filled))
 
 
 def inpaint(
@@ -92,11 +88,13 @@ def inpaint(
     >>> bool(abs(filled - image).max() < 0.02)
     True
     """
-    dims, halo = np.shape(image), _checks.integer("halo", halo, 0)
-    axis = images.checked_channel_axis(dims, channel_axis)
-    denoiser = FrameDenoiser(dims, channel_axis=axis, frame=frame, quick=True, workers=workers)
-    spread = _spread(mask if _lazy.is_lazy(mask) else _checks.numeric("mask", mask), dims, axis)
-    if _lazy.is_lazy(image):
-        return _lazy.handlers["inpaint"](denoiser, image, spread, halo)
-    array, known = known_pixels(image, np.asarray(spread))
-    return fill_in(array, known, denoiser, images.spread(array[known]), show)
+    layout, settings = Layout.of(np.shape(image), channel_axis), Settings.of(frame, workers)
+    halo = _checks.integer("halo", halo, 0)
+    missing = _spread(mask if is_lazy(mask) else _checks.numeric("mask", mask), *layout)
+    if not is_lazy(image):
+        return _filled(layout, settings, show, image, np.asarray(missing), None)
+    import dask.array as da
+
+    arrays = [image, da.asarray(missing).rechunk(da.asarray(image).chunks)]
+    function = partial(_filled, layout, settings.alone(), False)
+    return lazy.mapped(function, arrays, lazy.spread(*arrays), layout, halo)

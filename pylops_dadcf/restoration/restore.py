@@ -8,13 +8,16 @@ from pylops import LinearOperator
 
 from pylops_dadcf import _checks
 from pylops_dadcf._checks import Array, Dims
+from pylops_dadcf._inverse.bounds import Bounds, checked_bounds
+from pylops_dadcf._inverse.measurement import Measurement, check_image_shape
+from pylops_dadcf._inverse.progress import Callback, checked_callback, progress
+from pylops_dadcf._inverse.result import Result
+from pylops_dadcf._inverse.vectors import norm
 from pylops_dadcf.operators._frame import BlockFrame
 from pylops_dadcf.operators.rdadcf import RDADCF
-from pylops_dadcf.recovery.constraints import Bounds, checked_bounds
-from pylops_dadcf.recovery.measurement import Measurement, check_image_shape, norm
-from pylops_dadcf.recovery.result import Callback, Result, checked_callback, progress
-from pylops_dadcf.restoration import alternation, general, passing
-from pylops_dadcf.restoration.denoiser import FrameDenoiser
+from pylops_dadcf.restoration import admm, message_passing, operator_fit
+from pylops_dadcf.restoration.forms import Layout
+from pylops_dadcf.restoration.priors import Settings
 
 #: The most that the last round may change a settled image, over its contrast.
 _SETTLED = 0.05
@@ -92,9 +95,7 @@ def restore(
         )
     shape = _checks.shape(measurement.source.dims if dims is None else dims)
     check_image_shape(measurement.source, shape, "dims")
-    denoiser = FrameDenoiser(
-        shape, channel_axis=channel_axis, frame=frame, quick=True, workers=workers
-    )
+    layout, settings = Layout.of(shape, channel_axis), Settings.of(frame, workers)
 
     # Work on an image without a mean and of unit contrast, so that the data's scale cannot matter.
     start, mean, contrast = measurement.start
@@ -103,12 +104,12 @@ def restore(
     if sigma is not None:
         sigma /= contrast * measurement.gain * math.sqrt(1 + measurement.complex)
     x = (start - mean) / contrast
-    if passing.scrambles(measurement, denoiser):
-        niter = niter or passing.ROUNDS
-        rounds = passing.pass_messages(measurement, data, denoiser, sigma, niter)
+    if message_passing.scrambles(measurement, layout):
+        niter = niter or message_passing.ROUNDS
+        rounds = message_passing.pass_messages(measurement, data, layout, settings, sigma, niter)
     else:
-        niter = niter or alternation.ROUNDS
-        rounds = general.alternate_with(measurement, data, denoiser, x, sigma, niter)
+        niter = niter or admm.ROUNDS
+        rounds = operator_fit.alternate_with(measurement, data, layout, settings, x, sigma, niter)
 
     def picture(x: Array) -> Array:
         return np.clip(mean + contrast * x, *limits).reshape(shape)

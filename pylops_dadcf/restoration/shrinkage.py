@@ -19,7 +19,7 @@ from pylops_dadcf._kernels.compiling import aligned
 from pylops_dadcf._kernels.factors import fill_lanes
 from pylops_dadcf._kernels.simd import lane_count
 from pylops_dadcf._kernels.threads import run_split, thread_count
-from pylops_dadcf.operators._frame import BlockFrame
+from pylops_dadcf.operators._frame import BlockFrame, block_factors
 from pylops_dadcf.operators.shiftedframe import spread_shifts
 
 SIZES = (4, 8, 16, 32)
@@ -75,7 +75,7 @@ POLISH = (
 def rule(frame: Any, shape: tuple[int, int], grid: int, step: Pass, dtype: Any) -> shrinkage.Rule:
     """Return how pass `step` treats blocks of `shape` from the `grid`-th of `SIZES`."""
     size, shifts, weight = SIZES[grid], step.shifts[grid], step.weights[grid]
-    factors = frame._factors(*shape, dtype)
+    factors = block_factors(frame, shape, dtype)
     # All atoms have one norm, so a coefficient's noise has a variance of one over `planes`.
     planes = factors.outputs // (shape[0] * shape[1])
     energies = np.array(step.energies) * planes * (size / 8) ** step.tilt

@@ -11,7 +11,7 @@ from skimage import img_as_float, restoration
 
 import pylops_dadcf as dadcf
 from pylops_dadcf import denoise
-from pylops_dadcf.restoration.noise import estimate_noise
+from pylops_dadcf.noise.white import white_noise
 
 X = photograph()
 NOISY = X + 0.1 * random(X.shape)
@@ -31,11 +31,11 @@ def test_beats_scikit_image(sigma):
 @pytest.mark.parametrize("sigma", [0.02, 0.1])
 def test_the_noise_estimate_ignores_painted_and_clipped_areas(sigma):
     noisy = photograph(256) + sigma * random((256, 256))
-    assert estimate_noise(noisy)[0] == pytest.approx(sigma, rel=0.08)
+    assert white_noise(noisy[None])[0] == pytest.approx(sigma, rel=0.08)
     framed = np.pad(noisy, 60, constant_values=0.5)
-    assert estimate_noise(framed)[0] == pytest.approx(sigma, rel=0.12)
+    assert white_noise(framed[None])[0] == pytest.approx(sigma, rel=0.12)
     dark = np.vstack([noisy, sigma * random((128, 256), 1)]).clip(0, 1)
-    assert estimate_noise(dark)[0] == pytest.approx(sigma, rel=0.12)
+    assert white_noise(dark[None])[0] == pytest.approx(sigma, rel=0.12)
 
 
 def test_clean_drawings_and_constants_are_left_alone():

@@ -1,13 +1,12 @@
-"""Users' images as the restorers want them: floats, with decorrelated channels first."""
+"""Users' images as the restorers want them: floats, with channels first."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from skimage.util import img_as_float64
 
 from pylops_dadcf import _checks
 from pylops_dadcf._checks import Array
-from pylops_dadcf.bases import dct_matrix
 
 
 def checked_channel_axis(shape: tuple[int, ...], channel_axis: Any) -> int | None:
@@ -38,26 +37,43 @@ def as_floats(name: str, image: Any) -> Array:
     return img_as_float64(array.astype(array.dtype.newbyteorder("="), copy=False))
 
 
-def _mixed(matrix: Array, channels: Array) -> Array:
-    return np.einsum("ij,j...->i...", matrix.astype(channels.dtype), channels)
+def finite_floats(image: Any) -> Array:
+    """Return an image as floats, refusing NaN and infinity."""
+    return _checks.finite("image", as_floats("image", image))
 
 
-def decorrelate(image: Array, channel_axis: int | None) -> Array:
-    """Return (channel, row, column), with a DCT across channels.
-
-    For RGB that is luminance and two opponent colours. It is orthonormal, so white noise stays so.
-    """
-    if channel_axis is None:
-        return image[None]
-    return _mixed(dct_matrix(image.shape[channel_axis]), np.moveaxis(image, channel_axis, 0))
+def known_pixels(image: Any, mask: Any) -> tuple[Array, Array]:
+    """Return the image as floats, zero where it is missing, and where it is known."""
+    known = _checks.finite("mask", mask) == 0
+    array = np.where(known, as_floats("image", image), 0)
+    return _checks.finite("image, outside the mask,", array), known
 
 
-def recorrelate(channels: Array, channel_axis: int | None) -> Array:
-    """Undo `decorrelate`."""
-    if channel_axis is None:
-        return channels[0]
-    image = _mixed(dct_matrix(len(channels)).T, channels)
-    return np.ascontiguousarray(np.moveaxis(image, 0, channel_axis))
+class Layout(NamedTuple):
+    """Where a user's array has its channels. Inside, every image is (channel, *space)."""
+
+    dims: tuple[int, ...]
+    channel_axis: int | None
+
+    @classmethod
+    def of(cls, dims: tuple[int, ...], channel_axis: Any) -> "Layout":
+        """Check a shape and its channel axis."""
+        return cls(dims, checked_channel_axis(dims, channel_axis))
+
+    @property
+    def axes(self) -> list[int]:
+        """The spatial axes of the user's array."""
+        return [axis for axis in range(len(self.dims)) if axis != self.channel_axis]
+
+    def split(self, array: Array) -> Array:
+        """Return (channel, *space), of the array or of a chunk of it."""
+        axis = self.channel_axis
+        return array[None] if axis is None else np.moveaxis(array, axis, 0)
+
+    def join(self, image: Array) -> Array:
+        """Undo `split`."""
+        axis = self.channel_axis
+        return np.ascontiguousarray(image[0] if axis is None else np.moveaxis(image, 0, axis))
 
 
 def spread(values: Array) -> tuple[float, float]:

@@ -8,9 +8,9 @@ from pyproximal import ProxOperator
 from pyproximal.optimization.cls_primal import ADMM
 
 from pylops_dadcf._checks import Array
-from pylops_dadcf.recovery.measurement import inner, norm
+from pylops_dadcf._inverse.vectors import inner, norm
 from pylops_dadcf.restoration import shrinkage
-from pylops_dadcf.restoration.denoiser import FrameDenoiser
+from pylops_dadcf.restoration.priors import BlockShrinkage, Prior, Settings
 
 #: ``fit(v, weight)`` minimises ``norm(Op x - y)**2 + weight * norm(x - v)**2``, for Op of norm 1.
 Fit = Callable[[Array, float], Array]
@@ -40,19 +40,33 @@ class _DataTerm(ProxOperator):
         return self.fit(x, self.variance / tau)
 
 
+class _PriorTerm(ProxOperator):
+    def __init__(self, prior: Prior) -> None:
+        super().__init__(None, False)
+        self.prior = prior
+
+    def __call__(self, x: Array) -> float:
+        return 0.0
+
+    def prox(self, x: Array, tau: float) -> Array:
+        return self.prior(x, math.sqrt(tau))
+
+
 def alternate(
-    fit: Fit, denoiser: FrameDenoiser, start: Array, sigma: float, rounds: int
+    fit: Fit, settings: Settings, start: Array, sigma: float, rounds: int
 ) -> Iterator[Array]:
-    """Yield the flat denoised image of each round.
+    """Yield the denoised image of each round.
 
     The image has unit contrast, and the data have noise `sigma` on that scale.
     """
     last = max(_LAST, _ABOVE_NOISE * sigma)
+    wide, usual = (
+        _PriorTerm(BlockShrinkage(settings, r)) for r in (shrinkage.WIDE, shrinkage.QUICK)
+    )
     solver = ADMM()
-    x, z = solver.setup(_DataTerm(fit, sigma), denoiser, start.reshape(-1), 1.0, gfirst=False)
-    wide = denoiser._but(_recipe=shrinkage.WIDE)
+    x, z = solver.setup(_DataTerm(fit, sigma), usual, start, 1.0, gfirst=False)
     for count, level in enumerate(np.geomspace(last, max(_FIRST, last), rounds)[::-1].tolist()):
-        solver.proxg = wide if count < _EARLY * (rounds - 1) else denoiser
+        solver.proxg = wide if count < _EARLY * (rounds - 1) else usual
         solver.u *= level / math.sqrt(solver.tau)
         solver.tau = level**2
         x, z = solver.step(x, z)
@@ -65,7 +79,7 @@ def conjugate_gradient(
     x: Array,
     steps: int,
 ) -> Array:
-    """Return flat `x` after some steps towards ``normal(x) = target``.
+    """Return `x` after some steps towards ``normal(x) = target``.
 
     SciPy's solver would wake BLAS's threads, which then spin against the denoiser's.
     """

@@ -9,7 +9,8 @@ import numpy as np
 from scipy.fft import dctn
 
 from pylops_dadcf._checks import Array
-from pylops_dadcf.restoration.images import decorrelate
+from pylops_dadcf.chunked.gathering import take
+from pylops_dadcf.noise.channels import decorrelate
 
 _BLOCK = 8
 _BLOCKS_PER_AXIS = 80
@@ -18,22 +19,15 @@ _CALM = 0.06
 
 
 def sample_lines(length: int) -> Array:
-    """Return the rows, or columns, of the sampled blocks, indexed [block, line]."""
+    """Return the rows, or columns, of the sampled blocks."""
     size = min(_BLOCK, length)
     starts = np.unique(np.linspace(0, length - size, _BLOCKS_PER_AXIS).astype(int))
-    return starts[:, None] + np.arange(size)
+    return (starts[:, None] + np.arange(size)).ravel()
 
 
-def image_axes(channel_axis: int | None) -> list[int]:
-    """Return the vertical and the horizontal axis."""
-    return [axis for axis in range(2 + (channel_axis is not None)) if axis != channel_axis]
-
-
-def sample(image: Array, channel_axis: int | None) -> Array:
+def _sample(image: Array) -> Array:
     """Return the sampled blocks, side by side as an image."""
-    for axis in image_axes(channel_axis):
-        image = image[(slice(None),) * axis + (sample_lines(image.shape[axis]).ravel(),)]
-    return image
+    return take(image, {axis: sample_lines(image.shape[axis]) for axis in range(1, image.ndim)})
 
 
 def _blocks(mosaic: Array) -> Array:
@@ -60,17 +54,17 @@ def _usable(blocks: Array) -> Array:
     return np.zeros_like(live)
 
 
-def noise_in_sample(mosaic: Array, channel_axis: int | None) -> Array:
-    """Return the noise's standard deviation in each decorrelated channel of a `sample`."""
+def noise_in_sample(mosaic: Array) -> Array:
+    """Return the noise's standard deviation in each decorrelated channel of sampled blocks."""
     peak = float(np.abs(mosaic).max()) or 1.0
     mosaic = np.divide(mosaic, peak, dtype=float)
-    raw = _blocks(mosaic[None] if channel_axis is None else np.moveaxis(mosaic, channel_axis, 0))
+    raw = _blocks(mosaic)
     height, width = raw.shape[-2:]
     if height * width < 4 or not (usable := _usable(raw)).any():
         return np.zeros(len(raw))
     frequency = np.add.outer(np.arange(height), np.arange(width))
     high = frequency > frequency.max() / 2
-    blocks = _blocks(decorrelate(mosaic, channel_axis))[:, usable]
+    blocks = _blocks(decorrelate(mosaic))[:, usable]
     levels = []
     for energy in dctn(blocks, axes=(-2, -1), norm="ortho") ** 2:
         calm = _calmest(energy[:, ~high & (frequency > 0)].sum(axis=1))
@@ -78,26 +72,17 @@ def noise_in_sample(mosaic: Array, channel_axis: int | None) -> Array:
     return peak * np.array(levels)
 
 
-def estimate_noise(image: Array, channel_axis: int | None = None) -> Array:
+def white_noise(image: Array) -> Array:
     """Return the noise's standard deviation in each decorrelated channel of an image."""
-    return noise_in_sample(sample(image, channel_axis), channel_axis)
+    return noise_in_sample(_sample(image))
 
 
-def noise_among_known(image: Array, known: Array, channel_axis: int | None) -> float:
+def noise_among_known(image: Array, known: Array) -> float:
     """Return the noise's standard deviation in an image of which only some pixels are known.
 
     Half of each block's pixels, in a chequer pattern, tell how calm it is; the rest give the level.
     """
-    values, weights = (
-        _blocks(
-            np.moveaxis(
-                np.atleast_3d(sample(array, channel_axis)),
-                2 if channel_axis is None else channel_axis,
-                0,
-            )
-        )
-        for array in (image.astype(float), known)
-    )
+    values, weights = _blocks(_sample(image).astype(float)), _blocks(_sample(known))
     parity = np.indices(values.shape[-2:]).sum(axis=0) % 2
     halves = [np.ma.array(values, mask=~weights | (parity == side)) for side in (0, 1)]
     enough = np.minimum(*(half.count(axis=(-2, -1)) for half in halves)) > 2

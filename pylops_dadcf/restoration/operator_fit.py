@@ -6,11 +6,13 @@ from collections.abc import Iterator
 import numpy as np
 
 from pylops_dadcf._checks import Array
-from pylops_dadcf.recovery.measurement import Measurement, norm, signs
-from pylops_dadcf.restoration.alternation import LEAST_NOISE, alternate, conjugate_gradient
-from pylops_dadcf.restoration.denoiser import FrameDenoiser
+from pylops_dadcf._inverse.measurement import Measurement
+from pylops_dadcf._inverse.vectors import norm, signs
+from pylops_dadcf.noise.white import noise_among_known, white_noise
+from pylops_dadcf.restoration.admm import LEAST_NOISE, alternate, conjugate_gradient
 from pylops_dadcf.restoration.filling import smooth_fill
-from pylops_dadcf.restoration.noise import estimate_noise, noise_among_known
+from pylops_dadcf.restoration.forms import Layout
+from pylops_dadcf.restoration.priors import Settings
 
 #: Conjugate-gradient steps in each round.
 _STEPS = 20
@@ -43,14 +45,14 @@ def _noise_in_weak_directions(measurement: Measurement, data: Array) -> float:
     return weak(data) / unit if unit > 0.1 * math.sqrt(data.size) else 0.0
 
 
-def _noise_in_data(measurement: Measurement, data: Array, x: Array, axis: int | None) -> float:
+def _noise_in_data(measurement: Measurement, data: Array, x: Array, layout: Layout) -> float:
     """Estimate the noise, over the gain of Op, in the data behind the first image `x`."""
     if measurement.tight:
         whole = measurement.rank > 0.99 * x.size
-        return float(estimate_noise(x, axis).max()) if whole else 0.0
+        return float(white_noise(x).max()) if whole else 0.0
     level = _noise_in_weak_directions(measurement, data)
-    if not level and tuple(measurement.source.dimsd) == x.shape and not measurement.complex:
-        level = float(estimate_noise(data.reshape(x.shape), axis).min())
+    if not level and tuple(measurement.source.dimsd) == layout.dims and not measurement.complex:
+        level = float(white_noise(layout.split(data.reshape(layout.dims))).min())
         level *= level < 0.3 * data.std()  # Data that look white say nothing of their noise.
     return level / measurement.gain
 
@@ -58,24 +60,29 @@ def _noise_in_data(measurement: Measurement, data: Array, x: Array, axis: int | 
 def alternate_with(
     measurement: Measurement,
     data: Array,
-    denoiser: FrameDenoiser,
+    layout: Layout,
+    settings: Settings,
     start: Array,
     sigma: float | None,
     rounds: int,
 ) -> Iterator[Array]:
     """Yield the flat image of each round, for the `data` of an image of unit contrast."""
-    axis, start = denoiser.channel_axis, start.reshape(denoiser.dims)
-    target, known = measurement.lift(data), _known_pixels(measurement)
+
+    def image(flat: Array) -> Array:
+        return layout.split(flat.reshape(layout.dims))
+
+    start = image(start)
+    target, known = image(measurement.lift(data)), _known_pixels(measurement)
     if known is not None and not known.all():
-        start = smooth_fill(start, known.reshape(start.shape), axis)
+        start = smooth_fill(start, image(known))
         if sigma is None:
-            sigma = noise_among_known(start, known.reshape(start.shape), axis)
+            sigma = noise_among_known(start, image(known))
     if sigma is None:
-        sigma = _noise_in_data(measurement, data, start, axis)
+        sigma = _noise_in_data(measurement, data, start, layout)
     offset = np.zeros_like(target)
 
     def gram(v: Array) -> Array:
-        return measurement.lift(measurement.matvec(v))
+        return image(measurement.lift(measurement.matvec(layout.join(v).reshape(-1))))
 
     def fit(v: Array, weight: float) -> Array:
         nonlocal offset
@@ -88,5 +95,5 @@ def alternate_with(
         return v + offset
 
     exact = measurement.tight and not sigma
-    for z in alternate(fit, denoiser, start, 0.0 if exact else max(sigma, LEAST_NOISE), rounds):
-        yield fit(z, 0.0) if exact else z
+    for z in alternate(fit, settings, start, 0.0 if exact else max(sigma, LEAST_NOISE), rounds):
+        yield layout.join(fit(z, 0.0) if exact else z).reshape(-1)

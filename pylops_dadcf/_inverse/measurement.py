@@ -11,24 +11,9 @@ from scipy.sparse import linalg as sparse_linalg
 
 from pylops_dadcf import _checks
 from pylops_dadcf._checks import Array
+from pylops_dadcf._inverse.vectors import inner, norm, signs
 from pylops_dadcf.operators._base import Operator
 from pylops_dadcf.operators.noiseletsampling import NoiseletSampling
-
-
-def norm(x: Array) -> float:
-    """Return the Euclidean norm, safe from overflow at any scale."""
-    return float(linalg.norm(x.reshape(-1), check_finite=False))
-
-
-def inner(a: Array, b: Array) -> float:
-    """Return an inner product, summed in float64 and without BLAS's threads."""
-    return float(np.einsum("i,i->", a, b, dtype=np.float64))
-
-
-def signs(size: int, dtype: Any, seed: int = 0) -> Array:
-    """Return a seeded probe of plus and minus ones."""
-    words = np.random.PCG64(seed).random_raw(-(-size // 64)).astype("<u8")
-    return 1 - 2 * np.unpackbits(words.view(np.uint8), count=size).astype(dtype)
 
 
 class Measurement(LinearOperator):

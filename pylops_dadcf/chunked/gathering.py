@@ -1,0 +1,49 @@
+"""Statistics of a whole Dask array, as delayed values."""
+
+from collections.abc import Callable, Mapping
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from pylops_dadcf._checks import Array
+
+
+def _pick(picks: list[Array], axis: int, chunk: Array, block_id: Any = None) -> Array:
+    return np.asanyarray(chunk).take(picks[block_id[axis]], axis)
+
+
+def take(array: Array, lines: Mapping[int, Array]) -> Array:
+    """Return the listed lines along each axis of an array in memory."""
+    for axis, index in lines.items():
+        array = array[(slice(None),) * axis + (index,)]
+    return array
+
+
+def take_later(array: Any, lines: Mapping[int, Array]) -> Any:
+    """Return `take` of a Dask array, delayed. It never holds more than a chunk and the result."""
+    from dask.delayed import delayed
+
+    repeats = {}
+    for axis, wanted in lines.items():
+        once, repeats[axis] = np.unique(wanted, return_inverse=True)
+        ends = np.cumsum(array.chunks[axis])
+        parts = np.split(once, np.searchsorted(once, ends[:-1]))
+        picks = [part - start for part, start in zip(parts, [0, *ends[:-1]], strict=True)]
+        chunks = (*array.chunks[:axis], tuple(map(len, parts)), *array.chunks[axis + 1 :])
+        # Dask's own indexing would merge many whole chunks into one before it picked.
+        array = array.map_blocks(partial(_pick, picks, axis), chunks=chunks, meta=array._meta)
+    return delayed(take)(array, repeats)
+
+
+def later(function: Callable[..., Any], *arguments: Any) -> Any:
+    """Return the delayed call of `function`."""
+    from dask.delayed import delayed
+
+    return delayed(function)(*arguments)
+
+
+def reduce_later(each: Callable[..., Any], pool: Callable[[list[Any]], Any], *arrays: Any) -> Any:
+    """Return the delayed ``pool([each(*chunks), ...])`` of arrays that are chunked alike."""
+    chunks = zip(*(array.to_delayed().ravel() for array in arrays), strict=True)
+    return later(pool, [later(each, *parts) for parts in chunks])

@@ -1,0 +1,50 @@
+"""Mapping a function over chunks that see some of their neighbours."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+from pylops_dadcf.chunked.rereading import read_again
+
+
+def map_with_halo(
+    function: Callable[..., Any],
+    arrays: Sequence[Any],
+    whole: Any,
+    *,
+    axes: Sequence[int],
+    halo: int,
+    grid: int,
+    least: int,
+    dtype: Any,
+) -> Any:
+    """Map ``function(*chunks, whole=whole)``, and keep the first array's chunks.
+
+    `whole` is a value, or a delayed statistic of the arrays. Only `axes` are cut, at multiples of
+    `grid`, into chunks of `least` or more.
+    """
+    import dask.array as da
+    from dask.base import is_dask_collection
+
+    def rounded(size: int) -> int:
+        return -(-size // grid) * grid
+
+    image, halo = arrays[0], rounded(halo)
+    chunks, depth = [(size,) for size in image.shape], dict.fromkeys(range(image.ndim), 0)
+    for axis in axes:
+        size = rounded(max(*image.chunks[axis], least, halo))
+        cuts = range(size, image.shape[axis] - max(halo, 1) + 1, size)
+        chunks[axis] = tuple(np.diff([0, *cuts, image.shape[axis]]).tolist())
+        depth[axis] = halo if cuts else 0
+    if is_dask_collection(whole):
+        arrays = [read_again(array, whole) for array in arrays]
+    return da.map_overlap(
+        function,
+        *(array.rechunk(tuple(chunks)) for array in arrays),
+        depth=depth,
+        boundary="none",
+        dtype=dtype,
+        meta=np.empty((0,) * image.ndim, dtype),
+        whole=whole,
+    ).rechunk(image.chunks)

@@ -1,0 +1,1 @@
+"""Finding the noise in an image."""
