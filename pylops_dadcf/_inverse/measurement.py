@@ -15,20 +15,25 @@ from pylops_dadcf._inverse.vectors import inner, norm, signs
 from pylops_dadcf.operators._base import Operator
 from pylops_dadcf.operators.noiseletsampling import NoiseletSampling
 
+#: How far two sides of the dot test may differ: on a rough image, then on a smoother one. The
+#: projector pairs of tomography are unmatched mostly in their finest detail.
+_MISMATCH = (0.3, 0.1)
+
 
 class Measurement(LinearOperator):
     """``Op`` as a map from real images to real data, in the precision of ``y``.
 
-    Complex data become their real parts followed by their imaginary parts.
+    Complex data, and complex images, become their real parts followed by their imaginary parts.
     """
 
-    def __init__(self, Op: Any, y: Any) -> None:
+    def __init__(self, Op: Any, y: Any, domain: str = "real", check_adjoint: bool = True) -> None:
         if not isinstance(Op, LinearOperator | sparse_linalg.LinearOperator):
             raise TypeError(
                 f"Op must be a PyLops operator, got {type(Op).__name__}; "
                 "wrap a matrix in pylops.MatrixMult"
             )
         self.source = Op = aslinearoperator(Op)
+        self.complex_image = _checks.choice("domain", domain, ("real", "complex")) == "complex"
         y = _checks.numeric("y", y)
         if y.size != Op.shape[0]:
             raise ValueError(f"y has {y.size} values but Op has {Op.shape[0]} rows")
@@ -36,42 +41,61 @@ class Measurement(LinearOperator):
             raise ValueError(f"y has shape {y.shape} but Op gives {tuple(Op.dimsd)}")
         dtype = _checks.float_type(y.dtype)
         self._input = dtype  # Other operators may be compiled for their own precision alone.
-        self.complex = np.dtype(Op.dtype).kind == "c"
+        self._takes_complex = self._gives_complex = np.dtype(Op.dtype).kind == "c"
         if not isinstance(Op, Operator):
             self._input = np.promote_types(dtype, _checks.float_type(Op.dtype))
-            self.complex = np.iscomplexobj(Op.matvec(np.ones(Op.shape[1], self._input)))
+            self._gives_complex = np.iscomplexobj(Op.matvec(np.ones(Op.shape[1], self._input)))
+        self.complex = self._gives_complex or self.complex_image
         if y.dtype.kind == "c" and not self.complex:
             raise TypeError(
-                "y is complex but Op is real, and images are real: "
-                "solve for y.real and y.imag separately"
+                "y is complex but Op is real, and so is the image: pass domain='complex' to "
+                "restore, or solve for y.real and y.imag separately"
             )
-        super().__init__(dtype=dtype, shape=((1 + self.complex) * Op.shape[0], Op.shape[1]))
+        shape = (1 + self.complex) * Op.shape[0], (1 + self.complex_image) * Op.shape[1]
+        super().__init__(dtype=dtype, shape=shape)
         self.data = self._real(_checks.finite("y", y).reshape(-1))
         #: Whether all nonzero singular values are equal, as with orthonormal rows or a mask.
-        self.tight = isinstance(Op, NoiseletSampling) and not self.complex
-        #: An upper bound on the norm, exact if `tight`.
-        self.gain = 1.0
+        self.tight = isinstance(Op, NoiseletSampling) and not self._gives_complex
+        #: A typical singular value: the only one, if `tight`.
+        self.response = 1.0
         #: Independent values in the data (estimated, and only if `tight`).
         self.rank = float(self.shape[0])
         #: The size of the data that no image can explain (only if `tight`).
         self.unexplained = 0.0
         if not self.tight:
-            self._probe()
+            self._probe(check_adjoint)
 
     def _real(self, y: Array) -> Array:
         y = np.concatenate([y.real, y.imag]) if self.complex else y
         return np.asarray(y, self.dtype).reshape(-1)
 
     def _matvec(self, x: Array) -> Array:
-        return self._real(self.source.matvec(x.astype(self._input, copy=False)))
+        x, apply = x.astype(self._input, copy=False), self.source.matvec
+        if not self.complex_image:
+            return self._real(apply(x))
+        real, imaginary = np.split(x, 2)
+        if self._takes_complex:
+            return self._real(apply(real + 1j * imaginary))
+        return self._real(apply(real) + 1j * apply(imaginary))
+
+    def pulled_back(self, y: Array) -> Array:
+        """Return the adjoint of Op itself, which is complex wherever the data are."""
+        y, apply = y.astype(self._input, copy=False), self.source.rmatvec
+        if not self.complex:
+            return apply(y).real
+        y = y[: y.size // 2] + 1j * y[y.size // 2 :]
+        if not self._gives_complex:
+            return apply(y.real.copy()) + 1j * apply(y.imag.copy())
+        if self._takes_complex or not self.complex_image:
+            return apply(y)
+        return apply(y).real + 1j * apply(-1j * y).real
 
     def _rmatvec(self, y: Array) -> Array:
-        y = y.astype(self._input, copy=False)
-        if self.complex:
-            y = y[: y.size // 2] + 1j * y[y.size // 2 :]
-        return np.asarray(self.source.rmatvec(y).real, self.dtype).reshape(-1)
+        x = self.pulled_back(y)
+        x = np.concatenate([x.real, x.imag]) if self.complex_image else x.real
+        return np.asarray(x, self.dtype).reshape(-1)
 
-    def _probe(self) -> None:
+    def _probe(self, check_adjoint: bool) -> None:
         probe = signs(self.shape[0], self.dtype)
         back = self.rmatvec(probe)
         size = norm(back)
@@ -79,28 +103,46 @@ class Measurement(LinearOperator):
             raise ValueError(f"Op gives {'only zeros' if size == 0 else 'NaN or infinity'}")
         back = back / size
         forth = self.matvec(back)
-        self.gain = norm(forth)
+        self.response = gain = norm(forth)
+        if not 0 < gain < math.inf:
+            raise ValueError(f"Op gives {'only zeros' if gain == 0 else 'NaN or infinity'}")
+        again = self.rmatvec(forth / gain) / gain
+        ratios = inner(forth, probe) / size, inner(again, back)
+        if check_adjoint and not (np.abs(np.subtract(ratios, 1)) <= _MISMATCH).all():
+            raise ValueError(
+                "Op's adjoint is wrong or mis-scaled: <x, Op.H y> is "
+                f"{1 / (ratios[0] or math.nan):.3g} and {ratios[1]:.3g} times <Op x, y> in two dot "
+                "tests. Mend its rmatvec (and its dtype, for complex values), or pass "
+                "check_adjoint=False"
+            )
         precision = max(
             np.finfo(self.dtype).eps, np.finfo(_checks.float_type(self.source.dtype)).eps
         )
-        self.tight = norm(self.rmatvec(forth / self.gain) / self.gain - back) < 200 * precision
-        if not self.tight:
-            self.gain *= 1.02 * math.sqrt(self._largest_eigenvalue(back))
-            return
-        self.rank = max(1.0, (size / self.gain) ** 2)
-        outside = norm(self.data - self.matvec(self.lift(self.data)))
-        self.unexplained = outside if outside > 200 * precision * norm(self.data) else 0.0
+        self.tight = norm(again - back) < 200 * precision
+        if self.tight:
+            self.rank = max(1.0, (size / gain) ** 2)
+            outside = norm(self.data - self.matvec(self.lift(self.data)))
+            self.unexplained = outside if outside > 200 * precision * norm(self.data) else 0.0
 
-    def _largest_eigenvalue(self, start: Array) -> float:
+    @cached_property
+    def gain(self) -> float:
+        """An upper bound on the norm, exact if `tight`."""
+        if self.tight:
+            return self.response
+
         def gram(x: Array) -> Array:
-            return self.lift(self.matvec(x.reshape(-1).astype(self.dtype)))
+            forth = self.matvec(x.reshape(-1).astype(self.dtype))
+            return self.rmatvec(forth / self.response) / self.response
 
         size = self.shape[1]
         if size <= 32:
-            return float(linalg.eigvalsh(np.stack([gram(x) for x in np.eye(size)]))[-1])
-        matrix = sparse_linalg.LinearOperator((size, size), gram, dtype=self.dtype)
-        values = sparse_linalg.eigsh(matrix, 1, v0=start, tol=5e-3, return_eigenvectors=False)
-        return float(values[0])
+            largest = linalg.eigvalsh(np.stack([gram(x) for x in np.eye(size)]))[-1]
+        else:
+            matrix = sparse_linalg.LinearOperator((size, size), gram, dtype=self.dtype)
+            start = self.rmatvec(signs(self.shape[0], self.dtype))
+            options = {"v0": start / norm(start), "tol": 5e-3, "return_eigenvectors": False}
+            largest = sparse_linalg.eigsh(matrix, 1, **options)[0]
+        return 1.02 * self.response * math.sqrt(largest)
 
     def lift(self, y: Array) -> Array:
         """Return the adjoint over the squared norm: the pseudo-inverse, if `tight`."""

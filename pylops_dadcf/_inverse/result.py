@@ -29,11 +29,15 @@ class Result:
     niter : int
         Iterations done.
     converged : bool
-        Whether the stopping rule was met, with the data fitted.
+        For :func:`recover`, whether the stopping rule was met with the data fitted. For
+        :func:`restore`, whether the image passed its checks against the data.
     residual : float
         ``norm(Op @ x - y)``.
     history : numpy.ndarray
         The change that each iteration made, as the method's stopping rule measures it.
+    sigma : float or None
+        The standard deviation of the noise in ``y`` that was given or found. None for
+        :func:`recover` without `sigma`.
 
     Examples
     --------
@@ -50,3 +54,4 @@ class Result:
     converged: bool
     residual: float
     history: Array = field(repr=False)
+    sigma: float | None = None

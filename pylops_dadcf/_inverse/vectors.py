@@ -1,11 +1,16 @@
-"""Norms, inner products and probes that leave BLAS's threads asleep."""
+"""Norms, scales, inner products and probes that leave BLAS's threads asleep."""
 
+import math
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 from scipy import linalg
 
 from pylops_dadcf._checks import Array
+
+#: Contrast is measured between pixels this far apart, at about this many places.
+_LAG, _SAMPLE = 11, 1 << 16
 
 
 def norm(x: Array) -> float:
@@ -22,3 +27,25 @@ def signs(size: int, dtype: Any, seed: int = 0) -> Array:
     """Return a seeded probe of plus and minus ones."""
     words = np.random.PCG64(seed).random_raw(-(-size // 64)).astype("<u8")
     return 1 - 2 * np.unpackbits(words.view(np.uint8), count=size).astype(dtype)
+
+
+def typical(values: Array, share: float = 0.99) -> float:
+    """Return the root mean square, with sizes capped at twice that which `share` of them keep to."""
+    sizes = np.abs(values.reshape(-1))
+    if not sizes.size:
+        return 0.0
+    rank = math.ceil(share * (sizes.size - 1))
+    cap = 2 * np.partition(sizes, rank)[rank]
+    return norm(np.minimum(sizes, cap, out=sizes) if cap else sizes) / math.sqrt(sizes.size)
+
+
+def contrast(image: Array, axes: Iterable[int]) -> float:
+    """Return the typical size of local detail, which neither a few stars nor a slope can set."""
+    parts = []
+    for axis in axes:
+        lines = np.moveaxis(image, axis, 0)
+        lag, step = min(_LAG, (len(lines) - 1) // 2), 1 + image.size // _SAMPLE
+        if lag:
+            before, middle = lines[: -2 * lag : step], lines[lag:-lag:step]
+            parts.append((before - 2 * middle + lines[2 * lag :: step]).reshape(-1))
+    return typical(np.concatenate(parts), 0.97) / math.sqrt(6) if parts else 0.0

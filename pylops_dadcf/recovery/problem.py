@@ -1,5 +1,6 @@
 """The paper's Problems 1 and 2, in the form that PyProximal's PrimalDual takes."""
 
+import copy
 import math
 from functools import cached_property
 from typing import Any
@@ -50,6 +51,8 @@ class RecoveryProblem:
         How the problem is split and which steps it gets. The minimiser is the same.
     x0 : numpy.ndarray, optional
         The image to start from.
+    check_adjoint : bool, optional
+        Refuse an `Op` that fails a seeded dot test; see :func:`restore`.
 
     Attributes
     ----------
@@ -97,6 +100,7 @@ class RecoveryProblem:
         bounds: Bounds = (0, 1),
         method: str = "fast",
         x0: ArrayLike | None = None,
+        check_adjoint: bool = True,
     ) -> None:
         if not isinstance(frame, BlockFrame | ShiftedFrame):
             raise TypeError(f"frame must be a frame such as RDADCF(dims), got {frame!r}")
@@ -107,9 +111,9 @@ class RecoveryProblem:
         self.bounds = checked_bounds(bounds)
         self.method = _checks.choice("method", method, ("fast", "paper"))
         self.epsilon = 0.0 if epsilon is None else _checks.nonnegative("epsilon", epsilon)
-        sigma = None if sigma is None else _checks.nonnegative("sigma", sigma)
+        self.sigma = sigma = None if sigma is None else _checks.nonnegative("sigma", sigma)
         guess = None if x0 is None else _checks.finite("x0", self._image("x0", x0))
-        self.measurement = measurement = Measurement(Op, y)
+        self.measurement = measurement = Measurement(Op, y, check_adjoint=check_adjoint)
         check_image_shape(measurement.source, self.dims, "the frame")
         self.dtype = measurement.dtype
         if sigma is not None:
@@ -147,10 +151,8 @@ class RecoveryProblem:
         measurement = self.measurement
         start, _, contrast = measurement.start
         # A flat image has no contrast, so the noise or, at last, rounding sets the scale.
-        noise = self.epsilon / measurement.gain / math.sqrt(measurement.shape[0])
-        rounding = math.sqrt(np.finfo(self.dtype).eps) * 10 * norm(start) / math.sqrt(start.size)
         outside = norm(start - np.clip(start, *self.bounds)) / math.sqrt(start.size)
-        self.scale = max(contrast, noise, rounding, outside) or 1.0
+        self.scale = max(contrast, noise_in_pixels(self), rounding(start), outside) or 1.0
         self.tau = _STEP * self.scale / max(1.0, math.sqrt(self.rho))
         self.mu = 0.99 / self.tau
         shares = {**_SHARES, "gradient": _SHARES["gradient"] * self.rho}
@@ -212,3 +214,21 @@ class RecoveryProblem:
         x = self._image("x", x)
         total = float(self.frame.penalty()(self.frame.matvec(x)))
         return total + self.rho * L21(ndim=2)(self.gradient.matvec(x)) if self.rho else total
+
+
+def noise_in_pixels(problem: RecoveryProblem) -> float:
+    """Return the least noise in each pixel that the radius stands for."""
+    return problem.epsilon / problem.measurement.gain / math.sqrt(problem.measurement.shape[0])
+
+
+def rounding(image: Array) -> float:
+    """Return the finest detail that a solver can resolve in an image of this size and precision."""
+    return 10 * math.sqrt(np.finfo(image.dtype).eps / image.size) * norm(image)
+
+
+def rescaled(problem: RecoveryProblem, scale: float, x0: Array) -> RecoveryProblem:
+    """Return the same problem, with steps that suit detail of another size and a new start."""
+    other = copy.copy(problem)
+    other.tau, other.mu = problem.tau * scale / problem.scale, problem.mu * problem.scale / scale
+    other.scale, other.x0 = scale, x0.reshape(-1)
+    return other

@@ -1,5 +1,6 @@
 """Solving the paper's problem: the loop, its stopping rules and its verdict."""
 
+import dataclasses
 import math
 import warnings
 
@@ -12,15 +13,17 @@ from pylops_dadcf._checks import Array
 from pylops_dadcf._inverse.bounds import Bounds
 from pylops_dadcf._inverse.progress import Callback, checked_callback, progress
 from pylops_dadcf._inverse.result import ConvergenceWarning, Result
-from pylops_dadcf._inverse.vectors import norm
+from pylops_dadcf._inverse.vectors import contrast, norm
 from pylops_dadcf.operators._frame import BlockFrame
 from pylops_dadcf.operators.shiftedframe import ShiftedFrame
 from pylops_dadcf.recovery.constraints import DataBall, least_residual
 from pylops_dadcf.recovery.fused import FusedPrimalDual
-from pylops_dadcf.recovery.problem import RecoveryProblem
+from pylops_dadcf.recovery.problem import RecoveryProblem, noise_in_pixels, rescaled, rounding
 from pylops_dadcf.recovery.solver import RelaxedPrimalDual
 
 _MAX_ITERATIONS, _PROJECTIONS = 5000, 20
+#: Detail this many times finer than the scale of a solve is not resolved by it.
+_FINER = 8
 _TOLERANCE = {"fast": 0.015, "paper": 0.01}
 _RELAXATION = {"fast": 1.8, "paper": 1.0}
 
@@ -40,12 +43,13 @@ def recover(
     tol: float | None = None,
     callback: Callback | None = None,
     show: bool = False,
+    check_adjoint: bool = True,
 ) -> Result:
     """Recover an image by solving the paper's convex problem.
 
     Parameters
     ----------
-    Op, y, frame, rho, epsilon, sigma, bounds, x0
+    Op, y, frame, rho, epsilon, sigma, bounds, x0, check_adjoint
         The problem and the start; see :class:`RecoveryProblem`.
     method : {"fast", "paper"}, optional
         ``"paper"`` is the paper's Algorithm 2. ``"fast"`` reaches the same minimiser sooner.
@@ -87,9 +91,18 @@ def recover(
     tol = None if tol is None else _checks.nonnegative("tol", tol)
     callback = checked_callback(callback)
     problem = RecoveryProblem(
-        Op, y, frame, rho=rho, epsilon=epsilon, sigma=sigma, bounds=bounds, method=method, x0=x0
+        Op,
+        y,
+        frame,
+        rho=rho,
+        epsilon=epsilon,
+        sigma=sigma,
+        bounds=bounds,
+        method=method,
+        x0=x0,
+        check_adjoint=check_adjoint,
     )
-    result, least = _solve(
+    result, least = _solve_at_each_scale(
         problem, limit, _TOLERANCE[method] if tol is None else tol, callback, show
     )
     if least is not None:
@@ -120,10 +133,35 @@ def _allowed_residual(problem: RecoveryProblem, tol: float) -> float:
     """Return the largest residual that counts as fitting the data."""
     measurement = problem.measurement
     unit = problem.scale * measurement.gain * math.sqrt(min(measurement.shape))
-    rounding = 100 * float(np.finfo(problem.dtype).eps) * norm(measurement.data)
+    slack = 100 * float(np.finfo(problem.dtype).eps) * norm(measurement.data)
     if problem.method == "paper":  # Its rule ignores the data, so this only guards the verdict.
-        return problem.epsilon + min(tol, 0.01) * unit + rounding
-    return max(problem.epsilon * (1 + tol), 0.05 * min(tol, 0.2) * unit) + rounding
+        return problem.epsilon + min(tol, 0.01) * unit + slack
+    return max(problem.epsilon * (1 + tol), 0.05 * min(tol, 0.2) * unit) + slack
+
+
+def _solve_at_each_scale(
+    problem: RecoveryProblem, limit: int, tol: float, callback: Callback | None, show: bool
+) -> tuple[Result, float | None]:
+    """`_solve`, and again with finer steps and tolerances while the image's detail is far finer.
+
+    The first scale is the image's standard deviation, which a star or a slope may have set.
+    """
+    floor = max(noise_in_pixels(problem), rounding(problem.x0))
+    # The paper's rule takes its scale from the bounds.
+    fixed = problem.method == "paper" and math.isfinite(problem.bounds[1] - problem.bounds[0])
+    histories = []
+    while True:
+        result, least = _solve(problem, limit, tol, callback, show)
+        histories.append(result.history)
+        limit -= result.niter
+        detail = max(contrast(result.x, problem.frame.axes), floor)
+        settled = fixed or _FINER * detail >= problem.scale
+        if settled or not result.converged or not limit:
+            break
+        problem = rescaled(problem, max(2 * detail, problem.scale / _FINER), result.x)
+    history = np.concatenate(histories)
+    changes = {"niter": len(history), "converged": result.converged and settled, "history": history}
+    return dataclasses.replace(result, **changes), least
 
 
 def _solve(
@@ -164,7 +202,9 @@ def _solve(
         image = solver.estimate(x, xhat)
         residual = norm(measurement.misfit(image))
         least = least_residual(measurement, problem.bounds, image)
-    result = Result(image.reshape(problem.dims), count, converged, residual, np.array(history))
+    result = Result(
+        image.reshape(problem.dims), count, converged, residual, np.array(history), problem.sigma
+    )
     return result, least if least > allowed else None
 
 

@@ -1,97 +1,69 @@
-"""Plug-and-play ADMM: a data step and the denoiser in turn, at a falling noise level."""
+"""Plug-and-play ADMM: a data step and a prior in turn."""
 
-import math
-from collections.abc import Callable, Iterator
+from typing import NamedTuple
 
 import numpy as np
-from pyproximal import ProxOperator
-from pyproximal.optimization.cls_primal import ADMM
 
 from pylops_dadcf._checks import Array
-from pylops_dadcf._inverse.vectors import inner, norm
-from pylops_dadcf.restoration import shrinkage
-from pylops_dadcf.restoration.priors import BlockShrinkage, Prior, Settings
+from pylops_dadcf._inverse.vectors import norm
+from pylops_dadcf.restoration.data_steps import Fit
+from pylops_dadcf.restoration.priors import Candidate
 
-#: ``fit(v, weight)`` minimises ``norm(Op x - y)**2 + weight * norm(x - v)**2``, for Op of norm 1.
-Fit = Callable[[Array, float], Array]
-
-ROUNDS = 20
-#: The least noise to assume, over the contrast, since no operator is known exactly.
-LEAST_NOISE = 1e-3
-#: The denoiser's first level, and the least that it falls to, over the image's contrast.
-_FIRST, _LAST = 1.2, 0.25
-#: Nor does it fall below this many times the noise.
-_ABOVE_NOISE = 1.5
-#: The prior's weight against the data.
-_STRENGTH = 0.65
-#: The share of the rounds that favour large blocks.
-_EARLY = 0.5
+#: For convex priors: the over-relaxation, the aim for the image's move over the multiplier's, and
+#: the limits of the step.
+_RELAXATION, _BALANCE, _STRETCH = 1.7, 1.0, (0.3, 8.0)
 
 
-class _DataTerm(ProxOperator):
-    def __init__(self, fit: Fit, sigma: float) -> None:
-        super().__init__(None, False)
-        self.fit, self.variance = fit, _STRENGTH * sigma**2
+class Setting(NamedTuple):
+    """The prior's level, and its weight in the fit."""
 
-    def __call__(self, x: Array) -> float:
-        return 0.0  # ADMM asks once, for a cost that has no meaning with a denoiser as prior.
-
-    def prox(self, x: Array, tau: float) -> Array:
-        return self.fit(x, self.variance / tau)
+    level: float
+    weight: float
 
 
-class _PriorTerm(ProxOperator):
-    def __init__(self, prior: Prior) -> None:
-        super().__init__(None, False)
-        self.prior = prior
+class State(NamedTuple):
+    """Where the iteration stands."""
 
-    def __call__(self, x: Array) -> float:
-        return 0.0
+    image: Array
+    #: The multiplier over the prior's level, which keeps its size as the level falls.
+    multiplier: Array
+    #: What the fit starts from.
+    guess: Array
+    #: How many times longer than usual a convex prior's step is.
+    stretch: float = 1.0
 
-    def prox(self, x: Array, tau: float) -> Array:
-        return self.prior(x, math.sqrt(tau))
+    @classmethod
+    def at(cls, image: Array) -> "State":
+        """Start from an image."""
+        return cls(image, np.zeros((), image.dtype), np.zeros((), image.dtype))
 
 
-def alternate(
-    fit: Fit, settings: Settings, start: Array, sigma: float, rounds: int
-) -> Iterator[Array]:
-    """Yield the denoised image of each round.
+class Rounds:
+    """Rounds of one prior with one fit.
 
-    The image has unit contrast, and the data have noise `sigma` on that scale.
+    PyProximal's ADMM ties the level and the weight to one step size, and has no relaxation.
     """
-    last = max(_LAST, _ABOVE_NOISE * sigma)
-    wide, usual = (
-        _PriorTerm(BlockShrinkage(settings, r)) for r in (shrinkage.WIDE, shrinkage.QUICK)
-    )
-    solver = ADMM()
-    x, z = solver.setup(_DataTerm(fit, sigma), usual, start, 1.0, gfirst=False)
-    for count, level in enumerate(np.geomspace(last, max(_FIRST, last), rounds)[::-1].tolist()):
-        solver.proxg = wide if count < _EARLY * (rounds - 1) else usual
-        solver.u *= level / math.sqrt(solver.tau)
-        solver.tau = level**2
-        x, z = solver.step(x, z)
-        yield z
 
+    def __init__(self, fit: Fit, candidate: Candidate) -> None:
+        self.fit, self.candidate = fit, candidate
+        self.priors = candidate.make(False), candidate.make(True)
 
-def conjugate_gradient(
-    normal: Callable[[Array], Array],
-    target: Array,
-    x: Array,
-    steps: int,
-) -> Array:
-    """Return `x` after some steps towards ``normal(x) = target``.
-
-    SciPy's solver would wake BLAS's threads, which then spin against the denoiser's.
-    """
-    residual = target - normal(x) if x.any() else target
-    direction, previous = np.zeros_like(x), 1.0
-    floor = 10 * np.finfo(x.dtype).eps * norm(target)
-    for _ in range(steps):
-        if norm(residual) <= floor:
-            break
-        size = inner(residual, residual)
-        direction = residual + (size / previous) * direction
-        image = normal(direction)
-        length = size / inner(direction, image)
-        x, residual, previous = x + length * direction, residual - length * image, size
-    return x
+    def __call__(self, state: State, setting: Setting, early: bool = False) -> State:
+        """Return the state after a round; an `early` one favours large structure."""
+        convex, stretch = self.candidate.convex, state.stretch
+        level, weight = setting.level * stretch, setting.weight / stretch
+        offset, guess = self.fit(state.image - level * state.multiplier, weight, state.guess)
+        noisy = offset - level * state.multiplier
+        del offset
+        noisy *= _RELAXATION if convex else 1
+        noisy += state.image
+        noisy += level * state.multiplier
+        image = self.priors[early](noisy, level)
+        noisy -= image
+        noisy /= level
+        if convex and state.multiplier.ndim:
+            # The minimiser does not depend on the step, so it may balance the two residuals.
+            primal, dual = level * norm(noisy - state.multiplier), norm(image - state.image)
+            ratio = dual / (_BALANCE * primal) if primal else 1.0
+            stretch = min(max(stretch * min(max(ratio**0.5, 0.7), 1.4), _STRETCH[0]), _STRETCH[1])
+        return State(image, noisy, guess, stretch)

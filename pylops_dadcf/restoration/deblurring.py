@@ -19,10 +19,12 @@ from pylops_dadcf.noise.white import white_noise
 from pylops_dadcf.operators._frame import BlockFrame
 from pylops_dadcf.operators.rdadcf import RDADCF
 from pylops_dadcf.restoration import forms, lazy
-from pylops_dadcf.restoration.admm import LEAST_NOISE, ROUNDS, alternate, conjugate_gradient
+from pylops_dadcf.restoration.admm import Setting
+from pylops_dadcf.restoration.blending import Member, start_over
+from pylops_dadcf.restoration.data_steps import conjugate_gradient
 from pylops_dadcf.restoration.filling import smooth_fill
 from pylops_dadcf.restoration.forms import Layout
-from pylops_dadcf.restoration.priors import Settings
+from pylops_dadcf.restoration.priors import Settings, candidates
 
 #: Conjugate-gradient steps in each round, for the data beyond the borders.
 _STEPS = 10
@@ -63,7 +65,11 @@ class _Blur:
     def _image(self, spectrum: Array) -> Array:
         return fft.irfft2(spectrum, self.canvas[1:])
 
-    def fit(self, v: Array, weight: float) -> Array:
+    def fit(self, used: None) -> Any:
+        """Return the fit to all pixels."""
+        return lambda v, weight, guess: (self._solve(v, weight) - v, guess)
+
+    def _solve(self, v: Array, weight: float) -> Array:
         """Choose the unseen data that fit best; given those, the image has a closed form."""
         inverse = 1 / (np.abs(self.response) ** 2 + weight)
         spectrum = fft.rfft2(v)
@@ -74,7 +80,9 @@ class _Blur:
             return self._image(inverse * fft.rfft2(canvas))[self.unseen]
 
         slope = self._image(inverse * (predicted - fft.rfft2(self.data)))[self.unseen]
-        self.data[self.unseen] += conjugate_gradient(normal, slope, np.zeros_like(slope), _STEPS)
+        self.data[self.unseen] += conjugate_gradient(
+            normal, lambda r: r, slope, np.zeros_like(slope), _STEPS
+        )
         spectrum += self.response.conj() * inverse * (fft.rfft2(self.data) - predicted)
         return self._image(spectrum)
 
@@ -88,9 +96,12 @@ def _sharpened(
     mean, contrast = spread or forms.spread(image)
     if not contrast:
         return layout.join(image.copy())
-    blur, noise = _Blur((image - mean) / contrast, psf), max(sigma / contrast, LEAST_NOISE)
-    with progress(show, "deblur", ROUNDS) as bar:
-        for x in alternate(blur.fit, settings, blur.data.copy(), noise, ROUNDS):
+    blur, noise = _Blur((image - mean) / contrast, psf), max(sigma / contrast, 1e-3)
+    last = max(0.25, 1.5 * noise)
+    ends = (Setting(level, 0.65 * (noise / level) ** 2) for level in (max(1.2, last), last))
+    member = Member(candidates(settings, False)[0], 1.0, *ends)
+    with progress(show, "deblur", None) as bar:
+        for x in start_over(blur, [member], blur.data.copy()):
             sharp = x[blur.window]
             bar.update()
     return layout.join(mean + contrast * sharp)

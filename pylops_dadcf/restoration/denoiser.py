@@ -70,7 +70,7 @@ class FrameDenoiser(ProxOperator):
         self.frame, self.workers = Settings.of(frame, workers)
         self.dims = _checks.shape(dims)
         self.sigma = _checks.nonnegative("sigma", sigma)
-        self.channel_axis = forms.checked_channel_axis(self.dims, channel_axis)
+        self.channel_axis = Layout.of(self.dims, channel_axis).channel_axis
         self._recipe: shrinkage.Recipe = shrinkage.QUICK if quick else shrinkage.BEST
 
     def __call__(self, x: Array, tau: float | None = None) -> Any:

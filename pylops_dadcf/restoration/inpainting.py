@@ -13,10 +13,12 @@ from pylops_dadcf.chunked import is_lazy
 from pylops_dadcf.operators._frame import BlockFrame
 from pylops_dadcf.operators.rdadcf import RDADCF
 from pylops_dadcf.restoration import forms, lazy
-from pylops_dadcf.restoration.admm import ROUNDS, alternate
+from pylops_dadcf.restoration.admm import Setting
+from pylops_dadcf.restoration.blending import Member, start_over
+from pylops_dadcf.restoration.data_steps import Pixels
 from pylops_dadcf.restoration.filling import smooth_fill
 from pylops_dadcf.restoration.forms import Layout
-from pylops_dadcf.restoration.priors import Settings
+from pylops_dadcf.restoration.priors import Settings, candidates
 
 
 def _spread(mask: Any, dims: tuple[int, ...], channel_axis: int | None) -> Any:
@@ -42,8 +44,9 @@ def _filled(
     if known.all() or not contrast:
         return layout.join(np.where(known, image, image.dtype.type(mean)))
     start = smooth_fill((image - mean) / contrast, known)
-    with progress(show, "inpaint", ROUNDS) as bar:
-        for x in alternate(lambda v, _: np.where(known, start, v), settings, start, 0.0, ROUNDS):
+    member = Member(candidates(settings, False)[0], 1.0, Setting(1.2, 0.0), Setting(0.25, 0.0))
+    with progress(show, "inpaint", None) as bar:
+        for x in start_over(Pixels(start, known), [member], start):
             filled = x
             bar.update()
     return layout.join(np.where(known, image, mean + contrast * filled))

@@ -1,6 +1,8 @@
 """The best picture from any linear measurements."""
 
 import math
+import warnings
+from collections.abc import Iterator
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,16 +13,62 @@ from pylops_dadcf._checks import Array, Dims
 from pylops_dadcf._inverse.bounds import Bounds, checked_bounds
 from pylops_dadcf._inverse.measurement import Measurement, check_image_shape
 from pylops_dadcf._inverse.progress import Callback, checked_callback, progress
-from pylops_dadcf._inverse.result import Result
+from pylops_dadcf._inverse.result import ConvergenceWarning, Result
 from pylops_dadcf._inverse.vectors import norm
+from pylops_dadcf.noise.white import noise_among_known, white_noise
 from pylops_dadcf.operators._frame import BlockFrame
 from pylops_dadcf.operators.rdadcf import RDADCF
-from pylops_dadcf.restoration import admm, message_passing, operator_fit
+from pylops_dadcf.restoration import holdout, message_passing, verdict
+from pylops_dadcf.restoration.blending import go_on
+from pylops_dadcf.restoration.choice import Choice, choose
+from pylops_dadcf.restoration.data_steps import AnyOperator, DataStep, Pixels
+from pylops_dadcf.restoration.filling import smooth_fill
 from pylops_dadcf.restoration.forms import Layout
-from pylops_dadcf.restoration.priors import Settings
+from pylops_dadcf.restoration.posing import Posed
+from pylops_dadcf.restoration.priors import Settings, candidates
 
-#: The most that the last round may change a settled image, over its contrast.
-_SETTLED = 0.05
+
+def _alternate(
+    posed: Posed, settings: Settings, sigma: float | None, rounds: int | None
+) -> Iterator[tuple[Array, Choice]]:
+    """Choose the level and the priors, then yield the image of each round on all measurements."""
+    measurement, start, known, hint = posed.measurement, posed.start, posed.known_pixels(), None
+    data: DataStep
+    if known is None:
+        data = AnyOperator(
+            posed.forward, posed.adjoint, posed.data, None if measurement.tight else start
+        )
+        aside = holdout.scattered(posed.left, 1 + measurement.complex)
+        if measurement.tight:
+            hint = 0.0
+        elif posed.data.size == start.size and not measurement.complex:
+            hint = float(
+                white_noise(posed.layout.split(posed.left.reshape(posed.layout.dims))).min()
+            )
+            hint = hint if hint < 0.3 else None
+    else:
+        image = posed.adjoint(posed.data)
+        data, aside = Pixels(image, known), holdout.scattered((image - start)[known])
+        used = known.copy()
+        used[known] = ~aside
+        start = smooth_fill(image, used)
+        hint = float(white_noise(image).max()) if known.all() else noise_among_known(image, known)
+    priors = candidates(settings, measurement.complex_image)
+    choice, states = choose(data, aside, priors, start, sigma, hint)
+    for x in go_on(data, choice.members, states, rounds):
+        yield x, choice
+
+
+def _checked_background(background: ArrayLike, layout: Layout, measurement: Measurement) -> Array:
+    image = _checks.finite("background", _checks.numeric("background", background))
+    if image.squeeze().shape not in ((), (image.size,), tuple(n for n in layout.dims if n > 1)) or (
+        image.size not in (1, math.prod(layout.dims))
+    ):
+        raise ValueError(f"background has shape {image.shape} but the image has {layout.dims}")
+    if image.dtype.kind == "c" and not measurement.complex_image:
+        raise TypeError("background is complex but the image is real: pass domain='complex'")
+    image = np.resize(image, layout.dims) + (0j if measurement.complex_image else 0.0)
+    return layout.split(image).astype(measurement.dtype)
 
 
 def restore(
@@ -28,6 +76,8 @@ def restore(
     y: ArrayLike,
     *,
     sigma: float | None = None,
+    domain: str = "real",
+    background: ArrayLike | None = None,
     dims: Dims | None = None,
     channel_axis: int | None = None,
     bounds: Bounds = None,
@@ -36,46 +86,62 @@ def restore(
     workers: int | None = None,
     callback: Callback | None = None,
     show: bool = False,
+    check_adjoint: bool = True,
 ) -> Result:
-    """Restore an image from linear measurements, with the shift-invariant denoiser as prior.
+    """Restore an image from linear measurements, with priors and a level that the data choose.
 
     Parameters
     ----------
     Op : pylops.LinearOperator
-        Any operator on real images. Its output may be complex.
+        Any operator on images or volumes. Its output may be complex.
     y : numpy.ndarray
         The measurements, on any scale. float32 data are solved in float32.
     sigma : float, optional
-        The standard deviation of the noise in `y`. By default it is estimated, and taken as zero
-        where the data cannot tell it from signal.
+        The standard deviation of the noise in `y`, which is then believed. By default it is found.
+    domain : {"real", "complex"}, optional
+        Whether the image is real or complex.
+    background : numpy.ndarray, optional
+        A first model that supplies what `Op` cannot see, as ``m0`` does in PyLops's seismic
+        inversions. The priors act on the difference from it, and the result includes it.
     dims : tuple of int, optional
-        Shape of the image, if it is not ``Op.dims``.
+        Shape of the image, if it is not ``Op.dims``. Axes of length 1 are ignored.
     channel_axis : int, optional
         The axis of the colours.
     bounds : (float, float), optional
-        A range to clip the result to.
+        A range to clip a real result to.
     frame : {RDADCF, BlockDCT}, optional
-        The class of the frame whose coefficients are shrunk.
+        The class of the frame whose blocks are shrunk.
     niter : int, optional
-        The number of rounds. By default 10 for message passing and 20 otherwise.
+        The number of rounds on all the measurements, after the choice. By default they go on
+        until the image stands still, within 800 applications of `Op` and its adjoint in all.
     workers : int, optional
-        Most threads for the denoiser.
+        Most threads for the priors.
     callback : callable, optional
-        Called after each round with a copy of the image.
+        Called after each of those rounds with a copy of the image.
     show : bool, optional
         Draw a progress bar.
+    check_adjoint : bool, optional
+        Refuse an `Op` whose adjoint is wrong or mis-scaled in a seeded dot test. The test admits
+        the slightly unmatched projector pairs of tomography.
 
     Returns
     -------
     Result
-        Its history is the root-mean-square change in each round, over the image's contrast.
-        ``converged`` says that the last change was below 0.05; no objective is minimised.
+        ``sigma`` is the noise that was given or found, and ``history`` the root-mean-square change
+        in each round, over the spread of the data. No objective is minimised.
+
+    Warns
+    -----
+    ConvergenceWarning
+        If the result predicts unseen measurements badly, or the data do not fit a real image.
+        ``converged`` is then False.
 
     Notes
     -----
     ``Op`` is probed. Orthonormal rows that scramble the image, such as noiselets, get orthogonal
-    approximate message passing. Anything else gets PyProximal's ADMM with a :class:`FrameDenoiser`
-    whose level falls from round to round.
+    approximate message passing. Anything else gets plug-and-play ADMM: a seeded 8% of the
+    measurements are set aside, and they choose the level and a blend of block shrinkage, total
+    variation and tapered shrinkage.
 
     Examples
     --------
@@ -88,40 +154,41 @@ def restore(
     sigma = None if sigma is None else _checks.nonnegative("sigma", sigma)
     niter = None if niter is None else _checks.integer("niter", niter, 1)
     limits, callback = checked_bounds(bounds), checked_callback(callback)
-    measurement = Measurement(Op, y)
+    settings = Settings.of(frame, workers)
+    if domain == "complex" and bounds is not None:
+        raise ValueError("complex values have no order: leave bounds out with domain='complex'")
+    measurement = Measurement(Op, y, domain, check_adjoint)
     if dims is None and len(measurement.source.dims) < 2:
         raise ValueError(
             f"Op acts on flat vectors of {Op.shape[1]} values: pass dims=(rows, columns)"
         )
     shape = _checks.shape(measurement.source.dims if dims is None else dims)
     check_image_shape(measurement.source, shape, "dims")
-    layout, settings = Layout.of(shape, channel_axis), Settings.of(frame, workers)
+    layout = Layout.of(shape, channel_axis)
+    base = None if background is None else _checked_background(background, layout, measurement)
+    posed = Posed(measurement, layout, base)
 
-    # Work on an image without a mean and of unit contrast, so that the data's scale cannot matter.
-    start, mean, contrast = measurement.start
-    contrast = contrast or 1.0
-    data = (measurement.data - measurement.matvec(np.full_like(start, mean))) / contrast
-    if sigma is not None:
-        sigma /= contrast * measurement.gain * math.sqrt(1 + measurement.complex)
-    x = (start - mean) / contrast
-    if message_passing.scrambles(measurement, layout):
-        niter = niter or message_passing.ROUNDS
-        rounds = message_passing.pass_messages(measurement, data, layout, settings, sigma, niter)
-    else:
-        niter = niter or admm.ROUNDS
-        rounds = operator_fit.alternate_with(measurement, data, layout, settings, x, sigma, niter)
+    def whole(x: Array) -> Array:
+        return np.clip(posed.whole(x), *limits)
 
-    def picture(x: Array) -> Array:
-        return np.clip(mean + contrast * x, *limits).reshape(shape)
-
-    history = []
+    x, history, noise = posed.start, [], None if sigma is None else sigma / posed.noise_unit
+    rounds: Iterator[tuple[Array, Choice]] = iter([(x, Choice([], 0, 0, 0, 1))] * (niter or 1))
+    if not posed.flat:
+        solve = message_passing.pass_messages if message_passing.scrambles(posed) else _alternate
+        rounds = solve(posed, settings, noise, niter)
     with progress(show, "restore", niter) as bar:
-        for new in rounds:
+        for new, latest in rounds:
             history.append(norm(new - x) / math.sqrt(x.size))
-            x = new
+            x, choice = new, latest
             bar.update()
             if callback is not None:
-                callback(picture(x))
-    image = picture(x)
-    residual = norm(measurement.misfit(image))
-    return Result(image, niter, history[-1] < _SETTLED, residual, np.array(history))
+                callback(layout.join(whole(x), measurement.complex_image))
+    misfit = measurement.misfit(posed.flattened(whole(x)))
+    fault = verdict.imaginary(measurement, layout, misfit) or verdict.unpredicted(
+        choice, "Op and dims do not describe them"
+    )
+    if fault:
+        warnings.warn(fault, ConvergenceWarning, stacklevel=2)
+    found = choice.sigma * posed.noise_unit if sigma is None else sigma
+    image = layout.join(whole(x), measurement.complex_image)
+    return Result(image, len(history), not fault, norm(misfit), np.array(history), found)

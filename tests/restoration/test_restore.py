@@ -6,6 +6,10 @@ from samples import photograph, psnr, random
 
 import pylops_dadcf as dadcf
 from pylops_dadcf import recover, restore
+from pylops_dadcf._inverse.measurement import Measurement
+from pylops_dadcf.restoration.forms import Layout
+from pylops_dadcf.restoration.message_passing import scrambles
+from pylops_dadcf.restoration.posing import Posed
 
 X = photograph()
 FRAME = dadcf.RDADCF(X.shape)
@@ -35,7 +39,13 @@ def test_any_operator_with_noise_that_is_given_or_not(name, told):
     result = restore(Op, y, sigma=sigma if told else None, dims=X.shape)
     assert result.residual == pytest.approx(np.linalg.norm(Op @ result.x.ravel() - y))
     assert psnr(result.x, X) > psnr(recover(Op, y, FRAME, sigma=sigma).x, X) + 0.7
-    assert (result.niter < 20) == ("noiselets" in name)  # Only these get message passing.
+    assert result.sigma == (sigma if told else pytest.approx(sigma, rel=0.3))
+
+
+@pytest.mark.parametrize("name", OPS)
+def test_only_noiselets_get_message_passing(name):
+    measurement = Measurement(OPS[name], OPS[name] @ X.ravel())
+    assert scrambles(Posed(measurement, Layout(X.shape, None), None)) == ("noiselets" in name)
 
 
 def test_a_dense_random_matrix_is_not_mistaken_for_noise():
@@ -46,7 +56,7 @@ def test_a_dense_random_matrix_is_not_mistaken_for_noise():
     )
 
 
-@pytest.mark.parametrize("name", ["noiselets", "pixels"])
+@pytest.mark.parametrize("name", ["noiselets", "pixels", "blur"])
 def test_scale_sign_and_precision(name):
     Op = OPS[name]
     y = Op @ X.ravel()
@@ -84,3 +94,11 @@ def test_bad_input():
         restore(Op, y, dims=(10, 10))
     with pytest.raises(ValueError, match="y has NaN"):
         restore(Op, y * np.nan, dims=X.shape)
+    with pytest.raises(ValueError, match="domain must be one of"):
+        restore(Op, y, dims=X.shape, domain="imaginary")
+    with pytest.raises(ValueError, match="leave bounds out"):
+        restore(Op, y, dims=X.shape, domain="complex", bounds=(0, 1))
+    with pytest.raises(ValueError, match=r"background has shape \(64, 256\)"):
+        restore(Op, y, dims=X.shape, background=X.reshape(64, 256))
+    with pytest.raises(TypeError, match="background is complex"):
+        restore(Op, y, dims=X.shape, background=1j * X)

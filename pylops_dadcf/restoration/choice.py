@@ -1,0 +1,229 @@
+"""Letting measurements that the solver did not see choose the noise level and the priors.
+
+One number, the noise that is assumed, sets both a prior's level and its weight against the data.
+It falls from round to round until the measurements that were set aside are predicted worse.
+"""
+
+import os
+
+E = lambda k, v: float(os.environ.get(k, v))
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy import optimize
+
+from pylops_dadcf._checks import Array
+from pylops_dadcf._inverse.vectors import contrast, norm, typical
+from pylops_dadcf.restoration import admm
+from pylops_dadcf.restoration.admm import Setting
+from pylops_dadcf.restoration.blending import Member
+from pylops_dadcf.restoration.data_steps import DataStep
+from pylops_dadcf.restoration.priors import Candidate
+
+DEBUG = None
+#: The prior's weight against the data.
+_STRENGTH = E("ST", 0.65)
+#: A prior's least level over the image's contrast. Until then it falls as a power of the noise.
+_LAST, _POWER = 0.45, 0.3
+#: The ratio between assumed noises that are tried, and the rounds that each gets to settle.
+_RATIO, _SETTLING = 1.5, int(E("N", 3))
+#: The least noise to assume, over the data's spread, since no operator is known exactly.
+_LEAST_NOISE = 1e-4
+#: Noise this far below the error of prediction has no effect on it.
+_HIDDEN = E("H", 8)
+#: Applications of a user's operator, and rounds, that the first prior and each other may take.
+_BUDGETS = (270, 48), (150, 30)
+#: Priors with less weight than this are left out of the blend.
+_LEAST_SHARE = 0.1
+
+
+class Scales(NamedTuple):
+    """The sizes that turn an assumed noise into a prior's level and weight."""
+
+    #: Of the image's detail, and of the data.
+    contrast: float
+    spread: float
+
+    def setting(self, noise: float) -> Setting:
+        """Return the level and the weight."""
+        share = max(min(1.0, noise / self.spread) ** _POWER, _LAST)
+        level = max(share * self.contrast, noise)
+        return Setting(level, _STRENGTH * (noise / level) ** 2)
+
+
+class Trial(NamedTuple):
+    """How a prior did at one assumed noise."""
+
+    noise: float
+    scales: Scales
+    state: admm.State
+    #: Its errors on the measurements that were set aside, and their typical size.
+    errors: Array
+    score: float
+    #: The typical size of its errors on the others.
+    misfit: float
+
+
+class Choice(NamedTuple):
+    """What the measurements that were set aside have shown."""
+
+    members: list[Member]
+    #: The noise that was given or found.
+    sigma: float
+    #: The typical error in predicting them: of the blend, of the best level, and of the start.
+    error: float
+    least: float
+    spread: float
+
+
+class _Run:
+    """Rounds of one prior on the measurements that are not set aside."""
+
+    def __init__(
+        self, data: DataStep, aside: Array, candidate: Candidate, budget: tuple[int, int]
+    ) -> None:
+        self.data, self.aside, self.step = data, aside, admm.Rounds(data.fit(~aside), candidate)
+        self.limit, self.rounds = data.cost + budget[0], budget[1]
+
+    def left(self, rounds: int) -> bool:
+        """Tell whether the budget still covers some rounds."""
+        return self.rounds >= rounds and self.data.cost + 8 * rounds <= self.limit
+
+    def scored(self, noise: float, scales: Scales, state: admm.State) -> Trial:
+        """Compare an image with the measurements."""
+        errors = self.data.predict(state.image) - self.data.data
+        unseen = errors[self.aside]
+        t = Trial(noise, scales, state, unseen, typical(unseen), typical(errors[~self.aside]))
+        if DEBUG:
+            DEBUG(t)
+        return t
+
+    def __call__(self, last: Trial, noise: float, rounds: int = _SETTLING) -> Trial:
+        """Go on from `last`."""
+        state, self.rounds = last.state, self.rounds - rounds
+        for _ in range(rounds):
+            state = self.step(state, last.scales.setting(noise))
+        detail = contrast(state.image, range(1, state.image.ndim))
+        scales = last.scales._replace(contrast=max(detail, last.scales.contrast / 4))
+        return self.scored(noise, scales, state)
+
+
+def _floor(trial: Trial, hint: float) -> float:
+    """Return the least noise that is worth trying."""
+    least = _LEAST_NOISE * min(trial.scales)
+    return max(trial.score / _HIDDEN, E("HI", 0.8) * min(hint, trial.score), least)
+
+
+def _descend(run: _Run, last: Trial, sigma: float | None, hint: float) -> tuple[Trial, float]:
+    """Return the best trial of a falling level, or that at `sigma`, and the least score."""
+    best = last = run(last, max(last.noise, sigma or 0), 1)
+    gain = 1.0
+    while run.left(3 * _SETTLING):
+        # While the score still falls quickly, the image lags behind its level: wait for it.
+        lowest = max(
+            _floor(last, hint), sigma or 0, last.score / E("K", 2.5) * (gain > E("G", 0.03))
+        )
+        noise = min(
+            max(min(last.noise / _RATIO, 2 * last.score), lowest), max(last.noise, sigma or 0)
+        )
+        if noise > 0.99 * last.noise and gain <= 0.03:
+            break
+        new = run(last, noise, 1)
+        last, gain = new, 1 - new.score / last.score if last.score else 0.0
+        if last.score < best.score:
+            best = last
+        elif sigma is None and last.noise < min(best.noise / 2, last.score / 2):
+            break
+    return best if sigma is None else last, best.score
+
+
+def _settle(run: _Run, best: Trial, lowest: float, highest: float) -> Trial:
+    """Iterate until the score stands still, then try neighbouring levels within limits."""
+    gain = 1.0
+    while gain > 0.03 and run.left(_SETTLING):
+        new = run(best, max(min(best.noise, 1.5 * best.score), lowest))
+        best, gain = new, 1 - new.score / best.score if best.score else 0.0
+    start = best.noise
+    for ratio in _RATIO, 1 / _RATIO:
+        last = best
+        while run.left(_SETTLING) and lowest <= last.noise * ratio <= highest:
+            last = run(last, last.noise * ratio)
+            if last.score < (1 - E("MG", 0.0)) * best.score:
+                best = last
+            elif last.score > 1.01 * best.score or last.noise > best.score / 2 or ratio < 1:
+                break
+        if best.noise != start:
+            break
+    return best
+
+
+def _shares(trials: Sequence[Trial]) -> Array:
+    """Return the non-negative weights, of sum 1, that predict best; ties go to an even blend."""
+    errors = np.stack([trial.errors for trial in trials], axis=1).astype(float)
+    sizes = np.abs(errors).max(axis=1, keepdims=True)
+    cap = 2 * np.quantile(sizes, 0.99) or 1.0
+    errors *= cap / np.maximum(sizes, cap) / (min(trial.score for trial in trials) or 1.0)
+    # With the errors' rows aimed at 0 and a last row at 1, the solution is the weights times a scale.
+    rows = np.vstack([errors, E("RI", 4) * np.eye(len(trials)), np.ones(len(trials))])
+    shares = optimize.nnls(rows, np.eye(1, len(rows), len(rows) - 1)[0])[0]
+    shares[shares < _LEAST_SHARE * shares.sum()] = 0
+    return shares / shares.sum()
+
+
+def choose(
+    data: DataStep,
+    aside: Array,
+    candidates: Sequence[Candidate],
+    start: Array,
+    sigma: float | None,
+    hint: float | None,
+) -> tuple[Choice, list[admm.State]]:
+    """Return the choice, and where each of its members stands.
+
+    `hint` is the noise to assume if prediction cannot tell it from signal.
+    """
+    run = _Run(data, aside, candidates[0], _BUDGETS[0])
+    left = data.data - data.predict(
+        np.broadcast_to(start.mean(tuple(range(1, start.ndim)), keepdims=True), start.shape).copy()
+    )
+    state = admm.State.at(start)
+    detail = contrast(start + data.fit(None)(start, 0.05, state.guess)[0], range(1, start.ndim))
+    scales = Scales(detail or typical(left), typical(left))
+    first = run.scored(norm(left) / math.sqrt(left.size) / 2, scales, state)
+    flat = norm(left) / math.sqrt(left.size)
+    lead, least = _descend(run, first, sigma, hint or 0.0)
+    limits = (_floor(lead, hint or 0.0) / 1.1, math.inf) if sigma is None else (sigma, lead.noise)
+    lead = _settle(run, lead, *limits)
+    hidden = lead.noise < 1.6 * _floor(lead, 0.0)
+    last = lead.noise if hint is None else hint
+    last = max(last if sigma is None else sigma, _LEAST_NOISE * min(lead.scales))
+    trials = [(candidates[0], lead)]
+    for candidate in candidates[1:]:
+        run = _Run(data, aside, candidate, _BUDGETS[1])
+        reach = E("RE", 2.3)
+        trial = run(lead._replace(state=admm.State.at(lead.state.image)), lead.noise)
+        trials.append((candidate, _settle(run, trial, lead.noise / reach, lead.noise * reach)))
+    shares = _shares([trial for _, trial in trials])
+    kept = [(share, *pair) for share, pair in zip(shares.tolist(), trials, strict=True) if share]
+    error = typical(sum(share * trial.errors for share, _, trial in kept))
+    members = [
+        Member(
+            candidate,
+            share,
+            *map(
+                trial.scales.setting,
+                (trial.noise, min(last, trial.noise) if hidden else trial.noise),
+            ),
+        )
+        for share, candidate, trial in kept
+    ]
+    if sigma is None:
+        # A linear smoother leaves (1 - h) of the noise in what it fits, and 1 / (1 - h) in what not.
+        sigma = math.sqrt(lead.score * lead.misfit)
+        if hint is not None and lead.noise < 1.3 * _floor(lead, hint):
+            sigma = min(hint, lead.score)
+    choice = Choice(members, sigma, error, min(least, error), flat)
+    return choice, [trial.state for *_, trial in kept]
