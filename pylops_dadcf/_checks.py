@@ -15,6 +15,8 @@ Pair = int | Sequence[int]
 
 #: The largest block side. The paper stops at 32, and the cost per pixel grows with the side.
 MAX_BLOCK = 256
+#: The most samples in a block, of which the kernels hold several at once.
+MAX_VOLUME = 64**3
 
 
 def integer(name: str, value: Any, minimum: int | None = None) -> int:
@@ -41,22 +43,33 @@ def shape(value: Any) -> tuple[int, ...]:
     return tuple(integer("each size in dims", size, 1) for size in items or [value])
 
 
-def pair(name: str, value: Any, minimum: int | None = None) -> tuple[int, int]:
-    """Return an int, or two, as (vertical, horizontal)."""
+def per_axis(name: str, value: Any, count: int, minimum: int | None = None) -> tuple[int, ...]:
+    """Return an int, or `count` of them, as one for each axis."""
     items = _items(value)
     if items is None:
-        items = [value, value]
-    if len(items) != 2:
-        raise ValueError(f"{name} must be an integer or a pair of integers, got {value!r}")
-    return integer(name, items[0], minimum), integer(name, items[1], minimum)
+        items = [value] * count
+    if len(items) != count:
+        many = "a pair of" if count == 2 else "three"
+        raise ValueError(f"{name} must be an integer or {many} integers, got {value!r}")
+    return tuple(integer(name, item, minimum) for item in items)
 
 
-def block_shape(value: Any) -> tuple[int, int]:
-    """Return `block` as a pair within the supported range."""
-    block = pair("block", value, 1)
+def block_shape(value: Any, count: int = 2) -> tuple[int, ...]:
+    """Return `block` as one side for each axis, within the supported range."""
+    block = per_axis("block", value, count, 1)
     if max(block) > MAX_BLOCK:
         raise ValueError(f"block must be at most {MAX_BLOCK}, got {value!r}")
+    if math.prod(block) > MAX_VOLUME:
+        raise ValueError(f"block must hold at most 64 x 64 x 64 samples, got {value!r}")
     return block
+
+
+def axis_count(axes: Any) -> int:
+    """Return how many `axes` a grid has."""
+    items = _items(axes)
+    if items is None or len(items) not in (2, 3):
+        raise ValueError(f"axes must be two different axes, or three, got {axes!r}")
+    return len(items)
 
 
 def axis(name: str, value: Any, ndim: int) -> int:

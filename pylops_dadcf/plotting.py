@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from pylops_dadcf._checks import Array
 from pylops_dadcf._inverse.result import Result
 from pylops_dadcf.operators._frame import BlockFrame
+from pylops_dadcf.operators._union import Union
 
 try:
     import matplotlib.pyplot as plt
@@ -34,8 +35,14 @@ def _axes(ax: Axes | None) -> Axes:
 
 
 def _check_frame(frame: Any) -> None:
-    if not isinstance(frame, BlockFrame):
-        raise TypeError(f"frame must be one block frame, such as RDADCF(dims), got {frame!r}")
+    if not isinstance(frame, BlockFrame | Union):
+        raise TypeError(f"frame must be a frame such as RDADCF(dims), got {frame!r}")
+
+
+def _planar_atoms(frame: BlockFrame | Union) -> Array:
+    """Return the atoms; of a volume's, the middle slice of those of one low subband in depth."""
+    atoms, depth = frame.atoms(), frame.block[0]
+    return atoms if len(frame.block) == 2 else atoms[..., depth // 3, :, :, depth // 2, :, :]
 
 
 def _mosaic(ax: Axes, tiles: Array, **style: Any) -> Axes:
@@ -51,13 +58,14 @@ def _mosaic(ax: Axes, tiles: Array, **style: Any) -> Axes:
     return ax
 
 
-def plot_atoms(frame: BlockFrame, ax: Axes | None = None) -> Axes:
+def plot_atoms(frame: BlockFrame | Union, ax: Axes | None = None) -> Axes:
     """Draw every atom of a block, with frequency rising rightwards and downwards.
 
     Parameters
     ----------
     frame : pylops.LinearOperator
-        A frame of this package. If it has two planes, they stand side by side.
+        A frame of this package. Its planes stand side by side. With three axes, this is the
+        middle slice of the atoms whose subband along the first is a third of the block.
     ax : matplotlib.axes.Axes, optional
         Where to draw; by default a new figure.
 
@@ -72,7 +80,7 @@ def plot_atoms(frame: BlockFrame, ax: Axes | None = None) -> Axes:
     1
     """
     _check_frame(frame)
-    atoms = frame.atoms()
+    atoms = _planar_atoms(frame)
     peak = np.abs(atoms).max()
     return _mosaic(
         _axes(ax), atoms, cmap="gray", vmin=-peak, vmax=1.2 * peak, interpolation="nearest"
@@ -110,7 +118,7 @@ def plot_responses(matrix: ArrayLike, ax: Axes | None = None) -> Axes:
     return ax
 
 
-def plot_tiling(frame: BlockFrame, ax: Axes | None = None) -> Axes:
+def plot_tiling(frame: BlockFrame | Union, ax: Axes | None = None) -> Axes:
     """Colour each 2-D frequency by the orientation of the atom that responds to it most.
 
     An atom that responds as much to the mirrored orientation is grey.
@@ -134,11 +142,11 @@ def plot_tiling(frame: BlockFrame, ax: Axes | None = None) -> Axes:
     """
     _check_frame(frame)
     frequency = (np.arange(256) - 127.5) * np.pi / 128
-    down, across = (np.exp(-1j * np.outer(frequency, np.arange(size))) for size in frame.block)
+    down, across = (np.exp(-1j * np.outer(frequency, np.arange(size))) for size in frame.block[-2:])
     side = np.sign(np.outer(frequency, frequency))
     best, owner = np.zeros(side.shape), np.zeros(side.shape, int)
     colours = np.zeros((*side.shape, 3))
-    for number, atom in enumerate(frame.atoms().reshape(-1, *frame.block)):
+    for number, atom in enumerate(_planar_atoms(frame).reshape(-1, *frame.block[-2:])):
         power = np.abs(down @ atom @ across.T) ** 2
         if (wins := power > best * (1 + 1e-9) + 1e-20).any():
             row, column = np.unravel_index(power.argmax(), power.shape)
@@ -157,14 +165,15 @@ def plot_tiling(frame: BlockFrame, ax: Axes | None = None) -> Axes:
 
 
 def plot_subbands(
-    frame: BlockFrame, c: ArrayLike, ax: Axes | None = None, decades: float = 3
+    frame: BlockFrame | Union, c: ArrayLike, ax: Axes | None = None, decades: float = 3
 ) -> Axes:
     """Draw the magnitudes of coefficients, one small image per subband, on a log scale.
 
     Parameters
     ----------
     frame : pylops.LinearOperator
-        A frame of this package, on a grey image.
+        A frame of this package, on a grey image or a volume. Of several grids the first is
+        drawn, and of a volume the largest magnitude along its first axis.
     c : numpy.ndarray
         Its coefficients.
     ax : matplotlib.axes.Axes, optional
@@ -184,9 +193,12 @@ def plot_subbands(
     1
     """
     _check_frame(frame)
-    if len(frame.dims) != 2:
-        raise ValueError(f"the frame must act on one grey image, got dims {frame.dims}")
-    size = np.abs(frame.subbands(np.asarray(c)))
+    if len(frame.dims) != len(frame.axes):
+        raise ValueError(f"the frame must act on one grey image or volume, got dims {frame.dims}")
+    bands = frame.subbands(np.asarray(c))
+    size = np.abs(bands[0] if isinstance(bands, list) else bands)
+    if len(frame.axes) == 3:
+        size = size.max(axis=(-6, frame.axes[0] - 3))
     level = np.log10(np.maximum(size / (size.max() or 1), 10.0**-decades))
     return _mosaic(_axes(ax), level, cmap="magma", vmin=-decades, vmax=0)
 

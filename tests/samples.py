@@ -31,7 +31,28 @@ def _flat(kind, dims, block=None, axes=None, shift=None, **options):
 
 
 def _shifted(kind, dims, block=4, shift=(0, 0), **options):
-    return dadcf.ShiftedFrame(kind, dims, block, shifts=[shift, (1, 2), (3, 1)], **options)
+    return dadcf.ShiftedFrame(
+        kind,
+        dims,
+        block,
+        shifts=[shift, 1, np.resize((3, 2), len(options.get("axes", "vh")))],
+        **options,
+    )
+
+
+def _tapered(kind, dims, block=4, shift=None, **options):
+    return dadcf.TaperedFrame(kind, dims, 2 * np.ceil(np.divide(block, 2)).astype(int), **options)
+
+
+def _solid(make, dims, block=4, axes=(-2, -1), shift=0, **options):
+    """Take a batch axis, or else a new one of two samples, as the third axis of a volume."""
+    axes = [axis % len(dims) for axis in axes]
+    dims = dims if len(dims) > 2 else (*dims, 2)
+    axes.insert(1, min(set(range(len(dims))) - set(axes)))
+    block, shift = (
+        np.insert(np.resize(pair, 2), 1, extra) for pair, extra in ((block, 4), (shift, 3))
+    )
+    return make(dims, block, axes=axes, shift=shift, **options)
 
 
 #: Every operator by name. Each takes (dims, block=, axes=, shift=, engine=, workers=, dtype=).
@@ -44,8 +65,14 @@ OPERATORS = {
     "sampling": partial(_flat, partial(dadcf.NoiseletSampling, rate=0.6)),
     "shifted RDADCF": partial(_shifted, dadcf.RDADCF),
     "shifted pyramid": partial(_shifted, dadcf.DADCFPyramid),
+    "tapered DADCF": partial(_tapered, dadcf.DADCF),
+    "tapered pyramid": partial(_tapered, dadcf.DADCFPyramid),
 }
-INVERTIBLE = [name for name in OPERATORS if name not in ("gradient", "sampling")]
+OPERATORS |= {
+    f"3-D {name}": partial(_solid, OPERATORS[name])
+    for name in ("DADCF", "RDADCF", "DCT", "gradient", "shifted RDADCF", "tapered DADCF")
+}
+INVERTIBLE = [name for name in OPERATORS if not name.endswith(("gradient", "sampling"))]
 PARSEVAL = [name for name in INVERTIBLE if name != "pyramid"]
 REAL = [name for name in OPERATORS if name != "complex noiselet"]
 

@@ -14,7 +14,9 @@ X = photograph(640)[:, :590]
 NOISY = X + 0.05 * random(X.shape)
 
 
-@pytest.mark.parametrize("name", [*FRAMES, "shifted RDADCF", "shifted pyramid"])
+@pytest.mark.parametrize(
+    "name", [name for name in OPERATORS if name in FRAMES or "DADCF" in name or "pyr" in name]
+)
 @settings(max_examples=5)
 @given(st.tuples(st.integers(5, 40), st.integers(1, 2), st.integers(7, 40)), st.integers(0, 7))
 def test_frames_equal_those_in_memory(name, chunks, shift):

@@ -1,6 +1,6 @@
 """How the iterative methods report on the way."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
 from tqdm.auto import tqdm
@@ -26,6 +26,14 @@ class _Silent:
 def progress(show: bool, label: str, total: int | None) -> Any:
     """Return a progress bar to use in a ``with`` block; it draws only if `show`."""
     return tqdm(total=total, desc=label) if show else _Silent()
+
+
+def counted(images: Iterable[Array], show: bool, label: str) -> Iterator[Array]:
+    """Yield the images of some rounds, under a progress bar."""
+    with progress(show, label, None) as bar:
+        for image in images:
+            bar.update()
+            yield image
 
 
 def checked_callback(callback: Callback | None) -> Callback | None:

@@ -30,7 +30,7 @@ def signs(size: int, dtype: Any, seed: int = 0) -> Array:
 
 
 def typical(values: Array, share: float = 0.99) -> float:
-    """Return the root mean square, with sizes capped at twice that which `share` of them keep to."""
+    """Return the root mean square, with sizes capped at twice their quantile `share`."""
     sizes = np.abs(values.reshape(-1))
     if not sizes.size:
         return 0.0

@@ -1,5 +1,6 @@
 """A block transform in the form that the kernels take: separable trees, then a sparse mixing."""
 
+import math
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -17,9 +18,12 @@ class Factors(NamedTuple):
     """The transform of one block shape.
 
     Every row of a tree is even or odd about the block's centre. The kernels fold the block into
-    four quadrants by parity and transform each with half-size matrices, which halves the work.
+    quadrants or octants by parity and transform each with half-size matrices: half the work.
     """
 
+    #: Two or three. With two, the depth is 1.
+    axes: int
+    depth: int
     height: int
     width: int
     trees: int
@@ -27,7 +31,7 @@ class Factors(NamedTuple):
     outputs: int
     #: Vectors in each work buffer.
     span: int
-    #: Per tree, the half-size matrices: vertical even and odd, horizontal even and odd.
+    #: Per tree, the half-size matrices: even and odd for each axis.
     analysis: Array
     synthesis: Array
     #: From the folded trees to coefficients, and back.
@@ -47,28 +51,30 @@ def _halves(matrix: Array) -> tuple[Array, Array, Array]:
     return parity, rank, halves
 
 
-def factorise(trees: Sequence[tuple[Array, Array]], mixing: Any, dtype: Any) -> Factors:
-    """Prepare ``mixing @ vstack([kron(vertical, horizontal) for each tree])`` for the kernels."""
-    height, width = (len(matrix) for matrix in trees[0])
-    rows, columns = (height + 1) // 2, (width + 1) // 2
+def factorise(trees: Sequence[Sequence[Array]], mixing: Any, dtype: Any) -> Factors:
+    """Prepare ``mixing @ vstack([kron(*matrices) for each tree])`` for the kernels."""
+    sides = [len(matrix) for matrix in trees[0]]
+    folded_shape = (len(trees), *[2] * len(sides), *((side + 1) // 2 for side in sides))
     analysis, synthesis, places = [], [], []
     for number, tree in enumerate(trees):
-        (parity_v, rank_v, vertical), (parity_h, rank_h, horizontal) = map(_halves, tree)
-        quadrant = 4 * number + 2 * parity_v[:, None] + parity_h
-        places.append(((quadrant * rows + rank_v[:, None]) * columns + rank_h).ravel())
-        for halves, size in ((vertical, height), (horizontal, width)):
+        parities, ranks, matrices = zip(*map(_halves, tree), strict=True)
+        where = (number, *np.ix_(*parities), *np.ix_(*ranks))
+        places.append(np.ravel_multi_index(where, folded_shape).ravel())
+        for halves, size in zip(matrices, sides, strict=True):
             synthesis.append(halves.transpose(0, 2, 1).flatten())
             if size % 2:  # Folding counts the middle sample twice.
                 halves[:, :, -1] /= 2
             analysis.append(halves.ravel())
     taps = sparse.coo_array(mixing)
     keep = np.abs(taps.data) > 1e-14
-    shape = (taps.shape[0], 4 * len(trees) * rows * columns)
-    where = (taps.row[keep], np.concatenate(places)[taps.col[keep]])
-    folded = sparse.csr_array((taps.data[keep], where), shape=shape)
+    shape = (taps.shape[0], math.prod(folded_shape))
+    entries = (taps.row[keep], np.concatenate(places)[taps.col[keep]])
+    folded = sparse.csr_array((taps.data[keep], entries), shape=shape)
     return Factors(
-        height,
-        width,
+        len(sides),
+        [1, *sides][-3],
+        sides[-2],
+        sides[-1],
         len(trees),
         shape[0],
         max(shape) + 1,  # One more keeps the buffers off each other's cache sets.
@@ -90,3 +96,8 @@ def fill_lanes(indices: Array, dtype: Any) -> Array:
     """Repeat the last block so that the last tile is full; its spare lanes redo that block."""
     indices = indices.ravel().astype(np.int64)
     return np.concatenate([indices, np.repeat(indices[-1], -indices.size % lane_count(dtype))])
+
+
+def layout(shape: Sequence[int], strides: Sequence[int]) -> tuple[int, ...]:
+    """Return a block's shape and its array's strides, for three axes, as `gather` takes them."""
+    return (*[1, *shape][-3:], *[0, *strides][-3:])

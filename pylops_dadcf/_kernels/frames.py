@@ -21,8 +21,8 @@ class Blocks(NamedTuple):
     """
 
     factors: Factors
-    #: Block height and width, then the array's strides (in items) along them.
-    layout: tuple[int, int, int, int]
+    #: Block depth, height and width, then the array's strides (in items) along them.
+    layout: tuple[int, ...]
     #: Flat index of each block's first pixel, filled up to whole tiles.
     corners: Array
     #: Index of each block's low-pass value; empty if the frame has none.
@@ -35,16 +35,16 @@ class Blocks(NamedTuple):
 
     def threads(self, workers: int | None) -> int:
         """Return the number of threads that these blocks are worth."""
-        height, width = self.layout[:2]
+        depth, height, width = self.layout[:3]
         # Large blocks and narrow vectors make a pixel cost more than moving it does.
         cost = max(1, (height + width) // (2 * lane_count(self.factors.analysis.dtype)))
-        return thread_count(workers, self.corners.size * height * width * cost)
+        return thread_count(workers, self.corners.size * depth * height * width * cost)
 
 
 @kernel
 def _forward(blocks: Blocks, x: Array, out: Array, work: Array, queues: Array, home: int) -> None:
     factors, tile = blocks.factors, vectors(work)
-    area = factors.height * factors.width
+    area = factors.depth * factors.height * factors.width
     planes = (factors.outputs - (len(blocks.lowpass) > 0)) // area
     first = scalars(out) + (len(out) - planes * len(x))
     number = stop = 0
@@ -70,7 +70,7 @@ def _forward(blocks: Blocks, x: Array, out: Array, work: Array, queues: Array, h
 @kernel
 def _adjoint(blocks: Blocks, c: Array, out: Array, work: Array, queues: Array, home: int) -> None:
     factors, tile = blocks.factors, vectors(work)
-    area = factors.height * factors.width
+    area = factors.depth * factors.height * factors.width
     planes = (factors.outputs - (len(blocks.lowpass) > 0)) // area
     first = scalars(c) + (len(c) - planes * len(out))
     number = stop = 0

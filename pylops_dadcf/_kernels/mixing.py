@@ -52,11 +52,11 @@ def as_butterflies(matrix: Any, dtype: Any) -> Mixing:
     for kind in range(len(kinds)):
         members = offsets[group.ravel() == kind]
         program += [len(members), members.ravel()]
-    program.append(len(long_rows))
-    for row in long_rows:
-        entries = slice(first[row], first[row] + counts[row])
-        program += [counts[row], lanes * row, lanes * columns[entries]]
-        numbers.append(values[entries])
+    # Long rows are many in three dimensions, so they are laid out without a loop.
+    rest = matrix[long_rows]
+    heads = np.column_stack([counts[long_rows], lanes * long_rows]).ravel()
+    program += [len(long_rows), np.insert(lanes * rest.indices, rest.indptr[:-1].repeat(2), heads)]
+    numbers.append(rest.data)
     return Mixing(np.hstack(program).astype(np.int32), np.concatenate(numbers).astype(dtype))
 
 

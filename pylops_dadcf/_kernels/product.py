@@ -53,7 +53,9 @@ def _product(matrix: Pointer, x: Pointer, out: Pointer, size: int, count: int) -
         _product_by_four(matrix, x, out, size, count)
     elif size == 8 and count == 8:
         _product_by_four(matrix, x, out, size, count)
-    elif size == 2 and count == 2:
+    elif size == 2 and count == 2:  # noqa: SIM114
+        _product_by_one(matrix, x, out, size, count)
+    elif size == 2 and count == 4:
         _product_by_one(matrix, x, out, size, count)
     elif size % 4 == 0 and count % 2 == 0:
         _product_by_four(matrix, x, out, size, count)

@@ -54,15 +54,74 @@ def _unfold(parts: Pointer, trees: int, tile: Pointer, height: int, width: int) 
             bottom[c], bottom[width - 1 - c] = d + e, d - e
 
 
+@routine
+def _solid_trees(
+    factors: Factors, matrices: Pointer, x: Pointer, step: int, out: Pointer, spare: Pointer
+) -> None:
+    """Transform the eight octants of each tree, whose inputs lie `step` apart."""
+    deep, rows, cols = (factors.depth + 1) // 2, (factors.height + 1) // 2, (factors.width + 1) // 2
+    size, address = deep * rows * cols, factors.product
+    for tree in range(factors.trees):
+        first = matrices + tree * 2 * (deep * deep + rows * rows + cols * cols)
+        second = first + 2 * deep * deep
+        third = second + 2 * rows * rows
+        for k in range(8):
+            # Each product moves its axis to the end, so three restore the order.
+            part, result = x + (tree * step + k * size), out + (8 * tree + k) * size
+            product(address, first + (k >> 2) * deep * deep, part, spare, deep, rows * cols)
+            product(
+                address, second + (k >> 1 & 1) * rows * rows, spare, spare + size, rows, cols * deep
+            )
+            product(address, third + (k & 1) * cols * cols, spare + size, result, cols, deep * rows)
+
+
+@routine
+def _analyse_solid(factors: Factors, tile: Pointer, spare: Pointer) -> None:
+    depth, height, width = factors.depth, factors.height, factors.width
+    deep, size = (depth + 1) // 2, (height + 1) // 2 * ((width + 1) // 2)
+    for z in range(depth):
+        _fold(tile + z * height * width, spare + 4 * z * size, height, width)
+    for z in range(deep):
+        for k in range(4):
+            near, far = spare + (4 * z + k) * size, spare + (4 * (depth - 1 - z) + k) * size
+            even, odd = tile + (k * deep + z) * size, tile + ((4 + k) * deep + z) * size
+            for n in range(size):
+                even[n], odd[n] = near[n] + far[n], near[n] - far[n]
+    _solid_trees(factors, scalars(factors.analysis), tile, 0, spare + factors.span, spare)
+
+
+@routine
+def _synthesise_solid(factors: Factors, tile: Pointer, spare: Pointer) -> None:
+    depth, height, width = factors.depth, factors.height, factors.width
+    deep, size = (depth + 1) // 2, (height + 1) // 2 * ((width + 1) // 2)
+    step, slices = 8 * deep * size, spare + factors.span
+    _solid_trees(factors, scalars(factors.synthesis), spare, step, spare, tile)
+    for z in range(deep):
+        for k in range(4):
+            near, far = slices + (4 * z + k) * size, slices + (4 * (depth - 1 - z) + k) * size
+            even, odd = spare + (k * deep + z) * size, spare + ((4 + k) * deep + z) * size
+            for n in range(size):
+                a, b = even[n], odd[n]
+                for tree in range(1, factors.trees):
+                    a, b = a + even[tree * step + n], b + odd[tree * step + n]
+                near[n], far[n] = a + b, a - b
+    for z in range(depth):
+        _unfold(slices + 4 * z * size, 1, tile + z * height * width, height, width)
+
+
 @inlined
 def analyse(factors: Factors, tile: Pointer, spare: Pointer) -> None:
     """Replace the pixels in `tile` with their coefficients."""
     rows, cols = (factors.height + 1) // 2, (factors.width + 1) // 2
     trees = spare + factors.span
-    _fold(tile, spare, factors.height, factors.width)
-    for tree in range(factors.trees):
-        matrices = scalars(factors.analysis) + tree * 2 * (rows * rows + cols * cols)
-        _tree(factors.product, matrices, spare, trees + tree * 4 * rows * cols, tile, rows, cols)
+    if factors.axes == 3:
+        _analyse_solid(factors, tile, spare)
+    else:
+        _fold(tile, spare, factors.height, factors.width)
+        for tree in range(factors.trees):
+            matrices = scalars(factors.analysis) + tree * 2 * (rows * rows + cols * cols)
+            out = trees + tree * 4 * rows * cols
+            _tree(factors.product, matrices, spare, out, tile, rows, cols)
     mix(factors.mixing, trees, tile)
 
 
@@ -71,8 +130,11 @@ def synthesise(factors: Factors, tile: Pointer, spare: Pointer) -> None:
     """Replace the coefficients in `tile` with pixels: the adjoint of `analyse`."""
     rows, cols = (factors.height + 1) // 2, (factors.width + 1) // 2
     mix(factors.unmixing, tile, spare)
-    for tree in range(factors.trees):
-        matrices = scalars(factors.synthesis) + tree * 2 * (rows * rows + cols * cols)
-        part = spare + tree * 4 * rows * cols
-        _tree(factors.product, matrices, part, part, tile, rows, cols)
-    _unfold(spare, factors.trees, tile, factors.height, factors.width)
+    if factors.axes == 3:
+        _synthesise_solid(factors, tile, spare)
+    else:
+        for tree in range(factors.trees):
+            matrices = scalars(factors.synthesis) + tree * 2 * (rows * rows + cols * cols)
+            part = spare + tree * 4 * rows * cols
+            _tree(factors.product, matrices, part, part, tile, rows, cols)
+        _unfold(spare, factors.trees, tile, factors.height, factors.width)

@@ -1,7 +1,8 @@
 """Moving blocks between an image and a tile.
 
 A tile holds as many blocks as a vector has lanes, one block to a lane: ``tile[r * width + c]`` is
-pixel (r, c) of all of them. Every block computation is then scalar code on vectors, whatever the
+pixel (r, c) of all of them, and slices follow one another.
+Every block computation is then scalar code on vectors, whatever the
 block's size. ``corners`` gives the flat index in the image of each lane's first pixel.
 """
 
@@ -83,9 +84,8 @@ _write_run, _add_run = _run_writer(accumulate=False), _run_writer(accumulate=Tru
 
 
 @routine
-def gather(image: Pointer, corners: Pointer, tile: Pointer, layout: tuple[int, ...]) -> None:
-    """Read one block into each lane. `layout` is (height, width, row stride, column stride)."""
-    height, width, down, across = layout
+def _gather(image: Pointer, corners: Pointer, tile: Pointer, layout: tuple[int, ...]) -> None:
+    _, height, width, _, down, across = layout
     if width == 2 * _RUN and across == 1:  # The usual block, without loops of two turns.
         for r in range(height):
             _read_run(image + r * down, corners, tile + r * width)
@@ -102,9 +102,16 @@ def gather(image: Pointer, corners: Pointer, tile: Pointer, layout: tuple[int, .
 
 
 @inlined
+def gather(image: Pointer, corners: Pointer, tile: Pointer, layout: tuple[int, ...]) -> None:
+    """Read one block into each lane. `layout` is depth, height and width, then their strides."""
+    for z in range(layout[0]):
+        _gather(image + z * layout[3], corners, tile + z * layout[1] * layout[2], layout)
+
+
+@inlined
 def announce(image: Pointer, corners: Pointer, count: int, layout: tuple[int, ...]) -> None:
     """Start loading `count` narrow blocks side by side. The processor foresees wide ones itself."""
-    height, width, down, _ = layout
+    _, height, width, _, down, _ = layout
     if width <= _NARROW:
         for r in range(height):
             for part in range((width + 7) // 8):
@@ -117,7 +124,7 @@ def _scatterer(accumulate: bool) -> Any:
     put_run = _add_run if accumulate else _write_run
 
     def put(image: Pointer, corners: Pointer, tile: Pointer, layout: tuple[int, ...]) -> None:
-        height, width, down, across = layout
+        _, height, width, _, down, across = layout
         if width == 2 * _RUN and across == 1:
             for r in range(height):
                 put_run(image + r * down, corners, tile + r * width)
@@ -137,7 +144,14 @@ def _scatterer(accumulate: bool) -> Any:
 
     # Symbols are named after the function, and two cached kernels must not share one.
     put.__qualname__ += "_add" if accumulate else "_set"
-    return routine(put)
+    put_slice = routine(put)
+
+    def slices(image: Pointer, corners: Pointer, tile: Pointer, layout: tuple[int, ...]) -> None:
+        for z in range(layout[0]):
+            put_slice(image + z * layout[3], corners, tile + z * layout[1] * layout[2], layout)
+
+    slices.__qualname__ = put.__qualname__ + "_slices"
+    return inlined(slices)
 
 
 #: Write each lane's block to the image, or add it there. The arguments are those of `gather`.

@@ -41,9 +41,3 @@ def later(function: Callable[..., Any], *arguments: Any) -> Any:
     from dask.delayed import delayed
 
     return delayed(function)(*arguments)
-
-
-def reduce_later(each: Callable[..., Any], pool: Callable[[list[Any]], Any], *arrays: Any) -> Any:
-    """Return the delayed ``pool([each(*chunks), ...])`` of arrays that are chunked alike."""
-    chunks = zip(*(array.to_delayed().ravel() for array in arrays), strict=True)
-    return later(pool, [later(each, *parts) for parts in chunks])

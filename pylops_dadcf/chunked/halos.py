@@ -17,7 +17,7 @@ def map_with_halo(
     halo: int,
     grid: int,
     least: int,
-    dtype: Any,
+    meta: Any,
 ) -> Any:
     """Map ``function(*chunks, whole=whole)``, and keep the first array's chunks.
 
@@ -44,7 +44,7 @@ def map_with_halo(
         *(array.rechunk(tuple(chunks)) for array in arrays),
         depth=depth,
         boundary="none",
-        dtype=dtype,
-        meta=np.empty((0,) * image.ndim, dtype),
+        dtype=meta.dtype,
+        meta=meta,
         whole=whole,
     ).rechunk(image.chunks)

@@ -1,1 +1,1 @@
-"""Finding the noise in an image."""
+"""Finding the noise in an image, and making it even."""

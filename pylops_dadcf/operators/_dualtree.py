@@ -1,6 +1,8 @@
 """The construction that the DADCF, the RDADCF and the pyramid share."""
 
+import itertools
 import math
+from functools import lru_cache
 from typing import Any, ClassVar
 
 import numpy as np
@@ -8,39 +10,73 @@ from pylops.utils.backend import get_array_module
 from scipy import sparse
 
 from pylops_dadcf._checks import Array
-from pylops_dadcf.operators._frame import BlockFrame, separable
+from pylops_dadcf.operators._frame import Basis, BlockFrame, separable
+
+
+def _patterns(axes: int) -> list[tuple[int, ...]]:
+    """Return the trees as cosines (0) and sines (1): CC, SS, or CCC, CSS, SCS, SSC."""
+    return [bits for bits in itertools.product((0, 1), repeat=axes) if sum(bits) % 2 == 0]
+
+
+def _mix(directional: tuple[bool, ...]) -> Array:
+    """Return the orthogonal matrix from trees to planes, given a subband's directional axes."""
+    trees = _patterns(len(directional))
+    if sum(directional) == 3:  # The expansion of cos(u + b v + c w).
+        return np.array([[1, -b * c, -c, -b] for b in (1, -1) for c in (1, -1)]) / 2
+    matrix = np.eye(len(trees))
+    for (i, earlier), (j, later) in itertools.combinations(enumerate(trees), 2):
+        if tuple(np.not_equal(earlier, later)) == directional:
+            matrix[np.ix_([i, j], [i, j])] = np.array([[1, -1], [1, 1]]) / math.sqrt(2)
+    return matrix
 
 
 class DualTreeFrame(BlockFrame):
-    """A cosine tree c and a sine tree s, combined into two orientations.
+    """Trees of cosines and sines, mixed into one plane for each orientation.
 
-    Directional subbands hold ((c - s) / 2, (c + s) / 2) and the others (c, s) / sqrt(2): that is
-    (a c - b s, b c + a s), with (a, b) from `_weights`.
+    With two axes, directional subbands hold ((c - s) / 2, (c + s) / 2) and the others
+    (c, s) / sqrt(2).
     """
 
     planes = (2,)
-    #: Subbands whose two indices both reach this are directional.
+    _solid_planes: ClassVar[tuple[int, ...] | None] = (4,)
+    #: An axis is directional in the subbands whose index along it reaches this.
     directional_from: ClassVar[int]
 
     @classmethod
-    def _weights(cls, height: int, width: int) -> Array:
-        directional = np.minimum.outer(np.arange(height), np.arange(width)) >= cls.directional_from
-        return np.stack([np.where(directional, 0.5, math.sqrt(0.5)), 0.5 * directional])
-
-    def _analyse(self, blocks: Array) -> Array:
-        xp = get_array_module(blocks)
-        a, b = xp.asarray(self._weights(*blocks.shape[-2:]), dtype=blocks.dtype)
-        c, s = (separable(basis, blocks) for basis in self.trees)
-        return xp.stack([a * c - b * s, b * c + a * s])
-
-    def _synthesise(self, coefficients: Array) -> Array:
-        xp = get_array_module(coefficients)
-        a, b = xp.asarray(self._weights(*coefficients.shape[-2:]), dtype=coefficients.dtype)
-        (first, second), (cosine, sine) = coefficients, self.trees
-        c, s = a * first + b * second, a * second - b * first
-        return separable(cosine, c, adjoint=True) + separable(sine, s, adjoint=True)
+    def _bases(cls, axes: int) -> list[tuple[Basis, ...]]:
+        return [tuple(cls.trees[bit] for bit in bits) for bits in _patterns(axes)]
 
     @classmethod
-    def _mixing(cls, height: int, width: int, **options: Any) -> Any:
-        a, b = (sparse.diags_array(weight.ravel()) for weight in cls._weights(height, width))
-        return sparse.block_array([[a, -b], [b, a]])
+    @lru_cache(maxsize=64)
+    def _weights(cls, *shape: int) -> Array:
+        """Return the weights, indexed [plane, tree, *subband]."""
+        kinds = np.array(
+            [_mix(kind) for kind in itertools.product((False, True), repeat=len(shape))]
+        )
+        kind = np.ravel_multi_index(
+            tuple(np.indices(shape) >= cls.directional_from), [2] * len(shape)
+        )
+        return np.moveaxis(kinds[kind], (-2, -1), (0, 1)) / math.sqrt(len(kinds[0]))
+
+    def _mixed(self, parts: Any, adjoint: bool) -> list[Array]:
+        weights = self._weights(*parts[0].shape[-len(self.axes) :])
+        weights = get_array_module(parts[0]).asarray(
+            weights.swapaxes(0, 1) if adjoint else weights, dtype=parts[0].dtype
+        )
+        return [sum(row[k] * parts[k] for k in range(len(row))) for row in weights]
+
+    def _analyse(self, blocks: Array) -> Array:
+        trees = [separable(bases, blocks) for bases in self._bases(len(self.axes))]
+        return get_array_module(blocks).stack(self._mixed(trees, adjoint=False))
+
+    def _synthesise(self, coefficients: Array) -> Array:
+        trees = zip(
+            self._bases(len(self.axes)), self._mixed(coefficients, adjoint=True), strict=True
+        )
+        total: Any = sum(separable(bases, tree, adjoint=True) for bases, tree in trees)
+        return total
+
+    @classmethod
+    def _mixing(cls, *shape: int, **options: Any) -> Any:
+        rows = cls._weights(*shape)
+        return sparse.block_array([[sparse.diags_array(w.ravel()) for w in row] for row in rows])

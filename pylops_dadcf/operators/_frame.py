@@ -1,7 +1,7 @@
 """What all block frames share. A frame itself only says what happens to one block."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import lru_cache
 from typing import Any, ClassVar
 
@@ -12,7 +12,7 @@ from pyproximal import L1, ProxOperator
 
 from pylops_dadcf._checks import Array, Dims, Pair
 from pylops_dadcf._kernels import frames
-from pylops_dadcf._kernels.factors import Factors, factorise, fill_lanes
+from pylops_dadcf._kernels.factors import Factors, factorise, fill_lanes, layout
 from pylops_dadcf.chunked import is_lazy
 from pylops_dadcf.operators import _chunks
 from pylops_dadcf.operators._base import Frame, on_parts
@@ -24,11 +24,12 @@ Basis = Callable[[int], Array]
 _PARAMETERS = """dims : tuple of int
         Shape of the input, with at least two axes. Any size works: where the grid does not
         fit, the edge blocks are smaller.
-    block : int or (int, int), optional
-        Block height and width, from 1 to 256.
-    axes : (int, int), optional
-        The vertical and the horizontal axis. Other axes are a batch.
-    shift : int or (int, int), optional
+    block : int or tuple of int, optional
+        The block's side along each of `axes`, from 1 to 256.
+    axes : tuple of int, optional
+        The vertical and the horizontal axis; or, for the DADCF, the RDADCF, the DCT and the
+        gradient, three axes of a volume. Other axes are a batch.
+    shift : int or tuple of int, optional
         Origin of the grid: block corners lie at ``shift`` plus multiples of ``block``."""
 _ENGINE = """engine : {"auto", "numba", "numpy"}, optional
         ``"auto"`` takes Numba for NumPy arrays, and plain array code for JAX and CuPy arrays.
@@ -53,15 +54,19 @@ def documented(cls: Any) -> Any:
     return cls
 
 
-def separable(basis: Basis, blocks: Array, adjoint: bool = False) -> Array:
-    """Transform the columns and the rows of each block: ``F X F^T``, or ``F^H X conj(F)``."""
+def separable(bases: Sequence[Basis], blocks: Array, adjoint: bool = False) -> Array:
+    """Transform each of the last axes with its basis: for two, ``F X G^T`` or ``F^H X conj(G)``."""
     xp = get_array_module(blocks)
-    matrices = []
-    for size in blocks.shape[-2:]:
-        matrix = basis(size).conj().T if adjoint else basis(size)
+    for axis, basis in enumerate(bases, -len(bases)):
+        shape = blocks.shape
+        matrix = basis(shape[axis]).conj().T if adjoint else basis(shape[axis])
         dtype = np.result_type(blocks.dtype, np.complex64 if matrix.dtype.kind == "c" else "f4")
-        matrices.append(xp.asarray(matrix, dtype=dtype))
-    return matrices[0] @ blocks @ matrices[1].T
+        matrix = xp.asarray(matrix, dtype=dtype)
+        if axis == -1:
+            blocks = blocks @ matrix.T
+        else:
+            blocks = (matrix @ blocks.reshape(*shape[: axis + 1], -1)).reshape(shape)
+    return blocks
 
 
 class BlockFrame(Frame):
@@ -74,7 +79,9 @@ class BlockFrame(Frame):
     #: The separable transforms of a block. Each row must be even or odd about the centre.
     trees: ClassVar[tuple[Basis, ...]]
     #: Leading axes of the coefficients.
-    planes: ClassVar[tuple[int, ...]] = ()
+    planes: tuple[int, ...] = ()
+    #: Those with three axes; None for a frame that has only two.
+    _solid_planes: ClassVar[tuple[int, ...] | None] = None
 
     def __init__(
         self,
@@ -91,6 +98,10 @@ class BlockFrame(Frame):
     ) -> None:
         self.grid = grid = Grid(dims, block, axes, shift)
         self.block, self.axes, self.shift = grid.block, grid.axes, grid.shift
+        if self._solid_planes is None:
+            grid.refuse_volumes(type(self).__name__)
+        elif len(grid.axes) == 3:
+            self.planes = self._solid_planes
         self._plans: dict[Any, list[frames.Blocks]] = {}
         lowpass = self._lowpass_size()
         dimsd = (*self.planes, *grid.dims)
@@ -105,7 +116,12 @@ class BlockFrame(Frame):
         raise NotImplementedError
 
     @classmethod
-    def _mixing(cls, height: int, width: int, **options: Any) -> Any:
+    def _bases(cls, axes: int) -> list[tuple[Basis, ...]]:
+        """Return each tree's basis along each axis."""
+        return [(basis,) * axes for basis in cls.trees]
+
+    @classmethod
+    def _mixing(cls, *shape: int, **options: Any) -> Any:
         """Return the sparse matrix from the trees' outputs to the coefficients of one block."""
         raise NotImplementedError
 
@@ -118,22 +134,27 @@ class BlockFrame(Frame):
 
     @classmethod
     @lru_cache(maxsize=256)
-    def _factors(cls, height: int, width: int, dtype: Any, **options: Any) -> Factors:
-        trees = [(basis(height), basis(width)) for basis in cls.trees]
-        return factorise(trees, cls._mixing(height, width, **options), dtype)
+    def _factors(cls, shape: tuple[int, ...], dtype: Any, **options: Any) -> Factors:
+        trees = [
+            [basis(side) for basis, side in zip(tree, shape, strict=True)]
+            for tree in cls._bases(len(shape))
+        ]
+        return factorise(trees, cls._mixing(*shape, **options), dtype)
 
     def _plan(self, dtype: Any) -> list[frames.Blocks]:
         """Return what the kernels need to know of this frame."""
         if dtype not in self._plans:
             plan = []
             for region in self.grid.regions():
-                shape = region[0].size, region[1].size
+                shape = tuple(run.size for run in region)
                 lowpass = np.empty(0, np.int64)
                 if self._lowpass_size():
                     lowpass = fill_lanes(self.grid.numbers(region), dtype)
-                factors = self._factors(*shape, dtype, **self._options())
+                factors = self._factors(shape, dtype, **self._options())
                 corners = fill_lanes(self.grid.corners(region), dtype)
-                plan.append(frames.Blocks(factors, (*shape, *self.grid.strides), corners, lowpass))
+                plan.append(
+                    frames.Blocks(factors, layout(shape, self.grid.strides), corners, lowpass)
+                )
             self._plans[dtype] = plan
         return self._plans[dtype]
 
@@ -182,7 +203,7 @@ class BlockFrame(Frame):
         numpy.ndarray
             Indexed ``[plane, kv, kh, ...]``, without ``plane`` for the DCT and the DHT. The last
             axes are those of ``dims``, with one value per block. A short edge block lacks the
-            highest subbands, which hold zero there.
+            highest subbands, which hold zero there. Three axes give three indices k.
 
         Examples
         --------
@@ -193,7 +214,7 @@ class BlockFrame(Frame):
         """
         c = self._planes(c)
         xp, lead = get_array_module(c), len(self.planes)
-        for direction in (0, 1):
+        for direction in range(len(self.axes)):
             sizes, axis = self.grid.sizes(direction), self.axes[direction] - len(self.dims)
             subband = np.arange(self.block[direction])[:, None]
             index = np.where(subband < sizes, np.cumsum(sizes) - sizes + subband, sizes.sum())
@@ -208,7 +229,8 @@ class BlockFrame(Frame):
         -------
         numpy.ndarray
             Indexed ``[plane, kv, kh, row, column]``, without ``plane`` for the DCT and the DHT. A
-            coefficient is the inner product of its block with its atom.
+            coefficient is the inner product of its block with its atom. Three axes give three
+            indices k and three of position.
 
         Examples
         --------
@@ -216,14 +238,15 @@ class BlockFrame(Frame):
         >>> DADCF((32, 32), block=4).atoms().shape
         (2, 4, 4, 4, 4)
         """
-        height, width = self.block
-        if height * width > 64 * 64:
+        size, count = math.prod(self.block), len(self.block)
+        if size > 64 * 64:
             raise ValueError(
-                f"atoms needs a block of at most 64 x 64 pixels, got {height} x {width}; "
+                "atoms needs a block of at most 64 x 64 pixels, got "
+                f"{' x '.join(map(str, self.block))}; "
                 "for one atom, apply the adjoint to a single coefficient"
             )
-        impulses = np.eye(height * width).reshape(height, width, height, width)
-        return np.moveaxis(self._analyse(impulses), (-4, -3), (-2, -1))
+        atoms = self._analyse(np.eye(size).reshape(*self.block, *self.block))
+        return np.moveaxis(atoms, range(-2 * count, -count), range(-count, 0))
 
     def penalty(self, sigma: float = 1.0) -> ProxOperator:
         """Return the sparsity penalty that suits these coefficients.
@@ -250,7 +273,7 @@ class BlockFrame(Frame):
 
 def block_factors(kind: type[BlockFrame], shape: tuple[int, ...], dtype: Any) -> Factors:
     """Return a class of frame's transform of one block, as the kernels take it."""
-    return kind._factors(*shape, dtype)
+    return kind._factors(shape, dtype)
 
 
 def kernel_plan(frame: BlockFrame, dtype: Any) -> list[frames.Blocks]:

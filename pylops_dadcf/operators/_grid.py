@@ -42,11 +42,15 @@ def _runs(length: int, block: int, shift: int) -> list[Run]:
     return runs
 
 
+Region = tuple[Run, ...]
+
+
 class Grid:
-    """A grid of blocks over two axes of an array; the other axes are a batch.
+    """A grid of blocks over two or three axes of an array; the other axes are a batch.
 
     Block corners lie at ``shift`` plus multiples of ``block``. Edge blocks are cut short, so the
-    array falls into at most nine regions, each with blocks of one shape.
+    array falls into at most three regions along each axis, each with blocks of one shape. A
+    `direction` is a place in `axes`.
     """
 
     def __init__(self, dims: Dims, block: Pair, axes: Pair, shift: Pair) -> None:
@@ -56,89 +60,106 @@ class Grid:
                 f"dims must have at least two axes, got {self.dims}; "
                 f"use (1, {self.dims[0]}) for a single row"
             )
-        self.block = _checks.block_shape(block)
-        vertical, horizontal = (
-            _checks.axis("axes", axis, len(self.dims)) for axis in _checks.pair("axes", axes)
+        count = _checks.axis_count(axes)
+        self.block = _checks.block_shape(block, count)
+        self.axes = tuple(
+            _checks.axis("axes", axis, len(self.dims))
+            for axis in _checks.per_axis("axes", axes, count)
         )
-        if vertical == horizontal:
-            raise ValueError(f"axes must be two different axes, got {axes!r}")
-        self.axes = vertical, horizontal
-        down, across = _checks.pair("shift", shift)
-        self.shift = down % self.block[0], across % self.block[1]
-        self.runs = [_runs(self.dims[self.axes[k]], self.block[k], self.shift[k]) for k in (0, 1)]
+        if len(set(self.axes)) < count:
+            raise ValueError(f"axes must be two different axes, or three, got {axes!r}")
+        # The default origin is a pair, whatever the axes.
+        shifts = _checks.per_axis("shift", 0 if np.array_equal(shift, (0, 0)) else shift, count)
+        self.shift = tuple(origin % side for origin, side in zip(shifts, self.block, strict=True))
+        self.runs = [
+            _runs(self.dims[self.axes[k]], self.block[k], self.shift[k]) for k in range(count)
+        ]
         counts = list(self.dims)
         for axis, runs in zip(self.axes, self.runs, strict=True):
             counts[axis] = runs[-1].numbers.stop
         #: `dims`, with the number of blocks along each of `axes`.
         self.counts = tuple(counts)
-        self.strides = self._strides(self.dims)
+        self.strides = tuple(math.prod(self.dims[axis + 1 :]) for axis in self.axes)
 
-    def _strides(self, shape: tuple[int, ...]) -> tuple[int, int]:
-        return math.prod(shape[self.axes[0] + 1 :]), math.prod(shape[self.axes[1] + 1 :])
+    def refuse_volumes(self, owner: str) -> None:
+        """Raise if the grid has three axes, on behalf of an operator that has only two."""
+        if len(self.axes) > 2:
+            raise ValueError(
+                f"{owner} is two-dimensional, got axes {self.axes}: give two axes, or use DADCF, "
+                "RDADCF or BlockDCT for volumes"
+            )
 
-    def regions(self) -> Iterator[tuple[Run, ...]]:
-        """Yield the vertical and the horizontal run of each region."""
+    def regions(self) -> Iterator[Region]:
+        """Yield the runs of each region, one for each axis."""
         return itertools.product(*self.runs)
 
     def sizes(self, direction: int) -> Array:
-        """Return the size of every block along the vertical (0) or horizontal (1) axis."""
+        """Return the size of every block along an axis."""
         return np.concatenate([np.full(run.blocks, run.size) for run in self.runs[direction]])
 
     def positions(self, direction: int) -> tuple[Array, Array]:
-        """Return each row's (0) or column's (1) block number, and its place in that block."""
+        """Return each sample's block number along an axis, and its place in that block."""
         sizes = self.sizes(direction)
         number = np.repeat(np.arange(sizes.size), sizes)
         return number, np.arange(number.size) - (np.cumsum(sizes) - sizes)[number]
 
     def along(self, direction: int, values: Array) -> Array:
-        """Shape per-row (0) or per-column (1) values to broadcast against the array."""
+        """Shape values along one axis to broadcast against the array."""
         shape = [1] * len(self.dims)
         shape[self.axes[direction]] = -1
         return values.reshape(shape)
 
-    def _flat(self, shape: tuple[int, ...], rows: Array, columns: Array) -> Array:
+    def _flat(self, shape: tuple[int, ...], places: list[Array]) -> Array:
         index = [np.arange(size) for size in shape]
-        index[self.axes[0]], index[self.axes[1]] = rows, columns
+        for axis, each in zip(self.axes, places, strict=True):
+            index[axis] = each
         return np.asarray(np.ravel_multi_index(np.ix_(*index), shape))
 
-    def corners(self, region: tuple[Run, ...]) -> Array:
+    def corners(self, region: Region) -> Array:
         """Return the flat index in the array of the first pixel of each block of `region`."""
-        rows, columns = (run.start + run.size * np.arange(run.blocks) for run in region)
-        return self._flat(self.dims, rows, columns)
+        return self._flat(
+            self.dims, [run.start + run.size * np.arange(run.blocks) for run in region]
+        )
 
-    def count(self, region: tuple[Run, ...]) -> int:
+    def count(self, region: Region) -> int:
         """Return the number of blocks in `region`, over the whole batch."""
         batch = math.prod(size for axis, size in enumerate(self.dims) if axis not in self.axes)
-        return batch * region[0].blocks * region[1].blocks
+        return batch * math.prod(run.blocks for run in region)
 
-    def numbers(self, region: tuple[Run, ...]) -> Array:
+    def numbers(self, region: Region) -> Array:
         """Return the flat index of each block of `region` in an array of shape `counts`."""
-        rows, columns = (run.first + np.arange(run.blocks) for run in region)
-        return self._flat(self.counts, rows, columns)
+        return self._flat(self.counts, [run.first + np.arange(run.blocks) for run in region])
 
-    def _tail_axes(self) -> tuple[int, int]:
-        return self.axes[0] - len(self.dims), self.axes[1] - len(self.dims)
+    def _ends(self) -> tuple[list[int], list[int], list[int]]:
+        """Return, from the end: `axes`, as many last axes, and every second of twice as many."""
+        last = list(range(-len(self.axes), 0))
+        return [axis - len(self.dims) for axis in self.axes], last, [2 * k + 1 for k in last]
 
-    def cut(self, x: Array, region: tuple[Run, ...], per_block: bool = False) -> Array:
-        """Return a region of `x` as (..., block row, block column, height, width).
+    def cut(self, x: Array, region: Region, per_block: bool = False) -> Array:
+        """Return a region of `x` as (..., *block numbers, *block shape).
 
         With `per_block`, `x` has one value to a block. It may have extra leading axes.
         """
-        xp = get_array_module(x)
-        rows, columns = region
-        x = xp.moveaxis(x, self._tail_axes(), (-2, -1))
+        xp, (own, last, within) = get_array_module(x), self._ends()
+        x = xp.moveaxis(x, own, last)
         if per_block:
-            return x[..., rows.numbers, columns.numbers, None, None]
-        shape = (*x.shape[:-2], rows.blocks, rows.size, columns.blocks, columns.size)
-        return x[..., rows.pixels, columns.pixels].reshape(shape).swapaxes(-3, -2)
+            return x[(..., *(run.numbers for run in region), *[None] * len(region))]
+        shape = (*x.shape[: -len(region)], *(n for run in region for n in (run.blocks, run.size)))
+        return xp.moveaxis(x[(..., *(run.pixels for run in region))].reshape(shape), within, last)
 
-    def assemble(self, blocks_of: Callable[[tuple[Run, ...]], Array]) -> Array:
+    def assemble(self, blocks_of: Callable[[Region], Array]) -> Array:
         """Join the blocks of all regions into one array: the reverse of `cut`."""
-        bands = []
-        for rows in self.runs[0]:
-            parts = [blocks_of((rows, columns)).swapaxes(-3, -2) for columns in self.runs[1]]
-            parts = [p.reshape(*p.shape[:-4], p.shape[-4] * p.shape[-3], -1) for p in parts]
+        own, last, within = self._ends()
+
+        def joined(chosen: Region) -> Array:
+            if len(chosen) == len(own):
+                blocks = blocks_of(chosen)
+                blocks = get_array_module(blocks).moveaxis(blocks, last, within)
+                sides = (blocks.shape[k - 1] * blocks.shape[k] for k in within)
+                return blocks.reshape(*blocks.shape[: -2 * len(own)], *sides)
+            parts = [joined((*chosen, run)) for run in self.runs[len(chosen)]]
             xp = get_array_module(parts[0])
-            bands.append(xp.concatenate(parts, axis=-1) if len(parts) > 1 else parts[0])
-        whole = xp.concatenate(bands, axis=-2) if len(bands) > 1 else bands[0]
-        return xp.moveaxis(whole, (-2, -1), self._tail_axes())
+            return xp.concatenate(parts, axis=last[len(chosen)]) if len(parts) > 1 else parts[0]
+
+        whole = joined(())
+        return get_array_module(whole).moveaxis(whole, last, own)

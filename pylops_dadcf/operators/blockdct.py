@@ -1,5 +1,6 @@
 """The block discrete cosine transform."""
 
+import math
 from typing import Any
 
 from scipy import sparse
@@ -11,7 +12,7 @@ from pylops_dadcf.operators._frame import BlockFrame, documented, separable
 
 @documented
 class BlockDCT(BlockFrame):
-    """Orthonormal 2-D DCT of each block.
+    """Orthonormal DCT of each block.
 
     Subband ``(kv, kh)`` of the block whose corner is ``(i, j)`` sits at ``[i + kv, j + kh]``.
     Each atom mixes two mirrored orientations, which the directional frames keep apart.
@@ -32,13 +33,14 @@ class BlockDCT(BlockFrame):
     """
 
     trees = (dct_matrix,)
+    _solid_planes = ()
 
     def _analyse(self, blocks: Array) -> Array:
-        return separable(dct_matrix, blocks)
+        return separable(self.trees * len(self.axes), blocks)
 
     def _synthesise(self, coefficients: Array) -> Array:
-        return separable(dct_matrix, coefficients, adjoint=True)
+        return separable(self.trees * len(self.axes), coefficients, adjoint=True)
 
     @classmethod
-    def _mixing(cls, height: int, width: int, **options: Any) -> Any:
-        return sparse.eye_array(height * width)
+    def _mixing(cls, *shape: int, **options: Any) -> Any:
+        return sparse.eye_array(math.prod(shape))

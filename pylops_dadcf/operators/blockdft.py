@@ -40,17 +40,19 @@ class BlockDFT(BlockFrame):
     def _analyse(self, blocks: Array) -> Array:
         if blocks.dtype.kind == "c":
             return self._analyse(blocks.real) + 1j * self._analyse(blocks.imag)
-        spectrum = separable(dft_matrix, blocks)
+        spectrum = separable([dft_matrix] * 2, blocks)
         return get_array_module(blocks).stack([spectrum.real, spectrum.imag])
 
     def _synthesise(self, coefficients: Array) -> Array:
         if coefficients.dtype.kind == "c":
             return self._synthesise(coefficients.real) + 1j * self._synthesise(coefficients.imag)
-        return separable(dft_matrix, coefficients[0] + 1j * coefficients[1], adjoint=True).real
+        return separable(
+            [dft_matrix] * 2, coefficients[0] + 1j * coefficients[1], adjoint=True
+        ).real
 
     @classmethod
-    def _mixing(cls, height: int, width: int, **options: Any) -> Any:
-        spectrum = from_centred(dft_matrix, height, width)
+    def _mixing(cls, *shape: int, **options: Any) -> Any:
+        spectrum = from_centred(dft_matrix, *shape)
         return sparse.vstack([spectrum.real, spectrum.imag])
 
     def penalty(self, sigma: float = 1.0) -> ProxOperator:

@@ -60,13 +60,13 @@ class BlockDHT(BlockFrame):
     trees = (centred_fourier_matrix,)
 
     def _analyse(self, blocks: Array) -> Array:
-        return _pair_up(separable(hartley_matrix, blocks))
+        return _pair_up(separable([hartley_matrix] * 2, blocks))
 
     def _synthesise(self, coefficients: Array) -> Array:
-        return separable(hartley_matrix, _pair_up(coefficients), adjoint=True)
+        return separable([hartley_matrix] * 2, _pair_up(coefficients), adjoint=True)
 
     @classmethod
-    def _mixing(cls, height: int, width: int, **options: Any) -> Any:
-        own, other, mirror = _pairing(height, width)
-        hartley = from_centred(hartley_matrix, height, width)
+    def _mixing(cls, *shape: int, **options: Any) -> Any:
+        own, other, mirror = _pairing(*shape)
+        hartley = from_centred(hartley_matrix, *shape)
         return sparse.diags_array(own) @ hartley + sparse.diags_array(other) @ hartley[mirror]

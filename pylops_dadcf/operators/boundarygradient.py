@@ -1,5 +1,7 @@
 """The gradient on the edges of blocks."""
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import DTypeLike
 from pylops.utils.backend import get_array_module
@@ -11,13 +13,13 @@ from pylops_dadcf.operators._grid import Grid
 
 
 def on_rings(grid: Grid, direction: int) -> Array:
-    """Return where the vertical (0) or horizontal (1) difference counts; it broadcasts."""
-    edges = []
-    for k in (0, 1):
+    """Return where the difference along an axis counts; it broadcasts."""
+    ring = np.zeros((), bool)
+    for k in range(len(grid.axes)):
         number, within = grid.positions(k)
-        edges.append(grid.along(k, (within == 0) | (within == grid.sizes(k)[number] - 1)))
+        ring = ring | grid.along(k, (within == 0) | (within == grid.sizes(k)[number] - 1))
     length = grid.dims[grid.axes[direction]]
-    return (edges[0] | edges[1]) & grid.along(direction, np.arange(length) < length - 1)
+    return ring & grid.along(direction, np.arange(length) < length - 1)
 
 
 @documented
@@ -33,7 +35,8 @@ class BoundaryGradient(Operator):
 
     Notes
     -----
-    The output has shape ``(2, *dims)``: vertical differences, then horizontal ones. Both are zero
+    The output has shape ``(2, *dims)``: vertical differences, then horizontal ones (three planes
+    for three axes). All are zero
     inside a block, and past the last row or column. On four samples the difference is
 
     .. math:: D = \begin{bmatrix} -1 & 1 & 0 & 0 \\ 0 & -1 & 1 & 0 \\
@@ -61,7 +64,7 @@ class BoundaryGradient(Operator):
     ) -> None:
         self.grid = grid = Grid(dims, block, axes, shift)
         self.block, self.axes, self.shift = grid.block, grid.axes, grid.shift
-        super().__init__(grid.dims, (2, *grid.dims), dtype, name)
+        super().__init__(grid.dims, (len(grid.axes), *grid.dims), dtype, name)
         self.forceflat = forceflat
 
     def _forward(self, x: Array) -> Array:
@@ -75,5 +78,6 @@ class BoundaryGradient(Operator):
 
     def _backward(self, y: Array) -> Array:
         xp = get_array_module(y)
-        down, across = (xp.where(xp.asarray(on_rings(self.grid, k)), y[k], 0) for k in (0, 1))
-        return xp.roll(down, 1, self.axes[0]) - down + xp.roll(across, 1, self.axes[1]) - across
+        parts = [xp.where(xp.asarray(on_rings(self.grid, k)), y[k], 0) for k in range(len(y))]
+        total: Any = sum(xp.roll(p, 1, axis) - p for p, axis in zip(parts, self.axes, strict=True))
+        return total

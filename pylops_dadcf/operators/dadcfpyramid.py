@@ -52,6 +52,7 @@ class DADCFPyramid(DualTreeFrame):
 
     trees = (dct_matrix, dst_matrix)
     directional_from = 1
+    _solid_planes = None
 
     def __init__(
         self,
@@ -151,10 +152,10 @@ class DADCFPyramid(DualTreeFrame):
         return self._backward(xp.concatenate([means.ravel(), y[count:]]))
 
     @classmethod
-    def _mixing(cls, height: int, width: int, **options: Any) -> Any:
+    def _mixing(cls, *shape: int, **options: Any) -> Any:
         # The first output of the cosine tree is sqrt(area) times the mean. So removing the mean
         # subtracts that output, times the trees' response to a constant of norm 1.
-        area = height * width
+        (height, width), area = shape, math.prod(shape)
         response = [np.outer(tree(height).sum(1), tree(width).sum(1)).ravel() for tree in cls.trees]
         constant = sparse.coo_array(np.concatenate(response)[:, None] / math.sqrt(area))
         first = sparse.eye_array(1, 2 * area)

@@ -26,6 +26,9 @@ class RDADCF(DualTreeFrame):
     is :math:`(c - s, c + s) / 2` where :math:`k_v, k_h \ge 2`, and :math:`(c, s) / \sqrt{2}`
     elsewhere.
 
+    The paper stops at two dimensions; three `axes` are this package's extension. The output then
+    has shape ``(4, *dims)``, and the directional atoms are plane waves of four orientations.
+
     Examples
     --------
     >>> import numpy as np

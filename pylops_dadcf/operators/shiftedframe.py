@@ -5,41 +5,46 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from pylops.utils.backend import get_array_module
-from pyproximal import L1, ProxOperator, VStack
 
 from pylops_dadcf import _checks
 from pylops_dadcf._checks import Array, Dims, Pair
-from pylops_dadcf.operators._base import Frame, applied
 from pylops_dadcf.operators._frame import BlockFrame
-from pylops_dadcf.operators.dadcfpyramid import DADCFPyramid
+from pylops_dadcf.operators._union import Union
 
 
-def spread_shifts(block: tuple[int, int], count: int) -> list[tuple[int, int]]:
-    """Return `count` different grid origins that cover a block evenly, (0, 0) first.
+def _sobol(index: int) -> tuple[int, int, int]:
+    """Return a point of the 3-D Sobol sequence, in units of 2^-32."""
+    point, plain, pascal, third, after = (0, 0, 0), 1 << 31, 1 << 31, 1 << 31, 3 << 30
+    for bit in range(index.bit_length()):
+        if index >> bit & 1:
+            point = point[0] ^ plain, point[1] ^ pascal, point[2] ^ third
+        plain, pascal = plain >> 1, pascal ^ (pascal >> 1)
+        third, after = after, after ^ third ^ (third >> 2)
+    return point
 
-    They are the 2-D Sobol sequence scaled to the block: any 2^k of them in a row use as many
-    different rows, and columns, as they can. Stored coefficients rely on this order.
+
+def spread_shifts(block: tuple[int, ...], count: int) -> list[tuple[int, ...]]:
+    """Return `count` different grid origins that cover a block evenly, the corner first.
+
+    They are the Sobol sequence scaled to the block: any 2^k of them in a row use as many
+    different places along each axis as they can. Stored coefficients rely on this order.
     """
-    if count > block[0] * block[1]:
+    if count > math.prod(block):
         raise ValueError(
-            f"shifts must be at most {block[0] * block[1]} for a block of "
-            f"{block[0]} x {block[1]}, got {count}"
+            f"shifts must be at most {math.prod(block)} for a block of "
+            f"{' x '.join(map(str, block))}, got {count}"
         )
-    shifts: dict[tuple[int, int], None] = {}
+    shifts: dict[tuple[int, ...], None] = {}
     index = 0
     while len(shifts) < count:
-        down, across, plain, pascal = 0, 0, 1 << 31, 1 << 31
-        for bit in range(index.bit_length()):
-            if index >> bit & 1:
-                down, across = down ^ plain, across ^ pascal
-            plain, pascal = plain >> 1, pascal ^ (pascal >> 1)
-        shifts[down * block[0] >> 32, across * block[1] >> 32] = None
+        shifts[tuple(at * side >> 32 for at, side in zip(_sobol(index), block, strict=False))] = (
+            None
+        )
         index += 1
     return list(shifts)
 
 
-class ShiftedFrame(Frame):
+class ShiftedFrame(Union):
     r"""Parseval union of one block frame on several shifted grids.
 
     Averaging over grids removes the blocking that one grid leaves, for K times the work.
@@ -50,19 +55,19 @@ class ShiftedFrame(Frame):
         :class:`RDADCF`, or another of the block frames.
     dims : tuple of int
         Shape of the input.
-    block : int or (int, int), optional
-        Block height and width.
-    shifts : int or sequence of (int, int), optional
+    block : int or tuple of int, optional
+        The block's side along each axis.
+    shifts : int or sequence of tuples, optional
         The grids' origins, or how many to spread evenly over a block. By default four, or as many
         as a smaller block has.
     name : str, optional
         Name for :func:`pylops.utils.describe.describe`.
     **options
-        Passed to `frame_class`: ``axes``, ``engine``, ``workers`` and ``dtype``.
+        Passed to `frame_class`: ``axes`` (two or three), ``engine``, ``workers`` and ``dtype``.
 
     Attributes
     ----------
-    shifts : list of (int, int)
+    shifts : list of tuple
         The K origins.
     frames : list
         The frame on each grid.
@@ -94,98 +99,20 @@ class ShiftedFrame(Frame):
         name: str = "F",
         **options: Any,
     ) -> None:
-        if not (isinstance(frame_class, type) and issubclass(frame_class, BlockFrame)):
-            raise TypeError(f"frame_class must be a class such as RDADCF, got {frame_class!r}")
+        count = _checks.axis_count(options.get("axes", (-2, -1)))
         if "shift" in options:
             raise TypeError("ShiftedFrame takes its origins as shifts=[(down, across), ...]")
-        if issubclass(frame_class, DADCFPyramid) and not options.setdefault("tight", True):
-            raise ValueError("a ShiftedFrame is Parseval, so its pyramid needs tight=True")
-        self.block = _checks.block_shape(block)
+        block = _checks.block_shape(block, count)
         if shifts is None:
-            shifts = min(4, math.prod(self.block))
+            shifts = min(4, math.prod(block))
         if not isinstance(shifts, Sequence | np.ndarray):
-            shifts = spread_shifts(self.block, _checks.integer("shifts", shifts, 1))
+            shifts = spread_shifts(block, _checks.integer("shifts", shifts, 1))
         if len(shifts) == 0:
             raise ValueError("shifts must list at least one origin, got none")
-        self.frames = [frame_class(dims, self.block, shift=shift, **options) for shift in shifts]
-        self.shifts = [frame.shift for frame in self.frames]
-        first = self.frames[0]
-        self.axes, self.shift = first.axes, first.shift
-        dimsd = (len(self.frames), *max(frame.dimsd for frame in self.frames))
-        super().__init__(first.dims, dimsd, first.dtype, name, first.engine, first.workers)
-        self.forceflat = first.forceflat
+        super().__init__(frame_class, dims, block, shifts, name, options)
 
-    def _forward(self, x: Array) -> Array:
-        xp, x = get_array_module(x), x / math.sqrt(len(self.frames))
-        parts = [applied(frame, x) for frame in self.frames]
-        length = self.dimsd[1]
-        return xp.stack([p if len(p) == length else xp.pad(p, (0, length - len(p))) for p in parts])
+    def _window(self, frame: BlockFrame) -> Array:
+        return np.full((1,) * len(self.dims), 1 / math.sqrt(len(self.frames)))
 
-    def _members(self, c: Array) -> list[tuple[BlockFrame, Array]]:
-        return [(frame, c[k, : frame.dimsd[0]]) for k, frame in enumerate(self.frames)]
-
-    def _backward(self, y: Array) -> Array:
-        total: Any = sum(applied(frame, c, adjoint=True) for frame, c in self._members(y))
-        return total / math.sqrt(len(self.frames))
-
-    def subbands(self, c: Array) -> list[Array]:
-        """Regroup each grid's coefficients by subband.
-
-        Parameters
-        ----------
-        c : numpy.ndarray
-            Coefficients, flat or of shape ``dimsd``.
-
-        Returns
-        -------
-        list of numpy.ndarray
-            One array per grid, as from :meth:`RDADCF.subbands`.
-
-        Examples
-        --------
-        >>> from pylops_dadcf import BlockDCT
-        >>> frame = ShiftedFrame(BlockDCT, (16, 16), shifts=2)
-        >>> [bands.shape for bands in frame.subbands(frame @ np.ones((16, 16)))]
-        [(8, 8, 2, 2), (8, 8, 3, 3)]
-        """
-        return [frame.subbands(part) for frame, part in self._members(self._coefficients(c))]
-
-    def atoms(self) -> Array:
-        """Return the atoms of a whole block, which all grids share.
-
-        Returns
-        -------
-        numpy.ndarray
-            As from :meth:`RDADCF.atoms`, over the square root of the number of grids.
-
-        Examples
-        --------
-        >>> from pylops_dadcf import BlockDCT
-        >>> ShiftedFrame(BlockDCT, (16, 16), block=4).atoms().shape
-        (4, 4, 4, 4)
-        """
-        return self.frames[0].atoms() / math.sqrt(len(self.frames))
-
-    def penalty(self, sigma: float = 1.0) -> ProxOperator:
-        """Return the sum of the grids' penalties.
-
-        Parameters
-        ----------
-        sigma : float, optional
-            Weight of the penalty.
-
-        Returns
-        -------
-        pyproximal.ProxOperator
-            For flat coefficients.
-
-        Examples
-        --------
-        >>> from pylops_dadcf import RDADCF
-        >>> type(ShiftedFrame(RDADCF, (16, 16)).penalty()).__name__
-        'L1'
-        """
-        each = [frame.penalty(sigma) for frame in self.frames]
-        if isinstance(each[0], L1):
-            return each[0]
-        return VStack(each, nn=[frame.shape[0] for frame in self.frames])
+    def _atom_window(self) -> Array:
+        return np.array(1 / math.sqrt(len(self.frames)))

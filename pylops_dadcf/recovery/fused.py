@@ -55,8 +55,9 @@ class FusedPrimalDual(RelaxedPrimalDual):
 
     @staticmethod
     def suits(problem: RecoveryProblem) -> bool:
-        """Tell whether the problem's frame has compiled kernels."""
-        return isinstance(problem.frame, BlockFrame) and problem.frame.engine != "numpy"
+        """Tell whether the problem has compiled kernels: those of the gradient have two axes."""
+        frame = problem.frame
+        return isinstance(frame, BlockFrame) and frame.engine != "numpy" and len(frame.axes) == 2
 
     def begin(self) -> State:
         p = self.problem

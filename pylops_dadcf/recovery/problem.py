@@ -16,8 +16,8 @@ from pylops_dadcf._inverse.bounds import Bounds, checked_bounds
 from pylops_dadcf._inverse.measurement import Measurement, check_image_shape
 from pylops_dadcf._inverse.vectors import norm
 from pylops_dadcf.operators._frame import BlockFrame
+from pylops_dadcf.operators._union import Union
 from pylops_dadcf.operators.boundarygradient import BoundaryGradient
-from pylops_dadcf.operators.shiftedframe import ShiftedFrame
 from pylops_dadcf.recovery.constraints import Ball, DataBall
 from pylops_dadcf.recovery.stack import stacked
 
@@ -92,7 +92,7 @@ class RecoveryProblem:
         self,
         Op: LinearOperator,
         y: ArrayLike,
-        frame: BlockFrame | ShiftedFrame,
+        frame: BlockFrame | Union,
         *,
         rho: float = 1.0,
         epsilon: float | None = None,
@@ -102,7 +102,7 @@ class RecoveryProblem:
         x0: ArrayLike | None = None,
         check_adjoint: bool = True,
     ) -> None:
-        if not isinstance(frame, BlockFrame | ShiftedFrame):
+        if not isinstance(frame, BlockFrame | Union):
             raise TypeError(f"frame must be a frame such as RDADCF(dims), got {frame!r}")
         if epsilon is not None and sigma is not None:
             raise ValueError("epsilon and sigma both set the radius: give only one of them")
@@ -141,7 +141,7 @@ class RecoveryProblem:
         width = self.bounds[1] - self.bounds[0]
         self.scale = width if math.isfinite(width) else float(np.ptp(start)) or 1.0
         self.tau = 0.01 * self.scale
-        self.mu = 1 / (12 * self.tau)
+        self.mu = 1 / ((4 + 4 * len(self.frame.axes)) * self.tau)
         self.weights = {"frame": 1.0, "gradient": 1.0, "data": 1 / self.measurement.gain}
         if not self.rho:
             del self.weights["gradient"]
@@ -159,7 +159,12 @@ class RecoveryProblem:
         shares["data" if measurement.tight else "bounds"] = 0
         if not any(map(math.isfinite, self.bounds)):
             shares["bounds"] = 0
-        norms = {"frame": 1.0, "gradient": math.sqrt(8), "bounds": 1.0, "data": measurement.gain}
+        norms = {
+            "frame": 1.0,
+            "gradient": math.sqrt(4 * len(self.frame.axes)),
+            "bounds": 1.0,
+            "data": measurement.gain,
+        }
         self.weights = {
             term: math.sqrt(share / sum(shares.values())) / norms[term]
             for term, share in shares.items()
@@ -171,7 +176,7 @@ class RecoveryProblem:
         if term == "frame":
             return self.frame, weight, self.frame.penalty(1 / weight)
         if term == "gradient":
-            return self.gradient, weight, L21(ndim=2, sigma=self.rho / weight)
+            return self.gradient, weight, L21(ndim=len(self.frame.axes), sigma=self.rho / weight)
         if term == "bounds":
             box = Box(weight * self.bounds[0], weight * self.bounds[1])
             return Identity(self.x0.size, dtype=self.dtype), weight, box
@@ -213,7 +218,11 @@ class RecoveryProblem:
         """
         x = self._image("x", x)
         total = float(self.frame.penalty()(self.frame.matvec(x)))
-        return total + self.rho * L21(ndim=2)(self.gradient.matvec(x)) if self.rho else total
+        return (
+            total + self.rho * L21(ndim=len(self.frame.axes))(self.gradient.matvec(x))
+            if self.rho
+            else total
+        )
 
 
 def noise_in_pixels(problem: RecoveryProblem) -> float:

@@ -15,7 +15,7 @@ from pylops_dadcf._inverse.progress import Callback, checked_callback, progress
 from pylops_dadcf._inverse.result import ConvergenceWarning, Result
 from pylops_dadcf._inverse.vectors import contrast, norm
 from pylops_dadcf.operators._frame import BlockFrame
-from pylops_dadcf.operators.shiftedframe import ShiftedFrame
+from pylops_dadcf.operators._union import Union
 from pylops_dadcf.recovery.constraints import DataBall, least_residual
 from pylops_dadcf.recovery.fused import FusedPrimalDual
 from pylops_dadcf.recovery.problem import RecoveryProblem, noise_in_pixels, rescaled, rounding
@@ -31,7 +31,7 @@ _RELAXATION = {"fast": 1.8, "paper": 1.0}
 def recover(
     Op: LinearOperator,
     y: ArrayLike,
-    frame: BlockFrame | ShiftedFrame,
+    frame: BlockFrame | Union,
     *,
     rho: float = 1.0,
     epsilon: float | None = None,
@@ -155,7 +155,7 @@ def _solve_at_each_scale(
         histories.append(result.history)
         limit -= result.niter
         detail = max(contrast(result.x, problem.frame.axes), floor)
-        settled = fixed or _FINER * detail >= problem.scale
+        settled = fixed or not detail or _FINER * detail >= problem.scale
         if settled or not result.converged or not limit:
             break
         problem = rescaled(problem, max(2 * detail, problem.scale / _FINER), result.x)

@@ -12,6 +12,8 @@ from pylops_dadcf.restoration.priors import Candidate
 #: For convex priors: the over-relaxation, the aim for the image's move over the multiplier's, and
 #: the limits of the step.
 _RELAXATION, _BALANCE, _STRETCH = 1.7, 1.0, (0.3, 8.0)
+#: The prior's weight against the data.
+_STRENGTH = 0.65
 
 
 class Setting(NamedTuple):
@@ -19,6 +21,11 @@ class Setting(NamedTuple):
 
     level: float
     weight: float
+
+    @classmethod
+    def of(cls, level: float, noise: float) -> "Setting":
+        """Return the setting for data with some noise."""
+        return cls(level, _STRENGTH * (noise / level) ** 2)
 
 
 class State(NamedTuple):
@@ -46,7 +53,7 @@ class Rounds:
 
     def __init__(self, fit: Fit, candidate: Candidate) -> None:
         self.fit, self.candidate = fit, candidate
-        self.priors = candidate.make(False), candidate.make(True)
+        self.prior = candidate.make()
 
     def __call__(self, state: State, setting: Setting, early: bool = False) -> State:
         """Return the state after a round; an `early` one favours large structure."""
@@ -58,7 +65,7 @@ class Rounds:
         noisy *= _RELAXATION if convex else 1
         noisy += state.image
         noisy += level * state.multiplier
-        image = self.priors[early](noisy, level)
+        image = ((early and self.candidate.early) or self.prior)(noisy, level)
         noisy -= image
         noisy /= level
         if convex and state.multiplier.ndim:

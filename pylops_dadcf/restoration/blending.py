@@ -4,18 +4,25 @@ import math
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
+import numpy as np
+from scipy import optimize
+
 from pylops_dadcf._checks import Array
-from pylops_dadcf._inverse.vectors import norm
+from pylops_dadcf._inverse.vectors import norm, typical
 from pylops_dadcf.restoration.admm import Rounds, Setting, State
 from pylops_dadcf.restoration.data_steps import DataStep
 from pylops_dadcf.restoration.priors import Candidate
 
 #: Applications of a user's operator, choice included, after which no further round is begun.
 _BUDGET = 740
-#: A prior's fewest and most rounds when it goes on from the choice, and its rounds from the start.
-_WARM, _COLD = (8, 40), 20
+#: A prior's fewest and most rounds when it goes on from the choice.
+_WARM = 8, 40
 #: An image stands still once a round moves it by this share of the level.
 _STILL = 0.008
+#: The pull towards an even blend: in typical errors, and at least as a share of their norm.
+_PULL = 4, 0.3
+#: The least share in a blend.
+_LEAST_SHARE = 0.1
 
 
 class Member(NamedTuple):
@@ -30,6 +37,25 @@ class Member(NamedTuple):
         """Return the setting at some share of the way."""
         pairs = zip(self.first, self.last, strict=True)
         return Setting(*(a ** (1 - progress) * b**progress for a, b in pairs))
+
+
+def blend_shares(misses: Sequence[Array]) -> list[float]:
+    """Return the non-negative weights, of sum 1, with which priors' errors cancel best."""
+    errors = np.stack(misses, axis=1).astype(float)
+    sizes = np.abs(errors).max(axis=1, keepdims=True)
+    cap = 2 * np.quantile(sizes, 0.99) or 1.0
+    errors *= cap / np.maximum(sizes, cap) / (min(map(typical, misses)) or 1.0)
+    # With the errors aimed at 0 and a last row at 1, the solution is the weights times a scale.
+    rows = np.vstack(
+        [
+            errors,
+            max(_PULL[0], _PULL[1] * len(errors) ** 0.5) * np.eye(len(misses)),
+            np.ones(len(misses)),
+        ]
+    )
+    shares = optimize.nnls(rows, np.eye(1, len(rows), len(rows) - 1)[0])[0]
+    shares[shares < _LEAST_SHARE * shares.sum()] = 0
+    return (shares / shares.sum()).tolist()
 
 
 def go_on(
@@ -56,13 +82,21 @@ def go_on(
 
 
 def start_over(
-    data: DataStep, members: Sequence[Member], start: Array, rounds: int | None = None
+    data: DataStep,
+    members: Sequence[Member],
+    start: Array,
+    rounds: int | None = None,
+    used: Array | None = None,
 ) -> Iterator[Array]:
     """Run each member from `start`, and yield the blend after each round. They share `rounds`."""
-    finished, waiting = 0 * start.reshape(-1)[0], 1.0
+    finished, waiting = np.zeros((), start.dtype), 1.0
     for number, member in enumerate(members):
-        count = _COLD if rounds is None else len(range(number, rounds, len(members)))
-        step, state = Rounds(data.fit(None), member.candidate), State.at(start)
+        count = (
+            member.candidate.rounds if rounds is None else len(range(number, rounds, len(members)))
+        )
+        if not count:
+            continue
+        step, state = Rounds(data.fit(used), member.candidate), State.at(start)
         for done in range(count):
             progress = done / (count - 1) if count > 1 else 1.0
             state = step(state, member.at(progress), early=progress < 0.5)

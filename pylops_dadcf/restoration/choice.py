@@ -4,40 +4,35 @@ One number, the noise that is assumed, sets both a prior's level and its weight 
 It falls from round to round until the measurements that were set aside are predicted worse.
 """
 
-import os
-
-E = lambda k, v: float(os.environ.get(k, v))
-
 import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy import optimize
 
 from pylops_dadcf._checks import Array
 from pylops_dadcf._inverse.vectors import contrast, norm, typical
 from pylops_dadcf.restoration import admm
 from pylops_dadcf.restoration.admm import Setting
-from pylops_dadcf.restoration.blending import Member
+from pylops_dadcf.restoration.blending import Member, blend_shares
 from pylops_dadcf.restoration.data_steps import DataStep
 from pylops_dadcf.restoration.priors import Candidate
 
-DEBUG = None
-#: The prior's weight against the data.
-_STRENGTH = E("ST", 0.65)
 #: A prior's least level over the image's contrast. Until then it falls as a power of the noise.
 _LAST, _POWER = 0.45, 0.3
 #: The ratio between assumed noises that are tried, and the rounds that each gets to settle.
-_RATIO, _SETTLING = 1.5, int(E("N", 3))
+_RATIO, _SETTLING = 1.5, 3
 #: The least noise to assume, over the data's spread, since no operator is known exactly.
 _LEAST_NOISE = 1e-4
 #: Noise this far below the error of prediction has no effect on it.
-_HIDDEN = E("H", 8)
-#: Applications of a user's operator, and rounds, that the first prior and each other may take.
-_BUDGETS = (270, 48), (150, 30)
-#: Priors with less weight than this are left out of the blend.
-_LEAST_SHARE = 0.1
+_HIDDEN = 8
+#: Applications of a user's operator, and rounds, that the first prior, the second and each size
+#: of taper may take.
+_BUDGETS = (270, 48), (130, 30), (45, 6)
+#: The score has settled once a trial lowers it by less than this share.
+_SLOW = 0.03
+#: The other priors may assume this many times more or less noise than the first.
+_REACH = 2.3
 
 
 class Scales(NamedTuple):
@@ -50,8 +45,7 @@ class Scales(NamedTuple):
     def setting(self, noise: float) -> Setting:
         """Return the level and the weight."""
         share = max(min(1.0, noise / self.spread) ** _POWER, _LAST)
-        level = max(share * self.contrast, noise)
-        return Setting(level, _STRENGTH * (noise / level) ** 2)
+        return Setting.of(max(share * self.contrast, noise), noise)
 
 
 class Trial(NamedTuple):
@@ -77,6 +71,8 @@ class Choice(NamedTuple):
     error: float
     least: float
     spread: float
+    #: How many they are.
+    unseen: float
 
 
 class _Run:
@@ -96,10 +92,7 @@ class _Run:
         """Compare an image with the measurements."""
         errors = self.data.predict(state.image) - self.data.data
         unseen = errors[self.aside]
-        t = Trial(noise, scales, state, unseen, typical(unseen), typical(errors[~self.aside]))
-        if DEBUG:
-            DEBUG(t)
-        return t
+        return Trial(noise, scales, state, unseen, typical(unseen), typical(errors[~self.aside]))
 
     def __call__(self, last: Trial, noise: float, rounds: int = _SETTLING) -> Trial:
         """Go on from `last`."""
@@ -114,7 +107,7 @@ class _Run:
 def _floor(trial: Trial, hint: float) -> float:
     """Return the least noise that is worth trying."""
     least = _LEAST_NOISE * min(trial.scales)
-    return max(trial.score / _HIDDEN, E("HI", 0.8) * min(hint, trial.score), least)
+    return max(trial.score / _HIDDEN, 0.8 * min(hint, trial.score), least)
 
 
 def _descend(run: _Run, last: Trial, sigma: float | None, hint: float) -> tuple[Trial, float]:
@@ -123,13 +116,11 @@ def _descend(run: _Run, last: Trial, sigma: float | None, hint: float) -> tuple[
     gain = 1.0
     while run.left(3 * _SETTLING):
         # While the score still falls quickly, the image lags behind its level: wait for it.
-        lowest = max(
-            _floor(last, hint), sigma or 0, last.score / E("K", 2.5) * (gain > E("G", 0.03))
-        )
+        lowest = max(_floor(last, hint), sigma or 0, last.score / 2.5 * (gain > _SLOW))
         noise = min(
             max(min(last.noise / _RATIO, 2 * last.score), lowest), max(last.noise, sigma or 0)
         )
-        if noise > 0.99 * last.noise and gain <= 0.03:
+        if noise > 0.99 * last.noise and gain <= _SLOW:
             break
         new = run(last, noise, 1)
         last, gain = new, 1 - new.score / last.score if last.score else 0.0
@@ -143,7 +134,7 @@ def _descend(run: _Run, last: Trial, sigma: float | None, hint: float) -> tuple[
 def _settle(run: _Run, best: Trial, lowest: float, highest: float) -> Trial:
     """Iterate until the score stands still, then try neighbouring levels within limits."""
     gain = 1.0
-    while gain > 0.03 and run.left(_SETTLING):
+    while gain > _SLOW and run.left(_SETTLING):
         new = run(best, max(min(best.noise, 1.5 * best.score), lowest))
         best, gain = new, 1 - new.score / best.score if best.score else 0.0
     start = best.noise
@@ -151,26 +142,13 @@ def _settle(run: _Run, best: Trial, lowest: float, highest: float) -> Trial:
         last = best
         while run.left(_SETTLING) and lowest <= last.noise * ratio <= highest:
             last = run(last, last.noise * ratio)
-            if last.score < (1 - E("MG", 0.0)) * best.score:
+            if last.score < best.score:
                 best = last
             elif last.score > 1.01 * best.score or last.noise > best.score / 2 or ratio < 1:
                 break
         if best.noise != start:
             break
     return best
-
-
-def _shares(trials: Sequence[Trial]) -> Array:
-    """Return the non-negative weights, of sum 1, that predict best; ties go to an even blend."""
-    errors = np.stack([trial.errors for trial in trials], axis=1).astype(float)
-    sizes = np.abs(errors).max(axis=1, keepdims=True)
-    cap = 2 * np.quantile(sizes, 0.99) or 1.0
-    errors *= cap / np.maximum(sizes, cap) / (min(trial.score for trial in trials) or 1.0)
-    # With the errors' rows aimed at 0 and a last row at 1, the solution is the weights times a scale.
-    rows = np.vstack([errors, E("RI", 4) * np.eye(len(trials)), np.ones(len(trials))])
-    shares = optimize.nnls(rows, np.eye(1, len(rows), len(rows) - 1)[0])[0]
-    shares[shares < _LEAST_SHARE * shares.sum()] = 0
-    return shares / shares.sum()
 
 
 def choose(
@@ -193,21 +171,29 @@ def choose(
     detail = contrast(start + data.fit(None)(start, 0.05, state.guess)[0], range(1, start.ndim))
     scales = Scales(detail or typical(left), typical(left))
     first = run.scored(norm(left) / math.sqrt(left.size) / 2, scales, state)
-    flat = norm(left) / math.sqrt(left.size)
+    flat, whole = typical(left[aside]), norm(left) / math.sqrt(left.size)
+    flat = flat if flat > 0.6 * whole else whole  # The largest data are never set aside.
+    hint = hint if sigma is None else None
     lead, least = _descend(run, first, sigma, hint or 0.0)
     limits = (_floor(lead, hint or 0.0) / 1.1, math.inf) if sigma is None else (sigma, lead.noise)
     lead = _settle(run, lead, *limits)
     hidden = lead.noise < 1.6 * _floor(lead, 0.0)
     last = lead.noise if hint is None else hint
     last = max(last if sigma is None else sigma, _LEAST_NOISE * min(lead.scales))
-    trials = [(candidates[0], lead)]
-    for candidate in candidates[1:]:
-        run = _Run(data, aside, candidate, _BUDGETS[1])
-        reach = E("RE", 2.3)
+
+    def tried(candidate: Candidate, budget: tuple[int, int]) -> tuple[Candidate, Trial]:
+        run = _Run(data, aside, candidate, budget)
         trial = run(lead._replace(state=admm.State.at(lead.state.image)), lead.noise)
-        trials.append((candidate, _settle(run, trial, lead.noise / reach, lead.noise * reach)))
-    shares = _shares([trial for _, trial in trials])
-    kept = [(share, *pair) for share, pair in zip(shares.tolist(), trials, strict=True) if share]
+        return candidate, _settle(run, trial, lead.noise / _REACH, lead.noise * _REACH)
+
+    trials = [(candidates[0], lead), tried(candidates[1], _BUDGETS[1])]
+    for candidate in candidates[2:4]:  # Tapers count only where they beat the blocks.
+        pair = tried(candidate, _BUDGETS[2])
+        if pair[1].score >= min(trial.score for _, trial in trials[::2]):
+            break
+        trials[2:] = [pair]
+    shares = blend_shares([trial.errors for _, trial in trials])
+    kept = [(share, *pair) for share, pair in zip(shares, trials, strict=True) if share]
     error = typical(sum(share * trial.errors for share, _, trial in kept))
     members = [
         Member(
@@ -225,5 +211,5 @@ def choose(
         sigma = math.sqrt(lead.score * lead.misfit)
         if hint is not None and lead.noise < 1.3 * _floor(lead, hint):
             sigma = min(hint, lead.score)
-    choice = Choice(members, sigma, error, min(least, error), flat)
+    choice = Choice(members, sigma, error, min(least, error), flat, lead.errors.size)
     return choice, [trial.state for *_, trial in kept]

@@ -1,6 +1,7 @@
 """The shift-invariant denoiser, as a function and as a PyProximal operator."""
 
 import math
+from collections.abc import Sequence
 from functools import partial
 from typing import Any
 
@@ -10,16 +11,16 @@ from pyproximal import ProxOperator
 
 from pylops_dadcf import _checks
 from pylops_dadcf._checks import Array, Dims
-from pylops_dadcf.chunked import is_lazy
-from pylops_dadcf.noise.white import white_noise
+from pylops_dadcf.noise.model import Channel, NoiseModel
+from pylops_dadcf.noise.whitening import stabilise, unstabilise
 from pylops_dadcf.operators._frame import BlockFrame
 from pylops_dadcf.operators.rdadcf import RDADCF
-from pylops_dadcf.restoration import forms, lazy, shrinkage
-from pylops_dadcf.restoration.forms import Layout
-from pylops_dadcf.restoration.priors import BlockShrinkage, Settings
-
-#: Each of the denoiser's two passes reaches less than a block, so this halo is exact.
-_HALO = 64
+from pylops_dadcf.restoration import damage, recipes, shrinkage
+from pylops_dadcf.restoration.estimating import found_noise, given_noise
+from pylops_dadcf.restoration.filling import smooth_fill
+from pylops_dadcf.restoration.forms import Request, as_floats
+from pylops_dadcf.restoration.layout import Layout
+from pylops_dadcf.restoration.priors import BlockShrinkage, Settings, suited
 
 
 class FrameDenoiser(ProxOperator):
@@ -32,7 +33,7 @@ class FrameDenoiser(ProxOperator):
     Parameters
     ----------
     dims : tuple of int
-        Shape of the image: two axes, or three with `channel_axis`.
+        Shape of the image: two or three spatial axes, and perhaps `channel_axis`.
     sigma : float, optional
         The noise that a step of 1 removes.
     channel_axis : int, optional
@@ -71,7 +72,12 @@ class FrameDenoiser(ProxOperator):
         self.dims = _checks.shape(dims)
         self.sigma = _checks.nonnegative("sigma", sigma)
         self.channel_axis = Layout.of(self.dims, channel_axis).channel_axis
-        self._recipe: shrinkage.Recipe = shrinkage.QUICK if quick else shrinkage.BEST
+        self.quick = bool(quick)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self.__dict__.update(state)
+        if "_recipe" in state:  # Version 0.1.0 stored the constants themselves.
+            self.quick = self.__dict__.pop("_recipe")[0].shifts[0] < 8
 
     def __call__(self, x: Array, tau: float | None = None) -> Any:
         """Denoise `x`. Without `tau`, return the prior's value, which is unknown and taken as 0."""
@@ -85,40 +91,66 @@ class FrameDenoiser(ProxOperator):
         >>> FrameDenoiser((4, 4)).prox(np.full(16, 3.0), 0.5).round(6)[:2]
         array([3., 3.])
         """
-        level = self.sigma * math.sqrt(_checks.nonnegative("tau", tau))
-        x = _checks.finite("x", forms.as_floats("x", x))
+        step = np.ravel(tau)[0] if np.size(tau) == 1 else tau  # Some solvers pass an array.
+        level = self.sigma * math.sqrt(_checks.nonnegative("tau", step))
+        x = _checks.finite("x", as_floats("x", x))
         if x.shape not in (self.dims, (math.prod(self.dims),)):
             raise ValueError(f"x has shape {x.shape} but the denoiser needs {self.dims}")
-        layout = Layout(self.dims, self.channel_axis)
-        prior = BlockShrinkage(Settings(self.frame, self.workers), self._recipe)
-        return layout.join(prior(layout.split(x.reshape(self.dims)), level)).reshape(x.shape)
+        layout, parts = Layout(self.dims, self.channel_axis), 1 + (x.dtype.kind == "c")
+        recipe = recipes.QUICK if self.quick else recipes.BEST
+        prior = suited(BlockShrinkage(Settings(self.frame, self.workers), recipe, parts), parts)
+        clean = prior(layout.split(x.reshape(self.dims)), level / math.sqrt(parts))
+        return layout.join(clean, parts > 1).reshape(x.shape)
 
 
-def _denoised(layout: Layout, prior: BlockShrinkage, array: Any, whole: Any) -> Array:
-    image = layout.split(forms.finite_floats(array))
-    return layout.join(prior(image, white_noise(image) if whole is None else whole))
+def _denoised(prior: BlockShrinkage, image: Array, valid: Array, model: NoiseModel) -> Array:
+    """Even the noise out, shrink, and go back."""
+    noisy = [number for number, sigma in enumerate(model.sigma) if sigma]
+    if not noisy:
+        return image.copy()
+    sound = np.stack([valid[k] & ~damage.wild(image[k], valid[k], model.sigma[k]) for k in noisy])
+    even, channels = smooth_fill(image[noisy], sound), []
+    for values, number in zip(even, noisy, strict=True):
+        # Noise below the rounding of the values is that rounding.
+        rounding = float(np.finfo(image.dtype).eps * max(values.max(), -values.min())) / 2
+        channel = model.channels[number]
+        channels.append(channel if channel.sigma > rounding else Channel(rounding))
+        values[...] = stabilise(values, channels[-1])
+    even = suited(prior._replace(model=model), prior.parts)(even, 1.0)
+    result = image.copy()
+    for number, clean, channel, where in zip(noisy, even, channels, sound, strict=True):
+        np.copyto(result[number], unstabilise(clean, channel), where=where)
+    return result
 
 
 def denoise(
     image: ArrayLike,
-    sigma: float | None = None,
+    sigma: float | Sequence[float] | NoiseModel | None = None,
     *,
+    mask: ArrayLike | None = None,
     channel_axis: int | None = None,
+    preserve_range: bool = False,
     frame: type[BlockFrame] = RDADCF,
     workers: int | None = None,
     show: bool = False,
 ) -> Array:
-    """Remove white noise from an image.
+    """Remove noise from an image or a volume.
 
     Parameters
     ----------
-    image : numpy.ndarray or dask.array.Array
-        Two axes, or three with `channel_axis`. Floats may have any scale and sign; integers are
-        scaled as scikit-image scales them. A Dask array gives a lazy result.
-    sigma : float, optional
-        The noise's standard deviation, on the scale of the float image. By default it is estimated.
+    image : numpy.ndarray, dask.array.Array or xarray.DataArray
+        Two or three spatial axes, and perhaps one of channels. Floats may be complex, and of any
+        scale and sign. The result is lazy, labelled or masked if the image is.
+    sigma : float, sequence of float or NoiseModel, optional
+        The standard deviation of white noise, on the scale of the float image; one for each
+        channel; or a model. By default :func:`estimate_noise` finds one.
+    mask : numpy.ndarray, optional
+        Nonzero where pixels are invalid, in the image's shape with or without the channels. They
+        may be NaN, never affect the others, and come back as they were.
     channel_axis : int, optional
         The axis of the colours, which are denoised as luminance and opponent colours.
+    preserve_range : bool, optional
+        Leave integers, and so `sigma`, in counts. Otherwise they are scaled as in scikit-image.
     frame : {RDADCF, BlockDCT}, optional
         The class of the frame whose coefficients are shrunk.
     workers : int, optional
@@ -129,7 +161,7 @@ def denoise(
     Returns
     -------
     numpy.ndarray or dask.array.Array
-        float32 for float32 input and otherwise float64. It is not clipped.
+        Single precision for such input, and otherwise double. It is not clipped.
 
     Examples
     --------
@@ -138,10 +170,11 @@ def denoise(
     >>> bool(np.std(denoise(noisy) - image) < 0.025)
     True
     """
-    sigma = None if sigma is None else _checks.nonnegative("sigma", sigma)
-    layout, settings = Layout.of(np.shape(image), channel_axis), Settings.of(frame, workers)
-    if not is_lazy(image):
-        return _denoised(layout, BlockShrinkage(settings, shrinkage.BEST, show), image, sigma)
-    function = partial(_denoised, layout, BlockShrinkage(settings.alone(), shrinkage.BEST))
-    levels = lazy.noise(image, layout) if sigma is None else sigma
-    return lazy.mapped(function, [image], levels, layout, _HALO)
+    settings = Settings.of(frame, workers)
+    request = Request(image, mask, channel_axis, preserve_range)
+    model, parts = given_noise(sigma, request) or found_noise(request), request.form.parts
+    settings, show = (settings.alone(), False) if request.lazy else (settings, show)
+    prior = BlockShrinkage(settings, recipes.BEST, parts, show=show)
+    axes = len(request.layout.axes)
+    reach = shrinkage.reach(recipes.BEST[axes], axes)
+    return request.result(partial(_denoised, prior), model, reach + 20 * (parts - 1))

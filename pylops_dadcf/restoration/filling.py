@@ -8,25 +8,45 @@ from pylops_dadcf._checks import Array
 _SWEEPS = 8
 
 
-def _halved(image: Array) -> Array:
-    image = np.pad(image, [(0, size % 2) for size in image.shape])
-    return image[::2, ::2] + image[1::2, ::2] + image[::2, 1::2] + image[1::2, 1::2]
+def _halved(image: Array, axes: list[int]) -> Array:
+    for axis in axes:
+        image = np.add.reduceat(image, range(0, image.shape[axis], 2), axis)
+    return image
 
 
-def _membrane(image: Array, known: Array) -> Array:
+def _membrane(image: Array, known: Array, axes: list[int]) -> Array:
     """Solve Laplace's equation roughly: on a grid of half the size, then smoothing on this one."""
     if known.all() or not known.any():
         return np.where(known, image, 0)
-    counts = _halved(known.astype(image.dtype))
-    coarse = _membrane(_halved(np.where(known, image, 0)) / np.maximum(counts, 1), counts > 0)
-    filled = coarse.repeat(2, axis=0).repeat(2, axis=1)[: image.shape[0], : image.shape[1]]
+    counts = _halved(known.astype(image.dtype), axes)
+    means = _halved(np.where(known, image, 0), axes) / np.maximum(counts, 1)
+    filled = _membrane(means, counts > 0, axes)
+    for axis in axes:
+        filled = filled.take(np.arange(image.shape[axis]) // 2, axis)
     for _ in range(_SWEEPS):
-        filled = np.where(known, image, filled)
-        for axis in (0, 1):
+        np.copyto(filled, image, where=known)
+        for axis in axes:
             filled = ndimage.correlate1d(filled, [0.25, 0.5, 0.25], axis, mode="nearest")
     return np.where(known, image, filled)
 
 
+def varying_axes(known: Array) -> list[int]:
+    """Return the axes along which a mask changes."""
+    return [axis for axis in range(known.ndim) if (known != known.take([0], axis)).any()]
+
+
 def smooth_fill(image: Array, known: Array) -> Array:
-    """Return (channel, *space) with a membrane stretched over the pixels that are not `known`."""
-    return np.stack([_membrane(*pair) for pair in zip(image, known, strict=True)])
+    """Return (channel, *space) with a membrane stretched over the pixels that are not `known`.
+
+    Whole missing traces are filled straight across, with no smoothing along them.
+    """
+    pairs = zip(image, known, strict=True)
+    return np.stack([_membrane(values, where, varying_axes(where)) for values, where in pairs])
+
+
+def centred(image: Array, known: Array) -> tuple[Array, Array]:
+    """Return each channel's mean over its `known` pixels, and the filled image less those."""
+    pairs = zip(image, known, strict=True)
+    means = [values[where].mean(dtype=float) if where.any() else 0.0 for values, where in pairs]
+    offsets = np.array(means, image.dtype).reshape(-1, *[1] * (image.ndim - 1))
+    return offsets, smooth_fill(image - offsets, known)

@@ -1,5 +1,13 @@
-"""Users' images as the restorers want them: floats, with channels first."""
+"""The one way in and out of `denoise`, `inpaint`, `deblur` and `estimate_noise`.
 
+Integers, masks, channels, complex values, xarray and Dask end here. Further in, every image is a
+real float array (channel, *space), with its valid pixels beside it.
+"""
+
+import sys
+import warnings
+from collections.abc import Callable
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -7,104 +15,147 @@ from skimage.util import img_as_float64
 
 from pylops_dadcf import _checks
 from pylops_dadcf._checks import Array
+from pylops_dadcf.chunked import gathering, is_lazy
+from pylops_dadcf.chunked.halos import map_with_halo
+from pylops_dadcf.restoration.layout import Layout
+
+#: Cuts and halos are multiples of the largest block, so each chunk has the whole image's grids.
+#: Chunks smaller than the second number would be mostly halo. Both go by the number of axes.
+_CHUNKS = {2: (64, 256), 3: (32, 64)}
 
 
-def working_type(name: str, dtype: Any) -> np.dtype[Any]:
-    """Return the float type in which an image of `dtype` is restored."""
-    if np.dtype(dtype).kind == "c":
-        raise TypeError(f"{name} must be real, got {dtype}: restore its two parts separately")
-    return _checks.float_type(dtype)
-
-
-def as_floats(name: str, image: Any) -> Array:
+def as_floats(name: str, image: Any, preserve_range: bool = False) -> Array:
     """Return an image as native floats, with integers scaled as scikit-image scales them."""
     array = _checks.numeric(name, image)
-    dtype = working_type(name, array.dtype)
-    if array.dtype.kind == "f":
-        return array.astype(dtype, copy=False)
+    if array.dtype.kind in "fc" or preserve_range:
+        return array.astype(_result_type(array.dtype), copy=False)
     return img_as_float64(array.astype(array.dtype.newbyteorder("="), copy=False))
 
 
-def finite_floats(image: Any) -> Array:
-    """Return an image as floats, refusing NaN and infinity."""
-    return _checks.finite("image", as_floats("image", image))
+def _result_type(dtype: Any) -> np.dtype[Any]:
+    real = _checks.float_type(dtype)
+    return np.result_type(real, np.complex64) if np.dtype(dtype).kind == "c" else real
 
 
-def known_pixels(image: Any, mask: Any) -> tuple[Array, Array]:
-    """Return the image as floats, zero where it is missing, and where it is known."""
-    known = _checks.finite("mask", mask) == 0
-    array = np.where(known, as_floats("image", image), 0)
-    return _checks.finite("image, outside the mask,", array), known
+def _unlabelled(array: Any) -> Any:
+    labelled = isinstance(array, getattr(sys.modules.get("xarray"), "DataArray", ()))
+    array = array.data if labelled else array
+    return array if is_lazy(array) else np.asanyarray(array)
 
 
-class Layout(NamedTuple):
-    """Where a user's array has its channels. Inside, every image is (channel, *space)."""
+def _spread(mask: Any, layout: Layout) -> Any:
+    """Return a mask of the image's shape, given one of that shape or one for all channels."""
+    dims, axis = layout
+    plane = tuple(size for k, size in enumerate(dims) if k != axis)
+    if mask.shape == dims:
+        return mask
+    if mask.shape != plane or axis is None:
+        raise ValueError(f"mask has shape {mask.shape} but the image has {plane} pixels")
+    return np.broadcast_to(mask[(slice(None),) * axis + (None,)], dims)
 
-    dims: tuple[int, ...]
-    channel_axis: int | None
 
-    @classmethod
-    def of(cls, dims: tuple[int, ...], channel_axis: Any) -> "Layout":
-        """Check a shape and its channel axis."""
-        if 0 in dims:
-            raise ValueError(f"the image is empty: its shape is {dims}")
-        if len(dims) < 2:
-            raise ValueError(f"the image must have at least two axes, got shape {dims}")
-        if channel_axis is not None and len(dims) == 2:
-            raise ValueError(f"the image has shape {dims}: omit channel_axis")
-        axis = (
-            None if channel_axis is None else _checks.axis("channel_axis", channel_axis, len(dims))
-        )
-        layout = cls(dims, axis)
-        if len(layout.axes) > 2:
-            raise ValueError(f"the image has shape {dims}: pass channel_axis (-1 for RGB)")
-        return layout
+class Form(NamedTuple):
+    """How a user's array, or a piece of it, is read and handed back."""
 
-    @property
-    def _space(self) -> list[int]:
-        return [axis for axis in range(len(self.dims)) if axis != self.channel_axis]
+    layout: Layout
+    preserve_range: bool
+    #: Two for complex values.
+    parts: int
 
-    @property
-    def axes(self) -> list[int]:
-        """The spatial axes of the user's array. Those of length 1 only make up a second axis."""
-        short = [axis for axis in self._space if self.dims[axis] == 1][: len(self._space) - 2]
-        return [axis for axis in self._space if axis not in short]
+    def _invalid(self, array: Any, mask: Any) -> Array:
+        invalid = np.ma.getmask(array)
+        if mask is not None:
+            invalid = invalid | (
+                _checks.finite("mask", _checks.numeric("mask", np.ma.filled(mask, 1))) != 0
+            )
+        return np.broadcast_to(invalid, array.shape)
 
-    def shape(self, complex_image: bool = False) -> tuple[int, ...]:
-        """Return the shape inside."""
-        channels = 1 if self.channel_axis is None else self.dims[self.channel_axis]
-        return (1 + complex_image) * channels, *(self.dims[axis] for axis in self.axes)
+    def read(self, array: Any, mask: Any = None) -> tuple[Array, Array]:
+        """Return the image, zero where it is invalid, and where it is valid."""
+        floats = as_floats("image", np.ma.getdata(array), self.preserve_range)
+        invalid = self._invalid(array, mask)
+        if masked := invalid.any():
+            floats = np.where(invalid, 0, floats)
+        _checks.finite("image, outside the mask," if masked else "image", floats)
+        return self.layout.split(floats), np.concatenate([self.layout.split(~invalid)] * self.parts)
 
-    def split(self, array: Array) -> Array:
-        """Return (channel, *space), of the array or of a chunk of it.
+    def write(self, image: Array, array: Any, mask: Any = None) -> Array:
+        """Return a result in the form of `array`, whose invalid pixels come back as they were."""
+        result, invalid = self.layout.join(image, self.parts > 1), self._invalid(array, mask)
+        if invalid.any():
+            result[invalid] = as_floats("image", np.ma.getdata(array)[invalid], self.preserve_range)
+        if np.ma.isMaskedArray(array):
+            own = array.fill_value if array.dtype == result.dtype else None
+            return np.ma.array(result, mask=invalid.copy(), fill_value=own)
+        return result
 
-        Complex values become the real parts of all channels, then the imaginary parts.
+
+def _studied(form: Form, study: Callable[..., Any], pieces: list[Any], *more: Any) -> Any:
+    return study(*form.read(*pieces), *more)
+
+
+def _worked(form: Form, work: Callable[..., Array], fills: bool, *pieces: Any, whole: Any) -> Array:
+    image = work(*form.read(*pieces), whole)
+    return form.layout.join(image, form.parts > 1) if fills else form.write(image, *pieces)
+
+
+class Request:
+    """A user's image and mask, checked."""
+
+    def __init__(self, image: Any, mask: Any, channel_axis: Any, preserve_range: Any) -> None:
+        self.given, array = image, _unlabelled(image)
+        if not isinstance(preserve_range, bool | np.bool_):
+            raise TypeError(f"preserve_range must be True or False, got {preserve_range!r}")
+        self.layout, self.dtype = Layout.of(array.shape, channel_axis), _result_type(array.dtype)
+        self.form = Form(self.layout, bool(preserve_range), 1 + (self.dtype.kind == "c"))
+        self.lazy, self.arrays = is_lazy(array), [array]
+        if mask is not None:
+            if hasattr(mask, "dims") and set(mask.dims) <= set(getattr(image, "dims", ())):
+                mask = mask.transpose(*(name for name in image.dims if name in mask.dims))
+            mask = _spread(_unlabelled(mask), self.layout)
+            if self.lazy:
+                mask = sys.modules["dask.array"].asanyarray(mask).rechunk(array.chunks)
+            self.arrays.append(mask.compute() if is_lazy(mask) and not self.lazy else mask)
+        self.masked = mask is not None or np.ma.isMaskedArray(array._meta if self.lazy else array)
+        #: Whether integers are scaled.
+        self.scaled = array.dtype.kind in "iu" and not preserve_range
+        if self.scaled and array.dtype.itemsize >= 4:
+            top = np.iinfo(array.dtype).max
+            peak = 0 if self.lazy else np.ma.filled(np.abs(array).max(), 0)
+            if peak < top / 1000:
+                warnings.warn(
+                    f"{array.dtype} values are divided by {top:.2g}, as in scikit-image, which "
+                    "leaves next to nothing of counts: pass preserve_range=True",
+                    stacklevel=3,
+                )
+
+    def study(
+        self, function: Callable[..., Any], lines: Callable[..., list[Array]], *more: Any
+    ) -> Any:
+        """Return ``function(image, valid, *more)`` of a sample, delayed for Dask.
+
+        ``lines(space)`` lists what the sample takes along each spatial axis.
         """
-        axis = self.channel_axis
-        image = array[None] if axis is None else np.moveaxis(array, axis, 0)
-        image = image[(slice(None), *(slice(None) if k in self.axes else 0 for k in self._space))]
-        return np.concatenate([image.real, image.imag]) if array.dtype.kind == "c" else image
+        wanted = dict(zip(self.layout.axes, lines(self.layout.shape()[1:]), strict=True))
+        study = partial(_studied, self.form, function)
+        if not self.lazy:
+            return study([gathering.take(array, wanted) for array in self.arrays], *more)
+        return gathering.later(study, [gathering.take_later(a, wanted) for a in self.arrays], *more)
 
-    def join(self, image: Array, complex_image: bool = False) -> Array:
-        """Undo `split`."""
-        if complex_image:
-            image = image[: len(image) // 2] + 1j * image[len(image) // 2 :]
-        axis = self.channel_axis
-        image = image[
-            (slice(None), *(slice(None) if k in self.axes else None for k in self._space))
-        ]
-        return np.ascontiguousarray(image[0] if axis is None else np.moveaxis(image, 0, axis))
+    def result(self, work: Callable[..., Array], whole: Any, halo: int, fills: bool = False) -> Any:
+        """Return ``work(image, valid, whole)`` in the user's form, chunk by chunk for Dask.
 
-
-def spread(values: Array) -> tuple[float, float]:
-    """Return the mean and the standard deviation, which is 0 if it is mere rounding."""
-    if values.size == 0:
-        raise ValueError(
-            "the mask covers every pixel: it must be nonzero only where data are missing"
-        )
-    peak = float(np.abs(values).max()) or 1.0
-    unit = np.divide(values, peak, dtype=float)
-    deviation = float(unit.std())
-    return peak * float(unit.mean()), peak * deviation * float(
-        deviation > np.finfo(values.dtype).eps
-    )
+        Invalid pixels come back as they were, unless the work `fills` them.
+        """
+        function, array = partial(_worked, self.form, work, fills), self.arrays[0]
+        if self.lazy:
+            axes = self.layout.axes
+            grid, least = _CHUNKS[len(axes)]
+            meta = np.empty((0,) * array.ndim, self.dtype)
+            meta = np.ma.array(meta) if np.ma.isMaskedArray(array._meta) and not fills else meta
+            options = {"halo": halo, "grid": grid, "least": least, "meta": meta}
+            result = map_with_halo(function, self.arrays, whole, axes=axes, **options)
+        else:
+            result = function(*self.arrays, whole=whole)
+        labelled = isinstance(self.given, getattr(sys.modules.get("xarray"), "DataArray", ()))
+        return self.given.copy(data=result) if labelled else result

@@ -1,76 +1,90 @@
 """Filling in missing pixels."""
 
+from collections import deque
+from collections.abc import Iterator
 from functools import partial
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from pylops_dadcf import _checks
 from pylops_dadcf._checks import Array
-from pylops_dadcf._inverse.progress import progress
-from pylops_dadcf.chunked import is_lazy
+from pylops_dadcf._inverse.progress import counted
+from pylops_dadcf._inverse.vectors import contrast, typical
 from pylops_dadcf.operators._frame import BlockFrame
 from pylops_dadcf.operators.rdadcf import RDADCF
-from pylops_dadcf.restoration import forms, lazy
-from pylops_dadcf.restoration.admm import Setting
-from pylops_dadcf.restoration.blending import Member, start_over
+from pylops_dadcf.restoration import holdout
+from pylops_dadcf.restoration.blending import start_over
 from pylops_dadcf.restoration.data_steps import Pixels
-from pylops_dadcf.restoration.filling import smooth_fill
-from pylops_dadcf.restoration.forms import Layout
-from pylops_dadcf.restoration.priors import Settings, candidates
+from pylops_dadcf.restoration.filling import centred, smooth_fill
+from pylops_dadcf.restoration.forms import Request
+from pylops_dadcf.restoration.priors import AS_IT_IS, Settings, candidates
+from pylops_dadcf.restoration.rehearsal import Plan, member, rehearse
+from pylops_dadcf.restoration.windows import Window, best_window, window_lines
 
 
-def _spread(mask: Any, dims: tuple[int, ...], channel_axis: int | None) -> Any:
-    """Return a mask of the image's shape, given one of that shape or one for all channels."""
-    plane = tuple(size for axis, size in enumerate(dims) if axis != channel_axis)
-    if mask.shape == dims:
-        return mask
-    if mask.shape != plane or channel_axis is None:
-        raise ValueError(f"mask has shape {mask.shape} but the image has {plane} pixels")
-    return np.broadcast_to(mask[(slice(None),) * channel_axis + (None,)], dims)
+def plan_filling(settings: Settings, parts: int, sigma: float, sample: Array, known: Array) -> Plan:
+    """Choose the priors on the windows of a sample, with gaps like its own."""
+    means, image = centred(sample, known)
+    unit = contrast(image, axes := range(1, image.ndim)) or typical(image)
+
+    def merit(where: Window) -> float:
+        return contrast(image[where], axes) * known[where].var()
+
+    where = best_window(image.shape, merit)
+    image, known = image[where] / (unit or 1.0), known[where]
+    priors, aside = candidates(settings, image.shape[1:], parts), holdout.like_the_gaps(known)
+    noise = sigma / (unit or 1.0)
+    if not unit or not aside.any():
+        return Plan([member(priors[0], noise)], means, unit)
+    start = smooth_fill(image, known & ~aside)
+    members, error = rehearse(Pixels(image, known), aside[known], start, [*priors, AS_IT_IS], noise)
+    return Plan(members, means, unit, error, np.count_nonzero(aside))
 
 
-def _filled(
-    layout: Layout, settings: Settings, show: bool, array: Any, mask: Any, whole: Any
-) -> Array:
-    """Inpaint an image, or a chunk of one whose mean and contrast are `whole`."""
-    image, known = map(layout.split, forms.known_pixels(array, mask))
-    if whole is not None and not known.any():
+def fillings(image: Array, known: Array, plan: Plan, rounds: int | None = None) -> Iterator[Array]:
+    """Yield the whole image after each round."""
+    start = smooth_fill(image - plan.means, known)
+    unit = plan.unit or typical(start) or 1.0
+    start /= unit
+    for x in start_over(Pixels(start, known), plan.members, start, rounds):
+        yield plan.means + unit * x
+
+
+def _filled(lazy: bool, show: bool, image: Array, known: Array, plan: Plan) -> Array:
+    if known.all():
+        return image.copy()
+    if not known.any():
         raise ValueError(
             "a hole covers a whole chunk and its halo: raise halo, or the chunks' size"
+            if lazy
+            else "the mask covers every pixel, so there is nothing to fill in from"
         )
-    mean, contrast = whole or forms.spread(image[known])
-    if known.all() or not contrast:
-        return layout.join(np.where(known, image, image.dtype.type(mean)))
-    start = smooth_fill((image - mean) / contrast, known)
-    member = Member(candidates(settings, False)[0], 1.0, Setting(1.2, 0.0), Setting(0.25, 0.0))
-    with progress(show, "inpaint", None) as bar:
-        for x in start_over(Pixels(start, known), [member], start):
-            filled = x
-            bar.update()
-    return layout.join(np.where(known, image, mean + contrast * filled))
+    (filled,) = deque(counted(fillings(image, known, plan), show, "inpaint"), 1)
+    return np.where(known, image, filled)
 
 
 def inpaint(
     image: ArrayLike,
-    mask: ArrayLike,
+    mask: ArrayLike | None = None,
     *,
     channel_axis: int | None = None,
+    preserve_range: bool = False,
     frame: type[BlockFrame] = RDADCF,
     workers: int | None = None,
     show: bool = False,
     halo: int = 64,
 ) -> Array:
-    """Fill in scattered pixels, scratches and holes.
+    """Fill in scattered pixels, scratches, holes and missing traces.
 
     Parameters
     ----------
     image : numpy.ndarray or dask.array.Array
         As for :func:`denoise`. Its values under the mask are ignored, and may be NaN.
-    mask : numpy.ndarray or dask.array.Array
+    mask : numpy.ndarray or dask.array.Array, optional
         Nonzero where pixels are missing. It has the image's shape, with or without the channels.
-    channel_axis, frame, workers, show
+        A masked array brings its own.
+    channel_axis, preserve_range, frame, workers, show
         As for :func:`denoise`.
     halo : int, optional
         For Dask arrays, how many pixels each chunk sees of its neighbours. It should exceed the
@@ -79,8 +93,14 @@ def inpaint(
     Returns
     -------
     numpy.ndarray or dask.array.Array
-        Floats, with the known pixels unchanged. Texture continues about 16 pixels into a hole;
-        beyond that the filling is smooth.
+        Floats, with the known pixels unchanged. Texture continues about half a block into a
+        hole; beyond that the filling is smooth.
+
+    Notes
+    -----
+    Known pixels are set aside in the pattern of the missing ones, in a window of bounded size. They
+    choose a blend of block shrinkage, total variation, tapered shrinkage and plain interpolation,
+    and the taper's size.
 
     Examples
     --------
@@ -91,13 +111,10 @@ def inpaint(
     >>> bool(abs(filled - image).max() < 0.02)
     True
     """
-    layout, settings = Layout.of(np.shape(image), channel_axis), Settings.of(frame, workers)
-    halo = _checks.integer("halo", halo, 0)
-    missing = _spread(mask if is_lazy(mask) else _checks.numeric("mask", mask), *layout)
-    if not is_lazy(image):
-        return _filled(layout, settings, show, image, np.asarray(missing), None)
-    import dask.array as da
-
-    arrays = [image, da.asarray(missing).rechunk(da.asarray(image).chunks)]
-    function = partial(_filled, layout, settings.alone(), False)
-    return lazy.mapped(function, arrays, lazy.spread(*arrays), layout, halo)
+    settings, halo = Settings.of(frame, workers), _checks.integer("halo", halo, 0)
+    request = Request(image, mask, channel_axis, preserve_range)
+    if not request.masked:
+        raise TypeError("inpaint needs a mask, or a masked array, to know what is missing")
+    settings, show = (settings.alone(), False) if request.lazy else (settings, show)
+    plan = request.study(partial(plan_filling, settings, request.form.parts, 0.0), window_lines)
+    return request.result(partial(_filled, request.lazy, show), plan, halo, fills=True)

@@ -14,10 +14,10 @@ import numpy as np
 from pylops_dadcf._checks import Array
 from pylops_dadcf._inverse.vectors import inner, norm, signs
 from pylops_dadcf.noise.white import white_noise
-from pylops_dadcf.restoration import shrinkage
+from pylops_dadcf.restoration import recipes
 from pylops_dadcf.restoration.choice import Choice
 from pylops_dadcf.restoration.posing import Posed
-from pylops_dadcf.restoration.priors import BlockShrinkage, Settings
+from pylops_dadcf.restoration.priors import BlockShrinkage, Settings, suited
 
 #: The usual rounds, how many of the last use the slower denoiser, and the most rounds.
 _ROUNDS, _POLISHING, _MOST = 10, 4, 60
@@ -56,12 +56,16 @@ def pass_messages(
     """
     rank, known = posed.measurement.rank, posed.adjoint(posed.left)
     rate, probe = rank / known.size, signs(known.size, known.dtype, seed=1).reshape(known.shape)
+    parts = 1 + posed.measurement.complex_image
     x, lifted = np.zeros_like(known), known
     power = whole = inner(known, known) / rank
     best, least, found = known, math.inf, 0.0
     for done in range(rounds or _MOST):
         left, before = (rounds or _ROUNDS) - done, power
-        prior = BlockShrinkage(settings, shrinkage.QUICK if left > _POLISHING else shrinkage.POLISH)
+        prior = suited(
+            BlockShrinkage(settings, recipes.QUICK if left > _POLISHING else recipes.POLISH, parts),
+            parts,
+        )
         u, aliasing = x + lifted / rate, power * (1 / rate - 1)
         if sigma is None:
             noise = min(max(float(np.mean(white_noise(u) ** 2)) - aliasing, 0.0), power)
@@ -79,6 +83,7 @@ def pass_messages(
         if power < least:  # On small images a round can go astray, and the residual shows it.
             least, found = power, noise
             best = x + (1 - noise / power if power > noise else 0.0) * lifted
-        yield posed.start + best, Choice([], *np.sqrt([found, least, least, whole]).tolist())
+        error = math.sqrt(least)
+        yield posed.start + best, Choice([], math.sqrt(found), error, error, math.sqrt(whole), rank)
         if rounds is None and left <= 1 and power >= _FALLING * before:
             return

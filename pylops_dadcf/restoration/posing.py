@@ -7,7 +7,7 @@ import numpy as np
 from pylops_dadcf._checks import Array
 from pylops_dadcf._inverse.measurement import Measurement
 from pylops_dadcf._inverse.vectors import inner, norm, signs
-from pylops_dadcf.restoration.forms import Layout
+from pylops_dadcf.restoration.layout import Layout
 
 #: A slope is taken out if it explains this share of the data, which no scene's shading does.
 _STEEP = 0.9

@@ -2,7 +2,8 @@
 
 import math
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,49 +15,61 @@ from pylops_dadcf._inverse.bounds import Bounds, checked_bounds
 from pylops_dadcf._inverse.measurement import Measurement, check_image_shape
 from pylops_dadcf._inverse.progress import Callback, checked_callback, progress
 from pylops_dadcf._inverse.result import ConvergenceWarning, Result
-from pylops_dadcf._inverse.vectors import norm
-from pylops_dadcf.noise.white import noise_among_known, white_noise
+from pylops_dadcf._inverse.vectors import norm, typical
+from pylops_dadcf.chunked.gathering import take
+from pylops_dadcf.noise.white import noise_among_gaps, white_noise
 from pylops_dadcf.operators._frame import BlockFrame
 from pylops_dadcf.operators.rdadcf import RDADCF
 from pylops_dadcf.restoration import holdout, message_passing, verdict
 from pylops_dadcf.restoration.blending import go_on
 from pylops_dadcf.restoration.choice import Choice, choose
-from pylops_dadcf.restoration.data_steps import AnyOperator, DataStep, Pixels
-from pylops_dadcf.restoration.filling import smooth_fill
-from pylops_dadcf.restoration.forms import Layout
+from pylops_dadcf.restoration.data_steps import AnyOperator
+from pylops_dadcf.restoration.inpainting import fillings, plan_filling
+from pylops_dadcf.restoration.layout import Layout
 from pylops_dadcf.restoration.posing import Posed
 from pylops_dadcf.restoration.priors import Settings, candidates
+from pylops_dadcf.restoration.windows import window_lines
+
+
+def _interpolate(
+    known: Array, posed: Posed, settings: Settings, sigma: float | None, rounds: int | None
+) -> Iterator[tuple[Array, Choice]]:
+    """Do as `inpaint` does, but allow for noise in the known pixels."""
+    image = posed.adjoint(posed.data)
+    lines = dict(enumerate(window_lines(image.shape[1:]), 1))
+    noise = noise_among_gaps(image, known) if sigma is None else sigma
+    parts = 1 + posed.measurement.complex_image
+    plan = plan_filling(settings, parts, noise, take(image, lines), take(known, lines))
+    error = plan.unit * plan.error
+    choice = Choice(plan.members, noise, error, error, typical(posed.left), plan.unseen)
+    for x in fillings(image, known, plan, rounds):
+        yield x, choice
 
 
 def _alternate(
     posed: Posed, settings: Settings, sigma: float | None, rounds: int | None
 ) -> Iterator[tuple[Array, Choice]]:
     """Choose the level and the priors, then yield the image of each round on all measurements."""
-    measurement, start, known, hint = posed.measurement, posed.start, posed.known_pixels(), None
-    data: DataStep
-    if known is None:
-        data = AnyOperator(
-            posed.forward, posed.adjoint, posed.data, None if measurement.tight else start
-        )
-        aside = holdout.scattered(posed.left, 1 + measurement.complex)
-        if measurement.tight:
-            hint = 0.0
-        elif posed.data.size == start.size and not measurement.complex:
-            hint = float(
-                white_noise(posed.layout.split(posed.left.reshape(posed.layout.dims))).min()
-            )
-            hint = hint if hint < 0.3 else None
-    else:
-        image = posed.adjoint(posed.data)
-        data, aside = Pixels(image, known), holdout.scattered((image - start)[known])
-        used = known.copy()
-        used[known] = ~aside
-        start = smooth_fill(image, used)
-        hint = float(white_noise(image).max()) if known.all() else noise_among_known(image, known)
-    priors = candidates(settings, measurement.complex_image)
+    measurement, start, hint = posed.measurement, posed.start, None
+    data = AnyOperator(
+        posed.forward, posed.adjoint, posed.data, None if measurement.tight else start
+    )
+    aside = holdout.scattered(posed.left, 1 + measurement.complex)
+    if measurement.tight:
+        hint = 0.0
+    elif posed.data.size == start.size and not measurement.complex:  # The data may be a picture.
+        hint = float(white_noise(posed.layout.split(posed.left.reshape(posed.layout.dims))).min())
+        hint = hint if hint < 0.3 else None
+    priors = candidates(settings, start.shape[1:], 1 + measurement.complex_image)
     choice, states = choose(data, aside, priors, start, sigma, hint)
     for x in go_on(data, choice.members, states, rounds):
         yield x, choice
+
+
+def _solver(posed: Posed) -> Callable[..., Iterator[tuple[Array, Choice]]]:
+    if (known := posed.known_pixels()) is not None:
+        return partial(_interpolate, known)
+    return message_passing.pass_messages if message_passing.scrambles(posed) else _alternate
 
 
 def _checked_background(background: ArrayLike, layout: Layout, measurement: Measurement) -> Array:
@@ -172,10 +185,11 @@ def restore(
         return np.clip(posed.whole(x), *limits)
 
     x, history, noise = posed.start, [], None if sigma is None else sigma / posed.noise_unit
-    rounds: Iterator[tuple[Array, Choice]] = iter([(x, Choice([], 0, 0, 0, 1))] * (niter or 1))
+    rounds: Iterator[tuple[Array, Choice]] = iter(
+        [(x, Choice([], 0, 0, 0, 1, math.inf))] * (niter or 1)
+    )
     if not posed.flat:
-        solve = message_passing.pass_messages if message_passing.scrambles(posed) else _alternate
-        rounds = solve(posed, settings, noise, niter)
+        rounds = _solver(posed)(posed, settings, noise, niter)
     with progress(show, "restore", niter) as bar:
         for new, latest in rounds:
             history.append(norm(new - x) / math.sqrt(x.size))

@@ -7,30 +7,36 @@ measures the energy in the noisy image, with a steep gain. The second measures i
 result, which makes the gain a sharpened Wiener filter.
 """
 
-from collections.abc import Callable
+import math
+from collections.abc import Callable, Sequence
 from functools import lru_cache, partial
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy import ndimage
 
 from pylops_dadcf._checks import Array
 from pylops_dadcf._kernels import shrinkage
 from pylops_dadcf._kernels.compiling import aligned
-from pylops_dadcf._kernels.factors import fill_lanes
+from pylops_dadcf._kernels.factors import fill_lanes, layout
 from pylops_dadcf._kernels.simd import lane_count
 from pylops_dadcf._kernels.threads import run_split, thread_count
 from pylops_dadcf.operators._frame import BlockFrame, block_factors
+from pylops_dadcf.operators.dadcf import DADCF
+from pylops_dadcf.operators.rdadcf import RDADCF
 from pylops_dadcf.operators.shiftedframe import spread_shifts
+from pylops_dadcf.operators.taperedframe import sine_window
 
-SIZES = (4, 8, 16, 32)
-#: Rows in one job. Blocks are at most half as tall, so only adjacent strips overlap.
+#: The least rows in one job on an image.
 _STRIP = 64
+#: The side of the window, applied twice, over which risks are compared in images and in volumes.
+_WINDOW = {2: 17, 3: 9}
 
 
 class Pass(NamedTuple):
     """The settings of one pass."""
 
-    #: For each of `SIZES`, the number of shifted grids and their weight in the average.
+    #: For each of `sizes`, the number of shifted grids and their weight in the average.
     shifts: tuple[int, ...]
     weights: tuple[float, ...]
     #: Weights of a coefficient's energy, of the opposite orientation's and of its neighbours'.
@@ -41,65 +47,58 @@ class Pass(NamedTuple):
     taper: float
     #: Evidence is scaled by the block's size over 8, to this power.
     tilt: float
+    #: The sides of the blocks. The first `hard` have hard edges, and the others a taper.
+    sizes: tuple[int, ...] = (4, 8, 16, 32)
+    hard: int = 4
+    #: Evidence in tapered blocks is scaled by this.
+    boost: float = 1.0
+    #: A coefficient with gain g follows its own noise by ``g + steepness * g * (1 - g)``.
+    steepness: float = 0.0
 
 
 Recipe = tuple[Pass, ...]
 #: Called with the number of rows that a pass has just finished.
 Report = Callable[[int], object]
-
-
-# The constants come from coordinate searches on scikit-image's motorcycle, rocket, brick, gravel,
-# immunohistochemistry, page, moon and grass; the benchmark's images had no part in them.
-#: For denoising, chosen at noise of 15, 25 and 50/255.
-BEST = (
-    Pass((8, 8, 8, 4), (4.0, 1.0, 0.65, 0.22), (0.1, 0.011, 0.04), 4.0, 7.0, -0.1),
-    Pass((8, 16, 8, 4), (1.35, 1.0, 0.64, 0.21), (0.87, 0, 0), 1.5, 2.1, 0.045),
-)
-#: The same with fewer shifts, for use inside iterations.
-QUICK = (BEST[0]._replace(shifts=(4, 4, 2, 2)), BEST[1]._replace(shifts=(4, 4, 4, 2)))
-#: For the first rounds of ADMM: large blocks carry structure across gaps.
-WIDE = tuple(
-    step._replace(
-        weights=tuple(w * (size / 8) ** 2 for w, size in zip(step.weights, SIZES, strict=True))
-    )
-    for step in QUICK
-)
-#: For the faint noise that is left in the last rounds of message passing.
-POLISH = (
-    Pass((8, 8, 4, 2), (5.1, 1.0, 0.5, 0.36), (0.1, 0.018, 0.074), 6.6, 7.0, 0.14),
-    Pass((8, 8, 8, 4), (2.2, 1.0, 0.7, 0.2), (0.43, 0, 0), 3.4, 3.8, 0.18),
-)
+#: Gives the variance in each subband of a block of some shape, where the noise is not white.
+Colour = Callable[[tuple[int, ...]], Array] | None
 
 
 @lru_cache(maxsize=64)
-def rule(frame: Any, shape: tuple[int, int], grid: int, step: Pass, dtype: Any) -> shrinkage.Rule:
-    """Return how pass `step` treats blocks of `shape` from the `grid`-th of `SIZES`."""
-    size, shifts, weight = SIZES[grid], step.shifts[grid], step.weights[grid]
+def _rule(frame: Any, shape: tuple[int, ...], grid: int, step: Pass, dtype: Any) -> shrinkage.Rule:
+    """Return how pass `step` treats blocks of `shape` from the `grid`-th of its sizes."""
+    size, taper = step.sizes[grid], np.empty(0)
+    if grid < step.hard:
+        window = math.prod(np.ix_(*(np.kaiser(side + 2, step.taper)[1:-1] for side in shape)))
+    else:
+        # Under a taper no constant is left to leak, so the DADCF's further directions pay.
+        frame, taper = DADCF if frame is RDADCF else frame, sine_window(shape)
+        taper /= np.sqrt(np.mean(taper**2))
+        window = taper**2
     factors = block_factors(frame, shape, dtype)
     # All atoms have one norm, so a coefficient's noise has a variance of one over `planes`.
-    planes = factors.outputs // (shape[0] * shape[1])
+    planes = factors.outputs // math.prod(shape)
     energies = np.array(step.energies) * planes * (size / 8) ** step.tilt
-    window = np.outer(*(np.kaiser(side + 2, step.taper)[1:-1] for side in shape))
-    window *= weight / shifts / window.mean()
-    numbers = np.array([*energies, step.risk * planes], dtype)
-    return shrinkage.Rule(factors, window.astype(dtype).ravel(), numbers)
+    energies *= 1 if grid < step.hard else step.boost
+    window = window * (step.weights[grid] / step.shifts[grid] / np.mean(window))
+    arrays = window, [*energies, step.risk * planes, step.steepness], taper, np.ones(shape)
+    return shrinkage.Rule(factors, *(np.array(each, dtype).ravel() for each in arrays))
 
 
-def origins(length: int, size: int, shift: int) -> Array:
+def _origins(length: int, size: int, shift: int) -> Array:
     """Return where blocks start along an axis. Those that would stick out are moved inside."""
     return np.unique(np.clip(np.arange(shift - size, length, size), 0, max(length - size, 0)))
 
 
 @lru_cache(maxsize=64)
 def _corners(
-    rows: int, width: int, top: int, size: int, shifts: int, dtype: Any
+    shape: tuple[int, ...], strip: range, size: int, shifts: int, dtype: Any
 ) -> tuple[Array, int]:
-    """Return the flat corners, from row `top` on, of one strip's blocks, and their number."""
+    """Return the flat corners, from its top, of the blocks that start in a strip, and how many."""
     corners = []
-    for down, across in spread_shifts((size, size), shifts):
-        starts = origins(rows, size, down) - top
-        starts = starts[(starts >= 0) & (starts < _STRIP)]
-        corners.append((starts[:, None] * width + origins(width, size, across)).ravel())
+    for shift in spread_shifts((size,) * len(shape), shifts):
+        rows, *rest = (_origins(n, size, at) for n, at in zip(shape, shift, strict=True))
+        rows = rows[(rows >= strip.start) & (rows < strip.stop)] - strip.start
+        corners.append(np.ravel_multi_index(np.ix_(rows, *rest), shape).ravel())
     flat = np.concatenate(corners)
     return (fill_lanes(flat, dtype) if flat.size else flat), flat.size
 
@@ -109,52 +108,102 @@ def _one_pass(
     pilot: Array,
     frame: Any,
     step: Pass,
+    colour: Colour,
     workers: int | None,
     done: Report,
+    slopes: Array,
 ) -> Array:
-    (height, width), dtype = noisy.shape, noisy.dtype
+    (height, *rest), dtype = noisy.shape, noisy.dtype
     total, weights = np.zeros(noisy.shape, dtype), np.zeros(noisy.shape, dtype)
-    images = [image.reshape(-1) for image in (noisy, pilot, total, weights)]
-    rules = [
-        rule(frame, (min(size, height), min(size, width)), grid, step, dtype)
-        for grid, size in enumerate(SIZES)
-    ]
+    images = [image.reshape(-1) for image in (noisy, pilot, total, weights, slopes)]
+    strides = [stride // dtype.itemsize for stride in total.strides]
+    # Rows in one job. No block is taller, so only adjacent strips overlap.
+    strip, layers = max(*step.sizes, _STRIP if noisy.ndim == 2 else 0), []
+    for grid, size in enumerate(step.sizes):
+        shape = tuple(min(size, side) for side in noisy.shape)
+        rule = _rule(frame, shape, grid, step, dtype)
+        if colour is not None:
+            rule = rule._replace(precision=(1 / colour(shape)).astype(dtype).ravel())
+        layers.append((rule, layout(shape, strides), size, step.shifts[grid]))
 
     def strips(tops: range, start: int, stop: int) -> None:
-        lengths = [shrinkage.work_size(each.factors) * lane_count(dtype) for each in rules]
-        works = [aligned(length, dtype, zeros=True) for length in lengths]
-        for top in tops[start:stop]:
-            views = tuple(image[top * width :] for image in images)
-            # All strips away from the top and the bottom have the same blocks.
-            above = min(top, _STRIP)
-            rows = above + min(height - top, 2 * _STRIP)
-            for each, work, size, shifts in zip(rules, works, SIZES, step.shifts, strict=True):
-                corners, count = _corners(rows, width, above, size, shifts, dtype)
-                shrinkage.shrink(each, views, corners, count, width, work)
-            done(min(_STRIP, height - top))
+        for rule, where, size, shifts in layers:
+            work = aligned(shrinkage.work_size(rule.factors) * lane_count(dtype), dtype, zeros=True)
+            for top in tops[start:stop]:
+                views = tuple(image[top * strides[0] :] for image in images)
+                # All strips away from the top and the bottom have the same blocks.
+                above = min(top, strip)
+                shape = (above + min(height - top, 2 * strip), *rest)
+                corners, count = _corners(shape, range(above, above + strip), size, shifts, dtype)
+                shrinkage.shrink(rule, views, corners, count, where, work)
+        done(sum(min(strip, height - top) for top in tops[start:stop]))
 
-    for first in (0, _STRIP):
-        tops = range(first, height, 2 * _STRIP)
+    for first in (0, strip):
+        tops = range(first, height, 2 * strip)
         run_split(partial(strips, tops), len(tops), thread_count(workers, 16 * noisy.size))
     total /= weights
+    if slopes.size:
+        slopes /= weights
     return total
+
+
+def _mixed(noisy: Array, first: Array, second: Array, slopes: Array) -> Array:
+    """Mix two estimates, pixel by pixel, by Stein's unbiased estimate of the local risk.
+
+    `slopes` is the second's covariance with the noise less the first's. All three are used up.
+    """
+
+    def local(values: Array) -> Array:
+        for _ in range(2):
+            ndimage.uniform_filter(values, _WINDOW[values.ndim], output=values)
+        return values
+
+    second -= first
+    np.subtract((noisy - first) * second, slopes, out=slopes)
+    share = local(slopes) / (local(second * second) + 1e-4)
+    first += share.clip(0, 1) * second
+    return first
+
+
+def reach(recipes: Sequence[Recipe], axes: int) -> int:
+    """Return how far from a pixel `shrink` looks."""
+    return max(sum(max(step.sizes) for step in recipe) for recipe in recipes) + _WINDOW[axes]
 
 
 def shrink(
     image: Array,
     sigma: float,
     frame: type[BlockFrame],
-    recipe: Recipe,
+    recipes: Sequence[Recipe],
     workers: int | None,
-    done: Report,
+    colour: Colour = None,
+    done: Report = int,
 ) -> Array:
-    """Return a finite 2-D float image with white noise of standard deviation `sigma` removed."""
+    """Return a finite float image or volume with noise of standard deviation `sigma` removed.
+
+    Given two recipes, it mixes their results. The second is of tapered blocks.
+    """
     peak = max(float(image.max()), -float(image.min()))
     if sigma <= peak * np.finfo(image.dtype).eps or peak == 0:
         return image.copy()
-    noisy = np.divide(image, sigma, order="C")
-    estimate = np.empty(0, image.dtype)
-    for step in recipe:
-        estimate = _one_pass(noisy, estimate, frame, step, workers, done)
+    none = np.empty(0, image.dtype)
+
+    def passes(noisy: Array, recipe: Recipe, wanted: bool) -> tuple[Array, Array]:
+        estimate = slopes = none
+        for step in recipe:
+            if wanted and step is recipe[-1]:
+                slopes = np.zeros(noisy.shape, noisy.dtype)
+            estimate = _one_pass(noisy, estimate, frame, step, colour, workers, done, slopes)
+        return estimate, slopes
+
+    noisy = np.divide(image, float(sigma), order="C")
+    estimate, slopes = passes(noisy, recipes[0], len(recipes) > 1)
+    for recipe in recipes[1:]:
+        margin = max(recipe[0].sizes) // 4  # Tapers would leave the border weakly covered.
+        inside, noisy = (slice(margin, -margin),) * image.ndim, np.pad(noisy, margin, "symmetric")
+        second, others = passes(noisy, recipe, True)
+        np.subtract(others[inside], slopes, out=slopes)
+        del others
+        estimate = _mixed(noisy[inside], estimate, second[inside], slopes)
     estimate *= sigma
     return estimate

@@ -7,12 +7,12 @@ from pylops_dadcf._checks import Array
 from pylops_dadcf._inverse.measurement import Measurement
 from pylops_dadcf._inverse.vectors import norm
 from pylops_dadcf.restoration.choice import Choice
-from pylops_dadcf.restoration.forms import Layout
+from pylops_dadcf.restoration.layout import Layout
 
 #: The most of the signal's energy that a prediction may miss.
 _MISSED = 0.5
 #: How many times worse than at the best level a given sigma may predict.
-_WORSE = 1.5
+_WORSE = 1.2
 
 
 def unpredicted(choice: Choice, suspect: str) -> str | None:
@@ -23,7 +23,8 @@ def unpredicted(choice: Choice, suspect: str) -> str | None:
             f"unseen measurements are predicted {error / choice.least:.1f} times worse than with "
             "a higher noise level, so sigma is too small: raise it, or leave it out"
         )
-    if error > 0.98 * spread or error**2 - noise**2 > _MISSED * (spread**2 - noise**2):
+    luck = min(0.02 + 1.5 / choice.unseen**0.5, 0.2)
+    if error > (1 - luck) * spread or error**2 - noise**2 > _MISSED * (spread**2 - noise**2):
         return (
             f"unseen measurements are predicted with {min(error / spread, 1):.0%} of the error "
             f"that a flat image makes. There are too few, they are all noise, or {suspect}"
@@ -53,3 +54,23 @@ def imaginary(measurement: Measurement, layout: Layout, misfit: Array) -> str | 
         "the data hold an imaginary part that no real image explains, so the object is probably "
         "complex: pass domain='complex'"
     )
+
+
+def wrong_blur(error: float, plain: float, turned: float, coloured: bool, told: bool) -> str | None:
+    """Return the fault of a kernel, from the errors in predicting pixels that were set aside.
+
+    They are those of the kernel, of `plain` interpolation, and of the kernel `turned` over.
+    """
+    if turned < 0.95 * error:
+        return (
+            f"psf predicts unseen pixels {error / turned - 1:.0%} worse than numpy.flip(psf) does, "
+            "so it is probably flipped: it is applied by convolution, not correlation"
+        )
+    if error > (0.65 if coloured else 1.15) * plain:
+        noise = "sigma is too small" if told else "the noise is strong and far from white"
+        return (
+            "the picture holds detail that psf would have removed, and unseen pixels are predicted "
+            f"with {error / plain:.0%} of plain interpolation's error, so the result may be worse "
+            f"than the input. Either psf is too wide or of the wrong shape, or {noise}"
+        )
+    return None

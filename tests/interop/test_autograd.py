@@ -15,22 +15,24 @@ DIMS = (6, 9)
 def test_torch_gradients_are_the_adjoint(name, batch, flatten):
     torch = pytest.importorskip("torch", reason="needs the interop extra")
     Op = OPERATORS[name](DIMS, block=4)
-    A, shape = Op.todense(), (54,) if flatten else DIMS
+    A, shape = Op.todense(), Op.shape[1:] if flatten else Op.dims
     x = torch.tensor(random((*batch, *shape)), requires_grad=True)
     y = pylops.TorchOperator(Op, batch=bool(batch), flatten=flatten).apply(x)
     weights = random(tuple(y.shape), 1)
     y.backward(torch.tensor(weights))
     assert_allclose(
-        y.detach().reshape(-1, len(A)), x.detach().numpy().reshape(-1, 54) @ A.T, atol=1e-12
+        y.detach().reshape(-1, len(A)),
+        x.detach().numpy().reshape(-1, Op.shape[1]) @ A.T,
+        atol=1e-12,
     )
-    assert_allclose(x.grad.reshape(-1, 54), weights.reshape(-1, len(A)) @ A, atol=1e-12)
+    assert_allclose(x.grad.reshape(-1, Op.shape[1]), weights.reshape(-1, len(A)) @ A, atol=1e-12)
 
 
 @pytest.mark.parametrize("name", OPERATORS)
 def test_jax_arrays_stay_jax_arrays(name):
     jax = pytest.importorskip("jax", reason="needs the interop extra")
     Op = OPERATORS[name](DIMS, block=4, dtype="float32")
-    x, y = random(54).astype("f4"), random(Op.shape[0]).astype("f4")
+    x, y = random(Op.shape[1]).astype("f4"), random(Op.shape[0]).astype("f4")
     wrapped = pylops.JaxOperator(Op)
     routes = [(f, x, Op @ x) for f in (Op.dot, jax.jit(Op.matvec), wrapped.dot)]
     routes += [(f, y, Op.H @ y) for f in (Op.H.dot, jax.jit(Op.rmatvec), wrapped.H.dot)]

@@ -46,10 +46,10 @@ def test_composition(name):
 @pytest.mark.parametrize("name", OPERATORS)
 def test_shaped_input(name):
     Op, A, _ = with_matrix(name)
-    x, batch = random(DIMS), random((*DIMS, 3))
+    x, batch = random(Op.dims), random((*Op.dims, 3))
     assert_allclose(Op @ x, (A @ x.ravel()).reshape(Op.dimsd), atol=1e-12)
     assert_allclose(Op @ batch, (A @ batch.reshape(-1, 3)).reshape(*Op.dimsd, 3), atol=1e-12)
-    assert (Op.H @ Op @ x).shape == DIMS
+    assert (Op.H @ Op @ x).shape == Op.dims
     assert_allclose((pylops.VStack([Op, Op]) @ x).ravel(), np.tile(A @ x.ravel(), 2), atol=1e-12)
 
 
@@ -57,7 +57,7 @@ def test_shaped_input(name):
 @pytest.mark.parametrize("name", OPERATORS)
 def test_block_diagonal_on_two_processes(name):
     Op, A, _ = with_matrix(name)
-    both, x = pylops.BlockDiag([Op, Op], nproc=2), random(108)
+    both, x = pylops.BlockDiag([Op, Op], nproc=2), random(2 * Op.shape[1])
     try:
         y = both @ x
         assert_allclose(y, linalg.block_diag(A, A) @ x, atol=1e-12)
@@ -71,10 +71,10 @@ def test_block_diagonal_on_two_processes(name):
 @pytest.mark.filterwarnings("ignore:divide by zero")  # PyLops's lsqr, when one step is exact.
 def test_least_squares_solvers(name):
     Op, A, _ = with_matrix(name)
-    y = Op @ random(54)
+    y = Op @ random(Op.shape[1])
     best = np.linalg.lstsq(A, y)[0]
     assert_allclose(
-        lsqr(Op, y, x0=np.zeros(DIMS, Op.dtype), niter=200)[0], best.reshape(DIMS), atol=1e-5
+        lsqr(Op, y, x0=np.zeros(Op.dims, Op.dtype), niter=200)[0], best.reshape(Op.dims), atol=1e-5
     )
     assert_allclose(sparse_linalg.lsqr(Op, y, atol=1e-12, btol=1e-12)[0], best, atol=1e-8)
     assert_allclose(sparse_linalg.lsmr(Op, y, atol=1e-12, btol=1e-12)[0], best, atol=1e-8)
@@ -105,17 +105,19 @@ def _proximal_gradient(S, R, y):
 
 def _linearised_admm(S, R, y):
     data = pyproximal.L2(b=R.rmatvec(y))
-    return LinearizedADMM(data, pyproximal.L1(0.1), S, np.zeros(54), tau=1.0, mu=0.1, niter=4)[0]
+    return LinearizedADMM(
+        data, pyproximal.L1(0.1), S, np.zeros(S.shape[1]), tau=1.0, mu=0.1, niter=4
+    )[0]
 
 
 @pytest.mark.parametrize("name", REAL)
 @pytest.mark.parametrize(
     "solve", [_fista, _split_bregman, _admm, _linearised_admm, _proximal_gradient]
 )
-@pytest.mark.parametrize("shape", [DIMS, (54,)])
-def test_sparse_solvers_treat_it_as_its_matrix(name, solve, shape):
+@pytest.mark.parametrize("flat", [False, True])
+def test_sparse_solvers_treat_it_as_its_matrix(name, solve, flat):
     Op, _, dense = with_matrix(name)
-    R = pylops.Restriction(shape, [0, 2, 3, 5], axis=0)
+    R = pylops.Restriction(Op.shape[1] if flat else Op.dims, [0, 2, 3, 5], axis=0)
     expected = solve(dense, R, random(R.shape[0]))
     assert np.abs(expected).max() > 1e-3
     assert_allclose(solve(Op, R, random(R.shape[0])).ravel(), expected.ravel(), atol=1e-9)
@@ -124,7 +126,7 @@ def test_sparse_solvers_treat_it_as_its_matrix(name, solve, shape):
 @pytest.mark.parametrize("name", REAL)
 def test_forceflat_makes_an_operator_fit_pyproximals_l2(name):
     Op = OPERATORS[name](DIMS, forceflat=True)
-    x, y = random(54), Op @ random(54, 1)
+    x, y = random(Op.shape[1]), Op @ random(Op.shape[1], 1)
     data = pyproximal.L2(Op=Op, b=y)
     assert_allclose(data.grad(x), Op.rmatvec(Op @ x - y), atol=1e-12)
     assert_allclose(x - data.prox(x, 0.01), 0.01 * data.grad(data.prox(x, 0.01)), atol=1e-4)

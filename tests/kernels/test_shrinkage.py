@@ -28,7 +28,7 @@ def gains(c, pilot, step, size):
 
 def one_pass(noisy, pilot, kind, step):
     total, weights = np.zeros_like(noisy), np.zeros_like(noisy)
-    for size, shifts, weight in zip(shrinkage.SIZES, step.shifts, step.weights, strict=True):
+    for size, shifts, weight in zip(step.sizes, step.shifts, step.weights, strict=True):
         shape = tuple(np.minimum(size, noisy.shape))
         frame = kind(shape, shape, engine="numpy")
         window = np.outer(*(np.kaiser(side + 2, step.taper)[1:-1] for side in shape))

@@ -10,7 +10,7 @@ from pylops_dadcf.restoration.priors import TotalVariation
 
 
 def twin(noisy, steps=20, tau=0.1):
-    axes = [axis for axis in range(1, noisy.ndim)]
+    axes = range(1, noisy.ndim)
     x, ahead, dual = noisy, noisy, np.zeros((len(axes), *noisy.shape))
     for _ in range(steps):
         ends = [ahead.take([-1], axis) for axis in axes]

@@ -94,7 +94,8 @@ def test_memory_layouts_do_not_matter_and_inputs_are_untouched(name, tmp_path):
 
 @every
 def test_pickle_and_deep_copy(name):
-    Op, x = OPERATORS[name](DIMS), random(DIMS)
+    Op = OPERATORS[name](DIMS)
+    x = random(Op.dims)
     expected = Op @ x
     for twin in (
         pickle.loads(pickle.dumps(Op)),

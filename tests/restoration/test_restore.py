@@ -7,7 +7,7 @@ from samples import photograph, psnr, random
 import pylops_dadcf as dadcf
 from pylops_dadcf import recover, restore
 from pylops_dadcf._inverse.measurement import Measurement
-from pylops_dadcf.restoration.forms import Layout
+from pylops_dadcf.restoration.layout import Layout
 from pylops_dadcf.restoration.message_passing import scrambles
 from pylops_dadcf.restoration.posing import Posed
 
@@ -56,7 +56,7 @@ def test_a_dense_random_matrix_is_not_mistaken_for_noise():
     )
 
 
-@pytest.mark.parametrize("name", ["noiselets", "pixels", "blur"])
+@pytest.mark.parametrize("name", ["noiselets", "pixels", "complex"])
 def test_scale_sign_and_precision(name):
     Op = OPS[name]
     y = Op @ X.ravel()

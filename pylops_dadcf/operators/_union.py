@@ -1,0 +1,128 @@
+"""What frames on several grids share."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from pylops.utils.backend import get_array_module
+from pyproximal import L1, ProxOperator, VStack
+
+from pylops_dadcf._checks import Array, Dims, Pair
+from pylops_dadcf.operators._base import Frame, applied
+from pylops_dadcf.operators._frame import BlockFrame
+from pylops_dadcf.operators.dadcfpyramid import DADCFPyramid
+
+
+class Union(Frame):
+    """One block frame on several grids, each behind a window. The squared windows sum to one."""
+
+    def __init__(
+        self,
+        frame_class: type[BlockFrame],
+        dims: Dims,
+        block: Pair,
+        shifts: Sequence[Pair],
+        name: str,
+        options: dict[str, Any],
+    ) -> None:
+        if not (isinstance(frame_class, type) and issubclass(frame_class, BlockFrame)):
+            raise TypeError(f"frame_class must be a class such as RDADCF, got {frame_class!r}")
+        if issubclass(frame_class, DADCFPyramid) and not options.setdefault("tight", True):
+            raise ValueError(
+                f"a {type(self).__name__} is Parseval, so its pyramid needs tight=True"
+            )
+        self.frames = [frame_class(dims, block, shift=shift, **options) for shift in shifts]
+        self.shifts = [frame.shift for frame in self.frames]
+        first = self.frames[0]
+        self.block, self.axes, self.shift = first.block, first.axes, first.shift
+        dimsd = (len(self.frames), *max(frame.dimsd for frame in self.frames))
+        super().__init__(first.dims, dimsd, first.dtype, name, first.engine, first.workers)
+        self.forceflat = first.forceflat
+
+    def _window(self, frame: BlockFrame) -> Array:
+        """Return what multiplies the image before a member; it broadcasts."""
+        raise NotImplementedError
+
+    def _atom_window(self) -> Array:
+        """Return that window over one whole block."""
+        raise NotImplementedError
+
+    def _windowed(self, frame: BlockFrame, x: Array) -> Array:
+        return x * get_array_module(x).asarray(self._window(frame), dtype=np.finfo(x.dtype).dtype)
+
+    def _forward(self, x: Array) -> Array:
+        xp, length = get_array_module(x), self.dimsd[1]
+        parts = [applied(frame, self._windowed(frame, x)) for frame in self.frames]
+        return xp.stack([p if len(p) == length else xp.pad(p, (0, length - len(p))) for p in parts])
+
+    def _members(self, c: Array) -> list[tuple[BlockFrame, Array]]:
+        return [(frame, c[k, : frame.dimsd[0]]) for k, frame in enumerate(self.frames)]
+
+    def _backward(self, y: Array) -> Array:
+        total: Any = sum(
+            self._windowed(frame, applied(frame, c, adjoint=True)) for frame, c in self._members(y)
+        )
+        return total
+
+    def subbands(self, c: Array) -> list[Array]:
+        """Regroup each grid's coefficients by subband.
+
+        Parameters
+        ----------
+        c : numpy.ndarray
+            Coefficients, flat or of shape ``dimsd``.
+
+        Returns
+        -------
+        list of numpy.ndarray
+            One array per grid, as from :meth:`RDADCF.subbands`.
+
+        Examples
+        --------
+        >>> from pylops_dadcf import BlockDCT, ShiftedFrame
+        >>> frame = ShiftedFrame(BlockDCT, (16, 16), shifts=2)
+        >>> [bands.shape for bands in frame.subbands(frame @ np.ones((16, 16)))]
+        [(8, 8, 2, 2), (8, 8, 3, 3)]
+        """
+        return [frame.subbands(part) for frame, part in self._members(self._coefficients(c))]
+
+    def atoms(self) -> Array:
+        """Return the atoms of a whole block, which all grids share.
+
+        Returns
+        -------
+        numpy.ndarray
+            As from :meth:`RDADCF.atoms`, times the window, which for a :class:`ShiftedFrame` is
+            one over the square root of the number of grids.
+
+        Examples
+        --------
+        >>> from pylops_dadcf import BlockDCT, ShiftedFrame
+        >>> ShiftedFrame(BlockDCT, (16, 16), block=4).atoms().shape
+        (4, 4, 4, 4)
+        """
+        return self.frames[0].atoms() * self._atom_window()
+
+    def penalty(self, sigma: float = 1.0) -> ProxOperator:
+        """Return the sum of the grids' penalties.
+
+        Parameters
+        ----------
+        sigma : float, optional
+            Weight of the penalty.
+
+        Returns
+        -------
+        pyproximal.ProxOperator
+            For flat coefficients.
+
+        Examples
+        --------
+        >>> from pylops_dadcf import RDADCF, ShiftedFrame
+        >>> type(ShiftedFrame(RDADCF, (16, 16)).penalty()).__name__
+        'L1'
+        """
+        each = [frame.penalty(sigma) for frame in self.frames]
+        if isinstance(each[0], L1):
+            return each[0]
+        return VStack(each, nn=[frame.shape[0] for frame in self.frames])

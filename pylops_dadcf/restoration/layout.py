@@ -1,0 +1,75 @@
+"""Where a user's array has its channels and its spatial axes."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from pylops_dadcf import _checks
+from pylops_dadcf._checks import Array
+
+
+class Layout(NamedTuple):
+    """Where a user's array has its channels. Inside, every image is (channel, *space)."""
+
+    dims: tuple[int, ...]
+    channel_axis: int | None
+
+    @classmethod
+    def of(cls, dims: tuple[int, ...], channel_axis: Any) -> "Layout":
+        """Check a shape and its channel axis."""
+        if 0 in dims:
+            raise ValueError(f"the image is empty: its shape is {dims}")
+        if len(dims) < 2:
+            raise ValueError(f"the image must have at least two axes, got shape {dims}")
+        if channel_axis is not None and len(dims) == 2:
+            raise ValueError(f"the image has shape {dims}: omit channel_axis")
+        axis = (
+            None if channel_axis is None else _checks.axis("channel_axis", channel_axis, len(dims))
+        )
+        layout = cls(dims, axis)
+        if len(layout.axes) > 3:
+            raise ValueError(
+                f"the image has shape {dims}, with more than three spatial axes: pass "
+                "channel_axis, or restore one volume at a time"
+            )
+        if axis is None and len(layout.axes) == 3 and dims[layout.axes[-1]] <= 4:
+            raise ValueError(
+                f"the image has shape {dims}: pass channel_axis (-1 for RGB), or for a thin volume "
+                "move its short axis to the front"
+            )
+        return layout
+
+    @property
+    def _space(self) -> list[int]:
+        return [axis for axis in range(len(self.dims)) if axis != self.channel_axis]
+
+    @property
+    def axes(self) -> list[int]:
+        """The spatial axes of the user's array. Those of length 1 only make up a second axis."""
+        short = [axis for axis in self._space if self.dims[axis] == 1][: len(self._space) - 2]
+        return [axis for axis in self._space if axis not in short]
+
+    def shape(self, complex_image: bool = False) -> tuple[int, ...]:
+        """Return the shape inside."""
+        channels = 1 if self.channel_axis is None else self.dims[self.channel_axis]
+        return (1 + complex_image) * channels, *(self.dims[axis] for axis in self.axes)
+
+    def split(self, array: Array) -> Array:
+        """Return (channel, *space), of the array or of a chunk of it.
+
+        Complex values become the real parts of all channels, then the imaginary parts.
+        """
+        axis = self.channel_axis
+        image = array[None] if axis is None else np.moveaxis(array, axis, 0)
+        image = image[(slice(None), *(slice(None) if k in self.axes else 0 for k in self._space))]
+        return np.concatenate([image.real, image.imag]) if array.dtype.kind == "c" else image
+
+    def join(self, image: Array, complex_image: bool = False) -> Array:
+        """Undo `split`."""
+        if complex_image:
+            image = image[: len(image) // 2] + 1j * image[len(image) // 2 :]
+        axis = self.channel_axis
+        image = image[
+            (slice(None), *(slice(None) if k in self.axes else None for k in self._space))
+        ]
+        return np.ascontiguousarray(image[0] if axis is None else np.moveaxis(image, 0, axis))
