@@ -31,6 +31,20 @@ def scene(name, size):
     return transform.resize(image[top : top + side, left : left + side], (size, size))
 
 
+def layers(shape, seed=0):
+    """Folded, dipping seismic events of unit spread, with time along the last axis."""
+    rng, (*across, time) = np.random.default_rng(seed), np.indices(shape, sparse=True)
+    wavelet = pylops.utils.wavelets.ricker(0.004 * np.arange(21), 22)[0]
+    image = np.zeros(shape)
+    for _ in range(2):  # Two families of events cross.
+        trace = np.convolve(rng.laplace(size=4 * sum(shape)) ** 3, wavelet, "same")
+        delay = sum(
+            rng.uniform(-1.2, 1.2) * x + 4 * np.sin(x / rng.uniform(12, 25)) for x in across
+        )
+        image += ndimage.map_coordinates(trace, [time + delay + 2 * sum(shape)])
+    return image / image.std()
+
+
 def bell(width, other=None):
     reach = int(3 * max(width, other or 0) + 0.5)
     rows, columns = np.ogrid[-reach : reach + 1, -reach : reach + 1]

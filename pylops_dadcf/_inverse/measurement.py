@@ -11,6 +11,7 @@ from scipy.sparse import linalg as sparse_linalg
 
 from pylops_dadcf import _checks
 from pylops_dadcf._checks import Array
+from pylops_dadcf._inverse.convolution import prepared
 from pylops_dadcf._inverse.vectors import inner, norm, signs
 from pylops_dadcf.operators._base import Operator
 from pylops_dadcf.operators.noiseletsampling import NoiseletSampling
@@ -45,6 +46,7 @@ class Measurement(LinearOperator):
         if not isinstance(Op, Operator):
             self._input = np.promote_types(dtype, _checks.float_type(Op.dtype))
             self._gives_complex = np.iscomplexobj(Op.matvec(np.ones(Op.shape[1], self._input)))
+        self._map = Op if self._gives_complex else prepared(Op, self._input)
         self.complex = self._gives_complex or self.complex_image
         if y.dtype.kind == "c" and not self.complex:
             raise TypeError(
@@ -70,7 +72,7 @@ class Measurement(LinearOperator):
         return np.asarray(y, self.dtype).reshape(-1)
 
     def _matvec(self, x: Array) -> Array:
-        x, apply = x.astype(self._input, copy=False), self.source.matvec
+        x, apply = x.astype(self._input, copy=False), self._map.matvec
         if not self.complex_image:
             return self._real(apply(x))
         real, imaginary = np.split(x, 2)
@@ -80,7 +82,7 @@ class Measurement(LinearOperator):
 
     def pulled_back(self, y: Array) -> Array:
         """Return the adjoint of Op itself, which is complex wherever the data are."""
-        y, apply = y.astype(self._input, copy=False), self.source.rmatvec
+        y, apply = y.astype(self._input, copy=False), self._map.rmatvec
         if not self.complex:
             return apply(y).real
         y = y[: y.size // 2] + 1j * y[y.size // 2 :]

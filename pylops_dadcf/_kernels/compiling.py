@@ -7,41 +7,79 @@ from typing import Any
 
 import numba
 import numpy as np
+from llvmlite import ir
+from numba.core import cgutils
+from numba.core.ccallback import CFunc
+from numba.extending import intrinsic
 
 from pylops_dadcf._checks import Array
+from pylops_dadcf._kernels.caching import cached
 
 # Kernels allocate nothing, so reference counting (the NRT) would only slow their calls.
 _OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
 # Sums may be reordered for SIMD, but NaN and infinity keep their meaning.
 _FASTMATH = {"contract", "reassoc", "nsz"}
 _CACHE_LINE = 64
+_FOLDER = Path(__file__).parent
 _SOURCES = hashlib.sha256(
-    b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
-).hexdigest()[:8]
+    b"".join(map(Path.read_bytes, [*sorted(_FOLDER.glob("*.py")), _FOLDER.parent / "bases.py"]))
+).hexdigest()
+#: Whether Numba compiles. The kernels use raw pointers, so they cannot run as plain Python.
+ENABLED = not numba.config.DISABLE_JIT
 
 
-def _name_after_sources(function: Callable[..., Any]) -> None:
+class CompilerOff(RuntimeError):
+    """A kernel without a NumPy twin in the package was called under ``NUMBA_DISABLE_JIT``."""
+
+
+def require_compiler(*_: Any) -> None:
+    """Raise if Numba is switched off."""
+    if not ENABLED:
+        raise CompilerOff(
+            "this needs Numba's compiler: unset NUMBA_DISABLE_JIT (only the operators and recover "
+            "can do without it)"
+        )
+
+
+def _name_after_sources(function: Callable[..., Any], variant: str = "") -> None:
     """Numba checks a kernel's own file alone, so an upgrade of its routines would go unnoticed."""
-    function.__qualname__ = f"{function.__name__}_{_SOURCES}"
+    digest = hashlib.sha256((_SOURCES + variant).encode()).hexdigest()
+    function.__qualname__ = f"{function.__name__}_{digest[:12]}"
 
 
 def kernel(function: Callable[..., Any]) -> Any:
     """Compile an entry point, cached on disk wherever Numba finds a writable folder."""
+    if not ENABLED:
+        return require_compiler
     _name_after_sources(function)
-    try:
-        return numba.njit(cache=True, fastmath=_FASTMATH, **_OPTIONS)(function)
-    except RuntimeError:  # Read-only install and no writable home: compile in each process.
-        return numba.njit(fastmath=_FASTMATH, **_OPTIONS)(function)
+    return cached(numba.njit(fastmath=_FASTMATH, **_OPTIONS)(function), function)
 
 
-def addressable(function: Callable[..., Any], signature: Any) -> Any:
-    """Compile a function now, cached like a kernel, for kernels to call by its address."""
+def addressable(function: Callable[..., Any], signature: Any, variant: str = "") -> Any:
+    """Compile a function now, cached like a kernel, for kernels to `call` by its address.
+
+    Closures of one function must differ in `variant`.
+    """
+    require_compiler()
+    _name_after_sources(function, variant)
     options = {"error_model": "numpy", "_nrt": False}
-    _name_after_sources(function)
-    try:
-        return numba.cfunc(signature, cache=True, **options)(function)
-    except RuntimeError:
-        return numba.cfunc(signature, **options)(function)
+    callback = cached(
+        CFunc(function, (signature.args, signature.return_type), {}, options), function
+    )
+    callback.compile()
+    return callback
+
+
+@intrinsic
+def call(_: Any, address: Any, arguments: Any) -> Any:
+    """Call the `addressable` function at `address` with a tuple of pointers and integers."""
+
+    def codegen(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        values = cgutils.unpack_tuple(builder, args[1])
+        kind = ir.FunctionType(ir.VoidType(), [value.type for value in values])
+        builder.call(builder.inttoptr(args[0], kind.as_pointer()), values)
+
+    return numba.types.none(numba.types.intp, arguments), codegen
 
 
 def routine(function: Callable[..., Any]) -> Any:

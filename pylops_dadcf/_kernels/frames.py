@@ -1,59 +1,84 @@
-"""Block frames of whole arrays."""
+"""Block frames of whole arrays: any blocks through tiles, and the sharing out of all of them."""
 
+import math
 from collections.abc import Sequence
-from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple, Protocol
 
 from pylops_dadcf._checks import Array
-from pylops_dadcf._kernels.compiling import aligned, kernel, source
+from pylops_dadcf._kernels.compiling import inlined, kernel
 from pylops_dadcf._kernels.factors import Factors, workspace
-from pylops_dadcf._kernels.queues import job_queues, next_job
-from pylops_dadcf._kernels.simd import lane_count, lanes, scalars, vectors
-from pylops_dadcf._kernels.threads import run_split, thread_count
+from pylops_dadcf._kernels.simd import Pointer, lane_count, lanes, scalars, vectors
+from pylops_dadcf._kernels.threads import SHARES_PER_THREAD, run_split, thread_count
 from pylops_dadcf._kernels.tiles import SPARE, analyse, synthesise
-from pylops_dadcf._kernels.transpose import announce, gather, scatter
+from pylops_dadcf._kernels.transpose import announce, gather, scatter, scatter_add
+
+
+class Part(Protocol):
+    """All blocks of one shape in an array, as jobs that touch different pixels.
+
+    The coefficients are one optional low-pass value per block, then planes shaped like the array.
+    A part with a window applies it to the pixels, and its adjoint adds to those that are there.
+    """
+
+    @property
+    def jobs(self) -> int:
+        """The number of jobs."""
+
+    @property
+    def cost(self) -> int:
+        """Their work in all, as a number of plain pixels."""
+
+    def run(self, x: Array, out: Array, adjoint: bool, start: int, stop: int) -> None:
+        """Do some of the jobs."""
 
 
 class Blocks(NamedTuple):
-    """All blocks of one shape in an array.
-
-    The coefficients are one optional low-pass value per block, then planes shaped like the array.
-    """
+    """A `Part` whose jobs are tiles."""
 
     factors: Factors
     #: Block depth, height and width, then the array's strides (in items) along them.
     layout: tuple[int, ...]
-    #: Flat index of each block's first pixel, filled up to whole tiles.
+    #: Flat index of each block's first pixel, filled up to whole tiles, and the number of blocks.
     corners: Array
-    #: Index of each block's low-pass value; empty if the frame has none.
+    blocks: int
+    #: Index of each block's low-pass value, and the window of a block. Either may be empty.
     lowpass: Array
+    window: Array
 
     @property
-    def tiles(self) -> int:
+    def jobs(self) -> int:
         """The number of tiles."""
-        return self.corners.size // lane_count(self.factors.analysis.dtype)
+        return self.corners.size // lane_count(self.window.dtype)
 
-    def threads(self, workers: int | None) -> int:
-        """Return the number of threads that these blocks are worth."""
+    @property
+    def cost(self) -> int:
+        """Large blocks and narrow vectors make a pixel cost more than moving it does."""
         depth, height, width = self.layout[:3]
-        # Large blocks and narrow vectors make a pixel cost more than moving it does.
-        cost = max(1, (height + width) // (2 * lane_count(self.factors.analysis.dtype)))
-        return thread_count(workers, self.corners.size * depth * height * width * cost)
+        each = max(1, (height + width) // (2 * lane_count(self.window.dtype)))
+        return self.corners.size * depth * height * width * each
+
+    def run(self, x: Array, out: Array, adjoint: bool, start: int, stop: int) -> None:
+        """Do some of the tiles."""
+        work = workspace(self.factors, 1 + SPARE)
+        (_adjoint if adjoint else _forward)(self, x, out, work, start, stop)
+
+
+@inlined
+def _apply_window(window: Array, tile: Pointer) -> None:
+    for k in range(len(window)):
+        tile[k] = tile[k] * window[k]
 
 
 @kernel
-def _forward(blocks: Blocks, x: Array, out: Array, work: Array, queues: Array, home: int) -> None:
+def _forward(blocks: Blocks, x: Array, out: Array, work: Array, start: int, stop: int) -> None:
     factors, tile = blocks.factors, vectors(work)
     area = factors.depth * factors.height * factors.width
     planes = (factors.outputs - (len(blocks.lowpass) > 0)) // area
     first = scalars(out) + (len(out) - planes * len(x))
-    number = stop = 0
-    for _ in range(len(blocks.corners) // lanes(tile)):
-        number, stop = next_job(queues, home, number, stop)
-        if number == stop:
-            break
+    for number in range(start, stop):
         corners = scalars(blocks.corners) + number * lanes(tile)
         gather(scalars(x), corners, tile, blocks.layout)
+        _apply_window(blocks.window, tile)
         for plane in range(planes):
             announce(first + plane * len(x), corners, lanes(tile), blocks.layout)
         analyse(factors, tile, tile + factors.span)
@@ -68,16 +93,12 @@ def _forward(blocks: Blocks, x: Array, out: Array, work: Array, queues: Array, h
 
 
 @kernel
-def _adjoint(blocks: Blocks, c: Array, out: Array, work: Array, queues: Array, home: int) -> None:
+def _adjoint(blocks: Blocks, c: Array, out: Array, work: Array, start: int, stop: int) -> None:
     factors, tile = blocks.factors, vectors(work)
     area = factors.depth * factors.height * factors.width
     planes = (factors.outputs - (len(blocks.lowpass) > 0)) // area
     first = scalars(c) + (len(c) - planes * len(out))
-    number = stop = 0
-    for _ in range(len(blocks.corners) // lanes(tile)):
-        number, stop = next_job(queues, home, number, stop)
-        if number == stop:
-            break
+    for number in range(start, stop):
         corners = scalars(blocks.corners) + number * lanes(tile)
         for plane in range(planes):
             gather(first + plane * len(out), corners, tile + plane * area, blocks.layout)
@@ -89,23 +110,30 @@ def _adjoint(blocks: Blocks, c: Array, out: Array, work: Array, queues: Array, h
         for plane in range(planes if number + 1 < stop else 0):
             announce(first + plane * len(out), corners + lanes(tile), lanes(tile), blocks.layout)
         synthesise(factors, tile, tile + factors.span)
-        scatter(scalars(out), corners, tile, blocks.layout)
-
-
-def _share(
-    loop: Any, blocks: Blocks, x: Array, out: Array, queues: Array, home: int, _: int
-) -> None:
-    loop(blocks, x, out, workspace(blocks.factors, 1 + SPARE), queues, home)
+        if not len(blocks.window):
+            scatter(scalars(out), corners, tile, blocks.layout)
+            continue
+        _apply_window(blocks.window, tile)
+        for lane in range(blocks.blocks - number * lanes(tile), lanes(tile)):
+            for k in range(area):  # Spare lanes repeat a block, which must not be added twice.
+                scalars(tile + k)[lane] = 0
+        scatter_add(scalars(out), corners, tile, blocks.layout)
 
 
 def transform(
-    plan: Sequence[Blocks], x: Array, size: int, adjoint: bool, workers: int | None
-) -> Array:
-    """Return the `size` coefficients of `x`, or with `adjoint` the `size` pixels."""
-    x, out = source(x), aligned(size, x.dtype)
-    for blocks in plan:
-        threads = min(blocks.threads(workers), blocks.tiles)
-        queues = job_queues(blocks.tiles, threads)
-        task = partial(_share, _adjoint if adjoint else _forward, blocks, x, out, queues)
-        run_split(task, threads, threads)
-    return out
+    work: Sequence[tuple[Part, Array, Array]], adjoint: bool, workers: int | None
+) -> None:
+    """Run parts, each from a `source` array to a flat one, which write to different places."""
+    total = sum(part.cost for part, _, _ in work)
+    threads, shares = thread_count(workers, total), []
+    # Between shares a thread waits for the interpreter's lock, so short work gets one each.
+    wanted = max(threads, min(SHARES_PER_THREAD * threads, total >> 20)) if threads > 1 else 1
+    for part, x, out in work:
+        count = min(math.ceil(wanted * part.cost / total), part.jobs)
+        shares += [(part, x, out, k, count) for k in range(count)]
+
+    def run(start: int, stop: int) -> None:
+        for part, x, out, k, count in shares[start:stop]:
+            part.run(x, out, adjoint, part.jobs * k // count, part.jobs * (k + 1) // count)
+
+    run_split(run, len(shares), threads)

@@ -8,9 +8,7 @@ from functools import cache
 from typing import Any
 
 import numba
-from llvmlite import ir
 from numba import types
-from numba.extending import intrinsic
 
 from pylops_dadcf._kernels.compiling import addressable, inlined
 from pylops_dadcf._kernels.simd import Pointer, vectors, zero
@@ -68,14 +66,3 @@ def compiled(dtype: Any) -> Any:
     """Return the product for `dtype`, whose ``address`` lasts as long as the process."""
     pointer = types.CPointer(numba.from_dtype(dtype))
     return addressable(_product, types.void(pointer, pointer, pointer, types.intp, types.intp))
-
-
-@intrinsic
-def product(_: Any, address: Any, matrix: Any, x: Any, out: Any, size: Any, count: Any) -> Any:
-    """Call the `compiled` product at `address`."""
-
-    def codegen(context: Any, builder: Any, signature: Any, args: Any) -> None:
-        kind = ir.FunctionType(ir.VoidType(), [arg.type for arg in args[1:]])
-        builder.call(builder.inttoptr(args[0], kind.as_pointer()), args[1:])
-
-    return types.none(types.intp, matrix, x, out, types.intp, types.intp), codegen

@@ -5,21 +5,53 @@ layers can abort a process that forks or calls them from several threads. Work i
 that do not depend on the number of threads, so neither do the results.
 """
 
+import math
 import os
 import threading
 from collections import deque
 from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
+from functools import cache
+from pathlib import Path
 
 # Below this share, waking a thread and moving data to its cache costs what it saves.
 _PIXELS_PER_THREAD = 1 << 18
-_SHARES_PER_THREAD = 4
+SHARES_PER_THREAD = 4
 
 
-def _cores() -> int:
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
+def _numbers(*paths: Path) -> list[float]:
+    try:
+        return [float(word) for path in paths for word in path.read_text().split()]
+    except (OSError, ValueError):  # No such file, or "max".
+        return []
+
+
+@cache
+def cpu_quota(root: Path = Path("/")) -> float:
+    """Return the processors' worth of time that this process's control groups allow it."""
+    try:
+        lines = (root / "proc/self/cgroup").read_text().splitlines()
+    except (OSError, ValueError):
+        lines = []
+    groups = [Path(line.split(":", 2)[-1].lstrip("/")) for line in lines] + [Path()]
+    mount, quota = root / "sys/fs/cgroup", math.inf
+    for group in {folder for each in groups for folder in (each, *each.parents)}:
+        old = (mount / "cpu" / group / f"cpu.cfs_{name}_us" for name in ("quota", "period"))
+        for pair in _numbers(mount / group / "cpu.max"), _numbers(*old):
+            if len(pair) == 2 and min(pair) > 0:
+                quota = min(quota, pair[0] / pair[1])
+    return quota
+
+
+def default_threads() -> int:
+    """Return the least of the affinity, a container's quota and the usual limits on threads."""
+    affinity = getattr(os, "sched_getaffinity", None)
+    limits = [len(affinity(0)) if affinity else os.cpu_count() or 1, cpu_quota()]
+    for name in ("OMP_NUM_THREADS", "NUMBA_NUM_THREADS"):
+        outermost = os.environ.get(name, "").partition(",")[0].strip()
+        if outermost.isdecimal() and int(outermost):
+            limits.append(int(outermost))
+    return math.ceil(min(limits))
 
 
 _pool: ThreadPoolExecutor
@@ -39,7 +71,7 @@ if hasattr(os, "register_at_fork"):
 def thread_count(workers: int | None, pixels: int) -> int:
     """Return how many threads `pixels` of work can keep busy, `workers` at most."""
     useful = pixels // _PIXELS_PER_THREAD
-    return 1 if useful < 2 else min(useful, workers or _cores())
+    return 1 if useful < 2 else min(useful, workers or default_threads())
 
 
 def run_split(task: Callable[[int, int], object], jobs: int, threads: int) -> None:
@@ -49,7 +81,7 @@ def run_split(task: Callable[[int, int], object], jobs: int, threads: int) -> No
         task(0, jobs)
         return
     # Each thread takes shares as it becomes free, so one that starts late holds nobody up.
-    count = min(jobs, _SHARES_PER_THREAD * threads)
+    count = min(jobs, SHARES_PER_THREAD * threads)
     shares = deque((jobs * k // count, jobs * (k + 1) // count) for k in range(count))
 
     def drain() -> None:

@@ -1,9 +1,8 @@
 """Analysis and synthesis of one tile of blocks (see `transpose` and `factors`)."""
 
-from pylops_dadcf._kernels.compiling import inlined, routine
+from pylops_dadcf._kernels.compiling import call, inlined, routine
 from pylops_dadcf._kernels.factors import Factors
 from pylops_dadcf._kernels.mixing import mix
-from pylops_dadcf._kernels.product import product
 from pylops_dadcf._kernels.simd import Pointer, scalars
 
 #: Work buffers that `analyse` and `synthesise` need.
@@ -18,8 +17,8 @@ def _tree(
     for quadrant in range(4):
         vertical = matrices + (quadrant >> 1) * rows * rows
         horizontal = matrices + (2 * rows * rows + (quadrant & 1) * cols * cols)
-        product(address, vertical, x + quadrant * rows * cols, half, rows, cols)
-        product(address, horizontal, half, out + quadrant * rows * cols, cols, rows)
+        call(address, (vertical, x + quadrant * rows * cols, half, rows, cols))
+        call(address, (horizontal, half, out + quadrant * rows * cols, cols, rows))
 
 
 @routine
@@ -68,11 +67,12 @@ def _solid_trees(
         for k in range(8):
             # Each product moves its axis to the end, so three restore the order.
             part, result = x + (tree * step + k * size), out + (8 * tree + k) * size
-            product(address, first + (k >> 2) * deep * deep, part, spare, deep, rows * cols)
-            product(
-                address, second + (k >> 1 & 1) * rows * rows, spare, spare + size, rows, cols * deep
+            call(address, (first + (k >> 2) * deep * deep, part, spare, deep, rows * cols))
+            call(
+                address,
+                (second + (k >> 1 & 1) * rows * rows, spare, spare + size, rows, cols * deep),
             )
-            product(address, third + (k & 1) * cols * cols, spare + size, result, cols, deep * rows)
+            call(address, (third + (k & 1) * cols * cols, spare + size, result, cols, deep * rows))
 
 
 @routine

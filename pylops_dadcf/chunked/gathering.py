@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from pylops_dadcf._checks import Array
+from pylops_dadcf.chunked import example_of
 
 
 def _pick(picks: list[Array], axis: int, chunk: Array, block_id: Any = None) -> Array:
@@ -32,7 +33,7 @@ def take_later(array: Any, lines: Mapping[int, Array]) -> Any:
         picks = [part - start for part, start in zip(parts, [0, *ends[:-1]], strict=True)]
         chunks = (*array.chunks[:axis], tuple(map(len, parts)), *array.chunks[axis + 1 :])
         # Dask's own indexing would merge many whole chunks into one before it picked.
-        array = array.map_blocks(partial(_pick, picks, axis), chunks=chunks, meta=array._meta)
+        array = array.map_blocks(partial(_pick, picks, axis), chunks=chunks, meta=example_of(array))
     return delayed(take)(array, repeats)
 
 

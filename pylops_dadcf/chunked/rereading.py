@@ -2,36 +2,47 @@
 
 If one read fed both the statistics of the whole and the work that needs them, Dask would hold
 every chunk in memory until the statistics were done. ``dask.graph_manipulation.bind`` is meant for
-this, but it breaks graphs that contain a rechunk.
+this, but it breaks graphs that contain a rechunk. So each task is wrapped, unopened, in a new one.
 """
 
+from functools import partial
 from typing import Any
 
+import numpy as np
 
-def _first(value: Any, _: Any) -> Any:
+from pylops_dadcf.chunked import example_of
+
+
+def _same(value: Any) -> Any:
     return value
+
+
+def _run(key: Any, task: Any, needs: list[Any], _: Any, *values: Any) -> Any:
+    import dask
+
+    graph = {need: (partial(_same, value),) for need, value in zip(needs, values, strict=True)}
+    return dask.get(graph | {key: task}, [key], callbacks=())[0]
 
 
 def read_again(array: Any, after: Any) -> Any:
     """Return `array` with tasks of its own, none of which starts before the delayed `after`."""
     import dask.array as da
-    from dask._task_spec import Alias, Task, TaskRef, convert_legacy_graph
     from dask.base import tokenize
-    from dask.core import flatten
     from dask.highlevelgraph import HighLevelGraph
+    from dask.optimization import cull
 
-    token = tokenize(array.name, after.key)
-    keys = list(flatten(array.__dask_keys__()))
-    tasks = convert_legacy_graph(dict(array.__dask_graph__().cull(set(keys))))
-    renamed = {key: (f"again-{token}", number) for number, key in enumerate(tasks)}
-    layer: dict[Any, Any] = {}
+    name, graph = f"reread-{tokenize(array.name, after.key)}", dict(array.__dask_graph__())
+    # What a cluster already holds is not read at all.
+    if any(hasattr(task, "client") for task in graph.values()):
+        return array
+    keys = [(array.name, *index) for index in np.ndindex(array.numblocks)]
+    tasks, needs = cull(graph, keys)
+    renamed = {key: (f"again-{name}", number) for number, key in enumerate(tasks)}
+    renamed |= {key: (name, *key[1:]) for key in keys}
+    layer = {}
     for key, task in tasks.items():
-        copy = task.substitute(renamed, key=renamed[key])
-        if not task.dependencies:
-            copy = Task(renamed[key], _first, copy, TaskRef(after.key))
-        layer[renamed[key]] = copy
-    name = f"reread-{token}"
-    for key in keys:  # A chunk that a cluster already holds has no task, and keeps its key.
-        layer[name, *key[1:]] = Alias((name, *key[1:]), renamed.get(key, key))
-    graph = HighLevelGraph.from_collections(name, layer, dependencies=[array, after])
-    return da.Array(graph, name, array.chunks, meta=array._meta)
+        inputs = list(needs[key])
+        gate = None if inputs else after.key
+        layer[renamed[key]] = partial(_run, key, task, inputs), gate, *map(renamed.get, inputs)
+    joined = HighLevelGraph.from_collections(name, layer, dependencies=[after])
+    return da.Array(joined, name, array.chunks, meta=example_of(array))

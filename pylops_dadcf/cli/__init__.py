@@ -1,52 +1,8 @@
 """The ``dadcf`` command."""
 
-import argparse
-import io
-import signal
-import sys
-import threading
-import warnings
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
-from typing import Any, NoReturn
+from collections.abc import Sequence
 
-from numba.core import event
-
-from pylops_dadcf._version import __version__
-from pylops_dadcf.cli import demo, repair, reproduce
-from pylops_dadcf.cli.options import tell
-
-
-class _Parser(argparse.ArgumentParser):
-    def error(self, message: str) -> NoReturn:
-        self.exit(2, f"dadcf: error: {message} (see {self.prog} --help)\n")
-
-
-class _CompileNotice(event.Listener):
-    """Explains the wait, once, if Numba has anything to compile."""
-
-    told = False
-
-    def on_start(self, _: Any) -> None:
-        if not self.told:
-            self.told = True
-            tell("compiling the kernels for this processor; later runs take them from a cache")
-
-    def on_end(self, _: Any) -> None:
-        pass
-
-
-@contextmanager
-def _terminating_cleanly() -> Iterator[None]:
-    """Make SIGTERM unwind the stack as Ctrl-C does, so that drafts are removed."""
-    if threading.current_thread() is not threading.main_thread():
-        yield
-        return
-    previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
-    try:
-        yield
-    finally:
-        signal.signal(signal.SIGTERM, previous)
+from pylops_dadcf.cli.arguments import parse
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -57,31 +13,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
     >>> main(["denoise", "missing.png", "out.png"])
     1
     """
-    parser = _Parser(
-        prog="dadcf", description="Restore images with directional analytic discrete cosine frames."
-    )
-    parser.add_argument("--version", action="version", version=f"dadcf {__version__}")
-    commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
-    for module in (demo, repair, reproduce):
-        module.add_commands(commands)
-    options = parser.parse_args(arguments)
-    if isinstance(sys.stdout, io.TextIOWrapper):  # A name that it cannot show is no reason to fail.
-        sys.stdout.reconfigure(errors="backslashreplace")
-    notice = event.install_listener("numba:compile", _CompileNotice())
+    options = parse(arguments)
     try:
-        with _terminating_cleanly(), notice, warnings.catch_warnings():
-            warnings.showwarning = lambda message, *_, **__: tell(f"warning: {message}")
-            options.run(options)
+        from pylops_dadcf.cli.running import run  # This takes a while, and help does without it.
     except KeyboardInterrupt:
-        tell("interrupted")
         return 130
-    except BrokenPipeError:  # As in `dadcf reproduce | head`.
-        sys.stdout = None
-        return 1
-    except MemoryError:
-        tell("error: out of memory; the Python functions take large images as Dask arrays")
-        return 1
-    except (ValueError, TypeError, OSError) as error:
-        tell(f"error: {error}")
-        return 1
-    return 0
+    return run(options)

@@ -4,7 +4,6 @@ import argparse
 import itertools
 import time
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 from PIL import Image, ImageDraw, ImageFont
@@ -13,42 +12,12 @@ from skimage.metrics import structural_similarity
 
 import pylops_dadcf as dadcf
 from pylops_dadcf._checks import Array
-from pylops_dadcf.cli.options import add_command, number, on_terminal, read_input, tell_notes
+from pylops_dadcf.cli.options import on_terminal, read_input, tell_notes
 from pylops_dadcf.experiment.cells import FRAMES, psnr, sample
 from pylops_dadcf.files.picture import Picture, from_unit
 from pylops_dadcf.files.writing import Output
 
 _PANEL, _CAPTION, _GAP = 512, 34, 8
-
-
-def add_commands(commands: Any) -> None:
-    """Add the command."""
-    parser = add_command(commands, "demo", _demo, "\nphoto.jpg --rate 0.25 -o figure.png")
-    add = parser.add_argument
-    add(
-        "image",
-        type=Path,
-        nargs="?",
-        metavar="IMAGE",
-        help="taken in grey (default: scikit-image's astronaut)",
-    )
-    add("--rate", type=number, default=0.4, help="measurements per pixel (default: %(default)s)")
-    add(
-        "--frame",
-        type=str.lower,
-        choices=FRAMES,
-        default="rdadcf",
-        help="for the paper's problem (default: %(default)s)",
-    )
-    add("--block", type=int, default=8, help="its block size (default: %(default)s)")
-    add("--rho", type=number, default=1.0, help="0 for Problem 1, 1 for Problem 2 (default: 1)")
-    add(
-        "-o",
-        "--output",
-        type=Path,
-        metavar="FILE",
-        help="the figure (default: dadcf_demo.png, numbered if that is taken)",
-    )
 
 
 def _free_name() -> Path:
@@ -82,20 +51,19 @@ def _figure(panels: dict[str, Array]) -> Array:
         sheet.paste(panel.resize(size), (x + (_PANEL - size[0]) // 2, _CAPTION))
         enlarged = panel.crop(detail).resize((_PANEL, _PANEL // 2), Image.Resampling.NEAREST)
         sheet.paste(enlarged, (x, _CAPTION + size[1] + _GAP))
-    return np.asarray(sheet) / 255
+    return np.asarray(sheet)
 
 
-def _demo(options: argparse.Namespace) -> None:
+def demo(options: argparse.Namespace) -> None:
     """Recover a photograph from some of its noiselet measurements."""
     picture = (
         Picture(data.astronaut()) if options.image is None else read_input(options.image, options)
     )
-    output = Output(
-        options.output or _free_name(), Picture(np.zeros((1, 1), np.uint8)), options.force
-    )
+    path = options.output or _free_name()
+    Output(path, Picture(np.zeros((1, 1), np.uint8)), options.force)  # Check it before the work.
     truth = picture.grey()
-    frame = FRAMES[options.frame](truth.shape, options.block)
-    Op, y, epsilon = sample(truth, options.rate)
+    frame = FRAMES[options.frame](truth.shape, options.block, workers=options.workers)
+    Op, y, epsilon = sample(truth, options.rate, workers=options.workers)
     tell_notes(options.image, picture.notes)
     print(
         f"{truth.shape[1]} x {truth.shape[0]} pixels, {y.size} measurements ({Op.rate:.0%})",
@@ -111,7 +79,9 @@ def _demo(options: argparse.Namespace) -> None:
         f"{problem}, {type(frame).__name__}": lambda: dadcf.recover(
             Op, y, frame, rho=options.rho, epsilon=epsilon, show=on_terminal()
         ),
-        "restore": lambda: dadcf.restore(Op, y, bounds=(0, 1), show=on_terminal()),
+        "restore": lambda: dadcf.restore(
+            Op, y, bounds=(0, 1), workers=options.workers, show=on_terminal()
+        ),
     }
     panels = {"Original": truth}
     for name, solve in methods.items():
@@ -124,5 +94,6 @@ def _demo(options: argparse.Namespace) -> None:
             flush=True,
         )
         panels[f"{name}: {score:.2f} dB from {Op.rate:.0%}"] = result.x
-    output.write(_figure(panels))
-    print(f"wrote {output.path}")
+    figure = Picture(_figure(panels))
+    Output(path, figure, options.force).write(figure.floats())
+    print(f"wrote {path}")

@@ -13,18 +13,18 @@ import numpy as np
 
 import pylops_dadcf as dadcf
 from pylops_dadcf._checks import Array
+from pylops_dadcf.experiment import FRAME_NAMES
 from pylops_dadcf.operators._frame import BlockFrame
 
-FRAMES: dict[str, type[BlockFrame]] = {
-    "dct": dadcf.BlockDCT,
-    "dft": dadcf.BlockDFT,
-    "dht": dadcf.BlockDHT,
-    "pyramid": dadcf.DADCFPyramid,
-    "rdadcf": dadcf.RDADCF,
-    "dadcf": dadcf.DADCF,
-}
-PAPER_FRAMES = ("dct", "dft", "dht", "pyramid", "rdadcf")
-RATES, BLOCKS, PROBLEMS = (0.3, 0.4, 0.5, 0.6), (8, 16, 32), (1, 2)
+_CLASSES = (
+    dadcf.BlockDCT,
+    dadcf.BlockDFT,
+    dadcf.BlockDHT,
+    dadcf.DADCFPyramid,
+    dadcf.RDADCF,
+    dadcf.DADCF,
+)
+FRAMES: dict[str, type[BlockFrame]] = dict(zip(FRAME_NAMES, _CLASSES, strict=True))
 #: The paper's noise, 0.1, is on the scale of 0 to 255.
 NOISE = 0.1 / 255
 
@@ -46,8 +46,8 @@ def image_name(text: str) -> str:
     return " ".join(unicodedata.normalize("NFC", text).split())
 
 
-def cell_of(row: dict[str, str]) -> Cell:
-    """Return the cell that a row of a CSV file names."""
+def _cell_of(row: dict[str, str]) -> Cell:
+    """Return the cell that a row of the published table names."""
     return Cell(
         int(row["problem"]),
         image_name(row["image"]),
@@ -61,7 +61,7 @@ def cell_of(row: dict[str, str]) -> Cell:
 def published() -> dict[Cell, float]:
     """Return the PSNR that Kyochi, Suzuki and Tanaka report for each cell."""
     text = resources.files(__package__).joinpath("published.csv").read_text("utf-8")
-    return {cell_of(row): float(row["psnr_db"]) for row in csv.DictReader(io.StringIO(text))}
+    return {_cell_of(row): float(row["psnr_db"]) for row in csv.DictReader(io.StringIO(text))}
 
 
 def fingerprint(image: Array) -> str:
@@ -77,18 +77,22 @@ def psnr(image: Array, truth: Array) -> float:
     return -10 * float(np.log10(error)) if error else float("inf")
 
 
-def sample(image: Array, rate: float, seed: int = 0) -> tuple[dadcf.NoiseletSampling, Array, float]:
+def sample(
+    image: Array, rate: float, seed: int = 0, workers: int | None = None
+) -> tuple[dadcf.NoiseletSampling, Array, float]:
     """Measure an image as the paper does. Return the operator, the data and the noise's norm."""
-    Op = dadcf.NoiseletSampling(image.shape, rate, seed)
+    Op = dadcf.NoiseletSampling(image.shape, rate, seed, workers=workers)
     # Unlike Generator, RandomState gives the same numbers in every release of NumPy.
     noise = np.random.RandomState(seed).normal(0, NOISE, Op.shape[0])
     return Op, Op.matvec(image.ravel()) + noise, float(np.sqrt(np.sum(noise**2)))
 
 
-def measure(cell: Cell, image: Array, method: str = "fast", seed: int = 0) -> dict[str, str]:
+def measure(
+    cell: Cell, image: Array, method: str = "fast", seed: int = 0, workers: int | None = None
+) -> dict[str, str]:
     """Recover one cell, and return its figures as they are recorded."""
-    Op, y, epsilon = sample(image, cell.rate, seed)
-    frame, start = FRAMES[cell.frame](image.shape, cell.block), time.perf_counter()
+    Op, y, epsilon = sample(image, cell.rate, seed, workers)
+    frame, start = FRAMES[cell.frame](image.shape, cell.block, workers=workers), time.perf_counter()
     result = dadcf.recover(Op, y, frame, rho=cell.problem - 1, epsilon=epsilon, method=method)
     return {
         "psnr_db": f"{psnr(result.x, image):.3f}",

@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import BinaryIO
 
-from pylops_dadcf.files.picture import FileError
+from pylops_dadcf.files.formats import FileError
 
 
 def check_target(path: Path, replace: bool) -> None:

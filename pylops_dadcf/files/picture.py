@@ -1,35 +1,13 @@
-"""A picture from a file, and the file formats."""
+"""A picture, a volume or a series of them from a file."""
 
-import math
 from dataclasses import dataclass, field
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from pylops_dadcf._checks import Array
-
-FORMATS = {
-    ".png": "PNG",
-    ".jpg": "JPEG",
-    ".jpeg": "JPEG",
-    ".tif": "TIFF",
-    ".tiff": "TIFF",
-    ".bmp": "BMP",
-    ".npy": "NPY",
-}
-MAX_MEGAPIXELS = 300.0
-
-
-class FileError(ValueError):
-    """A file cannot be used; the message is one line that names it."""
-
-
-def format_of(path: Path) -> str:
-    """Return the format that a path's extension names."""
-    if path.suffix.lower() not in FORMATS:
-        raise FileError(f"{path} has an unknown extension; use one of {', '.join(FORMATS)}")
-    return FORMATS[path.suffix.lower()]
+from pylops_dadcf.files.formats import FileError
+from pylops_dadcf.files.metadata import Metadata
 
 
 def to_unit(values: Array) -> Array:
@@ -53,36 +31,74 @@ def from_unit(values: Array, dtype: Any) -> Array:
     )
 
 
+def inverted(pixels: Array) -> Array:
+    """Exchange black and white."""
+    return 1 - pixels if pixels.dtype.kind == "f" else ~pixels
+
+
 @dataclass
 class Picture:
     """Upright pixels in the file's own type, and what should follow them into the output."""
 
-    #: (row, column) or (row, column, channel).
+    #: The axes are `frames` that are taken one by one, `space` that belong together, and perhaps
+    #: one of channels.
     pixels: Array
     #: Straight (not premultiplied) opacity, of the same type.
     alpha: Array | None = None
-    profile: bytes | None = None
-    #: Where the user said that the file keeps its channels.
-    channel_axis: int | None = None
+    metadata: Metadata = field(default_factory=Metadata)
+    frames: int = 0
+    space: int = 2
+    #: For each axis of `pixels`, its place in the file; empty if they are in the file's order.
+    order: tuple[int, ...] = ()
+    #: Where the file says that it holds no measurement, in the shape of `pixels`.
+    gaps: Array | None = None
+    #: The value that marks those gaps, which no other pixel may take.
+    nodata: float | None = None
+    #: Whether zero is shown as white.
+    negative: bool = False
     #: Whether compression has altered the values.
     lossy: bool = False
     #: What the user should be told was changed on the way in.
     notes: list[str] = field(default_factory=list)
 
+    @property
+    def extent(self) -> tuple[int, ...]:
+        """The shape without the channels."""
+        return self.pixels.shape[: self.frames + self.space]
+
+    @property
+    def channels(self) -> int:
+        """The number of channels."""
+        return self.pixels.shape[-1] if self.pixels.ndim > len(self.extent) else 1
+
+    def arrange(self, roles: str) -> "Picture":
+        """Sort the axes, given each one's role: F for frames, S for space and C for channels."""
+        self.order = tuple(sorted(range(len(roles)), key=lambda axis: "FSC".index(roles[axis])))
+        self.pixels = self.pixels.transpose(self.order)
+        self.frames, self.space = roles.count("F"), roles.count("S")
+        return self
+
+    def as_stored(self, pixels: Array) -> Array:
+        """Undo `arrange` on an array like `pixels`."""
+        return pixels.transpose(np.argsort(self.order)) if self.order else pixels
+
     def floats(self) -> Array:
-        """Return the pixels as floats, and as one channel if all channels are equal."""
-        pixels = self.pixels
-        if pixels.ndim == 3 and (pixels == pixels[..., :1]).all():
-            pixels = pixels[..., 0]
-        return to_unit(pixels)
+        """Return floats with a last axis of channels, which is one long if they are all equal."""
+        pixels = self.pixels.reshape(*self.extent, self.channels)
+        return to_unit(pixels[..., :1] if (pixels == pixels[..., :1]).all() else pixels)
+
+    def shown(self) -> Array:
+        """Return `floats` as a viewer shows them, with black at zero."""
+        return 1 - self.floats() if self.negative else self.floats()
 
     def grey(self) -> Array:
         """Return the luminance as float64 in [0, 1], stretched to that range if it lies outside."""
         from skimage.color import rgb2gray
 
-        image = self.floats().astype(float)
-        if image.ndim == 3:
-            image = rgb2gray(image) if image.shape[2] == 3 else image.mean(axis=2)
+        if len(self.extent) > 2:
+            raise FileError(f"the image is a stack of shape {self.extent}; choose a --page")
+        image = self.shown().astype(float)
+        image = rgb2gray(image) if image.shape[2] == 3 else image.mean(axis=2)
         if not np.isfinite(image).all():
             raise ValueError("the image has NaN or infinity")
         wide = self.pixels.dtype.kind in "iu" and self.pixels.dtype.itemsize > 2
@@ -91,63 +107,43 @@ class Picture:
             return (image - image.min()) / (np.ptp(image) or 1.0)
         return np.minimum(image, 1)
 
+    def upright(self, orientation: Any) -> "Picture":
+        """Apply an EXIF or TIFF orientation to a single picture."""
 
-@dataclass(frozen=True)
-class Reading:
-    """The user's answers to what a file leaves open."""
+        def turn(array: Array) -> Array:
+            array = array.swapaxes(0, 1) if orientation in (5, 6, 7, 8) else array
+            array = array[::-1] if orientation in (3, 4, 7, 8) else array
+            return array[:, ::-1] if orientation in (2, 3, 6, 7) else array
 
-    page: int | None = None
-    channel_axis: int | None = None
-    max_megapixels: float = MAX_MEGAPIXELS
-
-    def check_size(self, path: Path, *sizes: float) -> None:
-        """Refuse a header that declares too many pixels."""
-        if math.prod(sizes) > 1e6 * self.max_megapixels:
-            raise FileError(
-                f"{path} declares {math.prod(sizes) / 1e6:.4g} megapixels, over the limit of "
-                f"{self.max_megapixels:g}; raise --max-megapixels, or pass a Dask array to the "
-                "Python functions, which then work chunk by chunk"
-            )
-
-    def chosen_page(self, path: Path, pages: int, advice: str = "") -> int:
-        """Return the page to read, counted from 0."""
-        if self.page is None and pages > 1:
-            raise FileError(
-                f"{path} has {pages} pages; choose one with --page 0 to {pages - 1}{advice}"
-            )
-        if not 0 <= (self.page or 0) < pages:
-            raise FileError(f"--page is {self.page} but {path} has only pages 0 to {pages - 1}")
-        return self.page or 0
+        self.pixels = turn(self.pixels)
+        self.alpha = None if self.alpha is None else turn(self.alpha)
+        self.metadata.reset_orientation(transposed=orientation in (5, 6, 7, 8))
+        return self
 
 
-def upright(picture: Picture, orientation: Any) -> Picture:
-    """Apply an EXIF or TIFF orientation."""
-
-    def turn(array: Array) -> Array:
-        array = array.swapaxes(0, 1) if orientation in (5, 6, 7, 8) else array
-        array = array[::-1] if orientation in (3, 4, 7, 8) else array
-        return array[:, ::-1] if orientation in (2, 3, 6, 7) else array
-
-    picture.pixels = turn(picture.pixels)
-    picture.alpha = None if picture.alpha is None else turn(picture.alpha)
-    return picture
-
-
-def from_cmyk(inks: Array, profile: bytes | None) -> Picture:
+def from_cmyk(inks: Array, metadata: Metadata) -> Picture:
     """Convert inks to RGB, through their colour profile where that can be done."""
     from io import BytesIO
 
     from PIL import Image, ImageCms
 
+    profile, metadata.profile = metadata.profile, None
     if profile and inks.dtype == np.uint8:
         srgb = ImageCms.ImageCmsProfile(ImageCms.createProfile("sRGB"))
-        image = Image.frombytes("CMYK", inks.shape[1::-1], inks.tobytes())
+        image = Image.frombytes("CMYK", (inks.size // 4, 1), inks.tobytes())
         try:
             rgb = ImageCms.profileToProfile(image, BytesIO(profile), srgb, outputMode="RGB")
-            note = "CMYK is converted to sRGB through its colour profile"
-            return Picture(np.asarray(rgb), profile=srgb.tobytes(), notes=[note])
+            note, metadata.profile = (
+                "CMYK is converted to sRGB through its colour profile",
+                srgb.tobytes(),
+            )
+            return Picture(
+                np.asarray(rgb).reshape(*inks.shape[:-1], 3), None, metadata, notes=[note]
+            )
         except ImageCms.PyCMSError:
             pass
     paper = 1 - to_unit(inks)
     note = "CMYK is converted to RGB" + (", and its colour profile is not used" if profile else "")
-    return Picture(from_unit(paper[..., :3] * paper[..., 3:], inks.dtype), notes=[note])
+    return Picture(
+        from_unit(paper[..., :3] * paper[..., 3:], inks.dtype), None, metadata, notes=[note]
+    )

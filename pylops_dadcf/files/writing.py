@@ -1,23 +1,33 @@
 """Writing a result in the likeness of the picture that it came from."""
 
-import struct
-import zlib
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any, BinaryIO
 
-import imagecodecs
 import numpy as np
-import tifffile
-from PIL import Image
 
 from pylops_dadcf._checks import Array
+from pylops_dadcf.files import arrays, nifti, rasters, segy, tiffwriting
 from pylops_dadcf.files.atomic import check_target, replacing
-from pylops_dadcf.files.picture import FileError, Picture, format_of, from_unit, to_unit
+from pylops_dadcf.files.formats import FileError, format_of
+from pylops_dadcf.files.metadata import Exif
+from pylops_dadcf.files.picture import Picture, from_unit, inverted, to_unit
 
 #: The types that each of the narrower formats holds, the deepest last.
 _TYPES = {"PNG": ("bool", "uint8", "uint16"), "BMP": ("bool", "uint8"), "JPEG": ("uint8",)}
-_PNG_HEADER = 33  # Bytes of signature and header chunk, after which the profile belongs.
-_JPEG_SIDE = 65500
+_WRITERS: dict[str, Callable[[BinaryIO, Array, Picture], None]] = {
+    "PNG": rasters.write_png,
+    "JPEG": rasters.write_jpeg,
+    "BMP": rasters.write_bmp,
+    "TIFF": tiffwriting.write,
+    "NPY": arrays.write,
+    "SEG-Y": segy.write,
+    "NIfTI": nifti.write,
+}
+#: JPEG's longest side, its most bytes of one kind of metadata, and its most pixels to an inch.
+_JPEG_LIMIT = 65500
 
 
 class Output:
@@ -26,35 +36,58 @@ class Output:
     def __init__(self, path: Path, like: Picture, force: bool) -> None:
         self.path, self.like, self.force, self.format = path, like, force, format_of(path)
         check_target(path, force)
+        if self.format in ("SEG-Y", "NIfTI") and like.metadata.format != self.format:
+            raise FileError(
+                f"{path} needs the headers of a {self.format} input; write a .tif or .npy file"
+            )
         #: What the user should be told cannot be kept.
         self.notes: list[str] = []
-        self.dtype = like.pixels.dtype
+        self.dtype, lost = like.pixels.dtype, like.metadata.lost_in(self.format)
         if self.format in _TYPES:
             self._fit_format()
-        self.alpha, self.profile = like.alpha, like.profile
-        if self.alpha is not None and self.format not in ("PNG", "TIFF"):
-            self.alpha = None
-            self.notes.append(f"the alpha channel is dropped: {self.format} output cannot hold it")
-        if self.profile is not None and self.format in ("BMP", "NPY"):
-            self.profile = None
-            self.notes.append(f"the colour profile is dropped: {self.format} output cannot hold it")
-        if (
-            self.dtype.kind == "b"
-            and (self.alpha is not None or like.pixels.ndim == 3)
-            and self.format != "NPY"
-        ):
+        if self.format == "JPEG":
+            lost += self._fit_segments()
+        self.alpha = like.alpha if self.format in ("PNG", "TIFF") else None
+        lost += ["alpha channel"] * (self.alpha is not like.alpha)
+        lost += ["WhiteIsZero tag"] * (like.negative and self.format == "NPY")
+        if lost:
+            self.notes.append(
+                f"dropped, since {self.format} output cannot hold it: {', '.join(lost)}"
+            )
+        coloured = self.alpha is not None or like.channels > 1
+        if self.dtype.kind == "b" and coloured and self.format != "NPY":
             self.dtype = np.dtype(np.uint8)
 
+    def _fit_segments(self) -> list[str]:
+        facts = self.like.metadata
+        sizes = {
+            "EXIF": len(facts.exif.encoded()),
+            "XMP": len(facts.xmp or b""),
+            "pixel size": max((facts.resolution and facts.resolution.dpi()) or [0]),
+        }
+        lost = [name for name, size in sizes.items() if size > _JPEG_LIMIT]
+        blanks: dict[str, dict[str, Any]] = {
+            "EXIF": {"exif": Exif()},
+            "XMP": {"xmp": None},
+            "pixel size": {"resolution": None},
+        }
+        for name in lost:
+            facts = replace(facts, **blanks[name])
+        self.like = replace(self.like, metadata=facts)
+        return lost
+
     def _fit_format(self) -> None:
-        pixels, advice = self.like.pixels, "write a .tif or .npy file"
-        if pixels.shape[2:] not in ((), (3,)):
-            raise FileError(f"{self.path} cannot hold {pixels.shape[2]} channels; {advice}")
-        if self.format == "JPEG" and max(pixels.shape) > _JPEG_SIDE:
-            raise FileError(f"{self.path} cannot be over {_JPEG_SIDE} pixels long; {advice}")
+        like, advice = self.like, "write a .tif or .npy file"
+        if len(like.extent) > 2:
+            raise FileError(f"{self.path} cannot hold a stack of shape {like.extent}; {advice}")
+        if like.channels not in (1, 3):
+            raise FileError(f"{self.path} cannot hold {like.channels} channels; {advice}")
+        if self.format == "JPEG" and max(like.extent) > _JPEG_LIMIT:
+            raise FileError(f"{self.path} cannot be over {_JPEG_LIMIT} pixels long; {advice}")
         if self.dtype.name in _TYPES[self.format]:
             return
         if self.dtype.kind == "f":
-            values = pixels[np.isfinite(pixels)]
+            values = like.pixels[np.isfinite(like.pixels)]
             # Noise may stray past the range; data on another scale would be lost to clipping.
             if values.size and (
                 np.mean((values < 0) | (values > 1)) > 0.4 or np.abs(values).max() > 3
@@ -71,47 +104,36 @@ class Output:
         )
         self.dtype = deepest
 
-    def write(self, image: Array) -> None:
-        """Write floats on the scale of `Picture.floats`."""
-        pixels = from_unit(image, self.dtype)
-        if pixels.ndim < self.like.pixels.ndim:
-            pixels = np.repeat(pixels[..., None], self.like.pixels.shape[2], axis=2)
+    def _pixels(self, image: Array, gaps: Array | None) -> Array:
+        like = self.like
+
+        def spread(values: Array) -> Array:
+            return np.broadcast_to(values, (*like.extent, like.channels)).reshape(like.pixels.shape)
+
+        image = spread(image)
+        if self.format in _TYPES:  # These have no NaN.
+            image = np.nan_to_num(image)
+        pixels = np.array(from_unit(image, self.dtype))
+        if pixels.dtype == like.pixels.dtype:
+            if like.nodata is not None and pixels.dtype.kind in "iu":
+                step = 1 if like.nodata < np.iinfo(pixels.dtype).max else -1
+                pixels[pixels == like.nodata] = int(like.nodata) + step
+            if gaps is not None:
+                np.copyto(pixels, like.pixels, where=spread(gaps))
+        if self.format in _TYPES:
+            pixels = pixels.reshape(like.extent) if like.channels == 1 else pixels
+            pixels = inverted(pixels) if like.negative else pixels
+        return pixels
+
+    def write(self, image: Array, gaps: Array | None = None) -> None:
+        """Write an array like `Picture.floats`. Where there are `gaps`, the input's values stay."""
+        pixels, like, writer = self._pixels(image, gaps), self.like, _WRITERS[self.format]
         if self.alpha is not None:
-            pixels = np.dstack([pixels, from_unit(to_unit(self.alpha), self.dtype)])
+            alpha = from_unit(to_unit(self.alpha), self.dtype)[..., None]
+            pixels = pixels if self.format == "PNG" else like.as_stored(pixels)
+            pixels = np.concatenate([pixels.reshape(*alpha.shape[:-1], -1), alpha], axis=-1)
+            like = replace(like, order=())
+        if self.path.suffix.lower() == ".gz":
+            writer = partial(nifti.write, compressed=True)
         with replacing(self.path, self.force) as file:
-            if self.format == "NPY":
-                axis = self.like.channel_axis
-                np.save(
-                    file,
-                    pixels if axis is None or pixels.ndim == 2 else np.moveaxis(pixels, 2, axis),
-                )
-            elif self.format == "TIFF":
-                self._write_tiff(file, pixels)
-            elif self.dtype == np.uint16:
-                self._write_deep_png(file, pixels)
-            else:
-                options = {"quality": 95, "subsampling": 0} if self.format == "JPEG" else {}
-                Image.fromarray(pixels).save(file, self.format, icc_profile=self.profile, **options)
-
-    def _write_tiff(self, file: BinaryIO, pixels: Array) -> None:
-        options: dict[str, Any] = {"photometric": "minisblack", "iccprofile": self.profile}
-        if pixels.ndim == 3 and self.like.channel_axis == 0:
-            pixels = np.moveaxis(pixels, 2, 0)
-        elif pixels.ndim == 3:
-            options["planarconfig"] = "contig"
-            if self.like.pixels.shape[2:] == (3,):
-                options["photometric"] = "rgb"
-            if self.alpha is not None:
-                options["extrasamples"] = ["unassalpha"]
-        tifffile.imwrite(file, pixels, metadata=None, **options)
-
-    def _write_deep_png(self, file: BinaryIO, pixels: Array) -> None:
-        """Pillow cannot write 16-bit colour, and imagecodecs cannot write a profile."""
-        data = bytes(imagecodecs.png_encode(np.ascontiguousarray(pixels)))
-        file.write(data[:_PNG_HEADER])
-        if self.profile is not None:
-            chunk = b"iCCP" + b"ICC profile\0\0" + zlib.compress(self.profile)
-            file.write(
-                struct.pack(">I", len(chunk) - 4) + chunk + struct.pack(">I", zlib.crc32(chunk))
-            )
-        file.write(data[_PNG_HEADER:])
+            writer(file, pixels, like)

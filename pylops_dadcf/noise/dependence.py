@@ -55,7 +55,8 @@ def dependence(
 ) -> tuple[float, float, float, tuple[Array, Array]]:
     """Return a typical signal, the slope and the least of the variance over that at this signal.
 
-    `powers` is a first idea of the noise in each subband. Last comes the evidence: signals, and the variances there on the same relative scale.
+    `powers` is a first idea of the noise in each subband. Last comes the evidence: signals, and
+    the variances there on the same relative scale.
     """
     signal = float(np.median(means))
     if len(means) < 6 * _PER_BIN or powers.size < 16 or not powers.any():

@@ -19,7 +19,7 @@ def _over(found: Spectrum, variance: float) -> Spectrum:
 def _channel(
     blocks: sample.Blocks, signed: bool
 ) -> tuple[Channel, tuple[Array, Array], Spectrum, Array]:
-    """Return a channel's noise and its evidence, then its spectrum, of mean 1, and that evidence."""
+    """Return a channel's noise and its spectrum, of mean 1, each followed by its evidence."""
     values, shape = blocks.values[blocks.usable], blocks.values.shape[1:]
     if not len(values):
         return Channel(0.0), (np.empty(0), np.empty(0)), Spectrum(), np.empty(0)

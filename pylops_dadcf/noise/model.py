@@ -29,7 +29,7 @@ class Channel(NamedTuple):
 
 
 class Spectrum(NamedTuple):
-    """The noise's power at frequencies w: ``white + smooth * exp(-sum((widths * w)**2)**power)``."""
+    """The power at frequencies w: ``white + smooth * exp(-sum((widths * w)**2)**power)``."""
 
     white: float = 1.0
     smooth: float = 0.0

@@ -29,7 +29,7 @@ def rotated(matrix: Array, channels: Array) -> Array:
 
 
 def _curve(channel: Channel) -> tuple[float, float, float]:
-    """Return the slope of the relative variance per sigma, and its shifted values at 0 and least."""
+    """Return the relative variance's slope per sigma, and its shifted values at 0 and least."""
     slope = channel.gain / channel.sigma
     shift = 3 / 8 * slope**2  # Anscombe's, which evens out counts of a few photons.
     return slope, 1 + shift, channel.least + shift

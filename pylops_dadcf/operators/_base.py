@@ -1,6 +1,7 @@
 """What all operators share: input checks, dtypes, engines and closed-form division."""
 
 import math
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,8 @@ from pylops.utils.backend import get_array_module
 
 from pylops_dadcf import _checks
 from pylops_dadcf._checks import Array
-from pylops_dadcf.chunked import is_lazy
+from pylops_dadcf._kernels import compiling
+from pylops_dadcf.chunked import is_lazy, measured
 
 ENGINES = ("auto", "numba", "numpy")
 
@@ -47,6 +49,7 @@ class Operator(LinearOperator):
 
     def _floats(self, x: Any, shape: tuple[int, ...]) -> Array:
         """Return `x` in `shape` and in the native float type that keeps its precision."""
+        x = measured(x)
         if get_array_module(x) is np and not is_lazy(x):
             x = _checks.numeric("the input", x)
         # Adjoints and products reach here unchecked, and the kernels trust sizes.
@@ -64,6 +67,7 @@ class Operator(LinearOperator):
 
     def _coefficients(self, c: Any) -> Array:
         """Return coefficients in `dimsd`, refusing any shape but that one and the flat one."""
+        c = measured(c)
         if np.shape(c) not in (self.dimsd, (self.shape[0],), (self.shape[0], 1)):
             raise ValueError(
                 f"the coefficients have shape {np.shape(c)} but {type(self).__name__} needs "
@@ -77,7 +81,12 @@ class Operator(LinearOperator):
             raise TypeError(
                 f"engine='numba' needs NumPy arrays, got {type(x).__name__}: use engine='auto'"
             )
-        return self.engine != "numpy" and isinstance(x, np.ndarray)
+        return self.uses_numba and isinstance(x, np.ndarray)
+
+    @property
+    def uses_numba(self) -> bool:
+        """Whether NumPy arrays go to compiled kernels: not under ``NUMBA_DISABLE_JIT``."""
+        return self.engine == "numba" or (self.engine == "auto" and compiling.ENABLED)
 
 
 class Invertible(Operator):
@@ -121,20 +130,25 @@ class Frame(Invertible):
 
     def dot(self, x: Any) -> Any:
         """Apply the frame to an array, or compose it with an operator or a scalar."""
-        return _chunkwise(self, x) if is_lazy(x) else super().dot(x)
+        return _chunkwise(self, x, self.forceflat) if is_lazy(x) else super().dot(x)
 
     def _adjoint(self) -> LinearOperator:
-        return Synthesis(self)
+        # PyLops's `describe` knows its own class of adjoint alone, so this cannot be a subclass.
+        adjoint = super()._adjoint()
+        adjoint.dot = partial(_synthesis, adjoint)
+        return adjoint
+
+
+def _synthesis(adjoint: LinearOperator, x: Any) -> Any:
+    if is_lazy(x):
+        return _chunkwise(adjoint.A, x, adjoint.forceflat, adjoint=True)
+    return LinearOperator.dot(adjoint, x)
 
 
 class Synthesis(LinearOperator):
-    """The adjoint of a frame. Unlike PyLops's own, it does not flatten a Dask array."""
+    """The adjoint of a frame, as pickles of version 0.1.0 hold it."""
 
-    def __init__(self, frame: Frame) -> None:
-        super().__init__(dtype=frame.dtype, dims=frame.dimsd, dimsd=frame.dims)
-        self.A = frame
-        self.args = (frame,)
-        self.forceflat = frame.forceflat
+    dot = _synthesis
 
     def _matvec(self, x: Array) -> Array:
         return self.A._rmatvec(x)
@@ -142,20 +156,14 @@ class Synthesis(LinearOperator):
     def _rmatvec(self, x: Array) -> Array:
         return self.A._matvec(x)
 
-    def _adjoint(self) -> LinearOperator:
-        return self.A
 
-    def dot(self, x: Any) -> Any:
-        return _chunkwise(self.A, x, adjoint=True) if is_lazy(x) else super().dot(x)
-
-
-def _chunkwise(frame: Frame, x: Any, adjoint: bool = False) -> Any:
-    """Apply a frame to a Dask array, which comes back flat only if it came flat."""
-    shape = frame.dimsd if adjoint else frame.dims
+def _chunkwise(frame: Frame, x: Any, flat: bool | None, adjoint: bool = False) -> Any:
+    """Apply a frame to a Dask array, which comes back flat only if it came flat or must."""
+    shape, x = frame.dimsd if adjoint else frame.dims, measured(x)
     if x.shape not in (shape, (math.prod(shape),)):
         raise ValueError(f"the input has shape {x.shape} but {type(frame).__name__} needs {shape}")
     y = applied(frame, frame._floats(x, shape), adjoint)
-    return y if x.shape == shape else y.reshape(-1)
+    return y if x.shape == shape and not flat else y.reshape(-1)
 
 
 def applied(Op: Operator, x: Array, adjoint: bool = False) -> Array:

@@ -58,7 +58,7 @@ class DualTreeFrame(BlockFrame):
         )
         return np.moveaxis(kinds[kind], (-2, -1), (0, 1)) / math.sqrt(len(kinds[0]))
 
-    def _mixed(self, parts: Any, adjoint: bool) -> list[Array]:
+    def _mixed(self, parts: Any, adjoint: bool) -> list[Any]:
         weights = self._weights(*parts[0].shape[-len(self.axes) :])
         weights = get_array_module(parts[0]).asarray(
             weights.swapaxes(0, 1) if adjoint else weights, dtype=parts[0].dtype

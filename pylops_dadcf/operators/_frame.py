@@ -11,15 +11,17 @@ from pylops.utils.backend import get_array_module
 from pyproximal import L1, ProxOperator
 
 from pylops_dadcf._checks import Array, Dims, Pair
-from pylops_dadcf._kernels import frames
+from pylops_dadcf._kernels import frames, strips
+from pylops_dadcf._kernels.compiling import aligned, source
 from pylops_dadcf._kernels.factors import Factors, factorise, fill_lanes, layout
 from pylops_dadcf.chunked import is_lazy
 from pylops_dadcf.operators import _chunks
 from pylops_dadcf.operators._base import Frame, on_parts
 from pylops_dadcf.operators._base import Synthesis as Synthesis  # Pickles name it here.
-from pylops_dadcf.operators._grid import Grid
+from pylops_dadcf.operators._grid import Grid, Region
 
 Basis = Callable[[int], Array]
+_NO_WINDOW = np.empty(0)
 
 _PARAMETERS = """dims : tuple of int
         Shape of the input, with at least two axes. Any size works: where the grid does not
@@ -34,7 +36,8 @@ _PARAMETERS = """dims : tuple of int
 _ENGINE = """engine : {"auto", "numba", "numpy"}, optional
         ``"auto"`` takes Numba for NumPy arrays, and plain array code for JAX and CuPy arrays.
     workers : int, optional
-        Most threads to use; by default one per core. The result does not depend on it."""
+        Most threads to use; by default one per core that this process may use. The result does not
+        depend on it."""
 _PYLOPS = """forceflat : bool, optional
         Make ``@`` return flat arrays always, as in PyLops. PyProximal's ``L2`` needs that when
         its data are flat.
@@ -102,7 +105,7 @@ class BlockFrame(Frame):
             grid.refuse_volumes(type(self).__name__)
         elif len(grid.axes) == 3:
             self.planes = self._solid_planes
-        self._plans: dict[Any, list[frames.Blocks]] = {}
+        self._plans: dict[Any, list[frames.Part]] = {}
         lowpass = self._lowpass_size()
         dimsd = (*self.planes, *grid.dims)
         dimsd = (lowpass + math.prod(dimsd),) if lowpass else dimsd
@@ -141,22 +144,38 @@ class BlockFrame(Frame):
         ]
         return factorise(trees, cls._mixing(*shape, **options), dtype)
 
-    def _plan(self, dtype: Any) -> list[frames.Blocks]:
-        """Return what the kernels need to know of this frame."""
-        if dtype not in self._plans:
-            plan = []
-            for region in self.grid.regions():
-                shape = tuple(run.size for run in region)
-                lowpass = np.empty(0, np.int64)
-                if self._lowpass_size():
-                    lowpass = fill_lanes(self.grid.numbers(region), dtype)
-                factors = self._factors(shape, dtype, **self._options())
-                corners = fill_lanes(self.grid.corners(region), dtype)
-                plan.append(
-                    frames.Blocks(factors, layout(shape, self.grid.strides), corners, lowpass)
-                )
-            self._plans[dtype] = plan
-        return self._plans[dtype]
+    @classmethod
+    @lru_cache(maxsize=256)
+    def _passes(cls, shape: tuple[int, ...], **options: Any) -> strips.Passes | None:
+        return strips.as_passes(cls._bases(len(shape)), cls._mixing(*shape, **options), shape)
+
+    def _tiled(self, region: Region, dtype: Any, window: Array) -> frames.Blocks:
+        grid, shape = self.grid, tuple(run.size for run in region)
+        lowpass = np.empty(0, np.int64)
+        if self._lowpass_size():
+            lowpass = fill_lanes(grid.numbers(region), dtype)
+        return frames.Blocks(
+            self._factors(shape, dtype, **self._options()),
+            layout(shape, grid.strides),
+            fill_lanes(grid.corners(region), dtype),
+            grid.count(region),
+            lowpass,
+            window.astype(dtype).ravel(),
+        )
+
+    def _part(self, region: Region, dtype: Any, window: Array) -> frames.Part:
+        """Return a region as the faster kernel takes it. `window` is that of a whole block."""
+        grid, shape = self.grid, tuple(run.size for run in region)
+        if window.size:
+            sides = zip(region, self.shift, self.block, strict=True)
+            window = window[
+                np.ix_(*((run.start - s + np.arange(run.size)) % m for run, s, m in sides))
+            ]
+        suits = self.axes[-1] == len(self.dims) - 1 and set(shape) <= set(strips.SIDES)
+        if suits and (passes := self._passes(shape, **self._options())):
+            corners = grid.corners(region).reshape(-1, region[-1].blocks)
+            return strips.Strips(passes, corners, grid.strides, window, dtype)
+        return self._tiled(region, dtype, window)
 
     def __getstate__(self) -> dict[str, Any]:
         # Plans depend on the processor's vector width.
@@ -175,8 +194,10 @@ class BlockFrame(Frame):
             return self._backward_arrays(x) if adjoint else self._forward_arrays(x)
 
         def real(part: Array) -> Array:
-            size = self.shape[1 if adjoint else 0]
-            return frames.transform(self._plan(part.dtype), part, size, adjoint, self.workers)
+            ends = source(part), aligned(self.shape[1 if adjoint else 0], part.dtype)
+            work = [(each, *ends) for each in kernel_parts(self, part.dtype)]
+            frames.transform(work, adjoint, self.workers)
+            return ends[1]
 
         return on_parts(real, x).reshape(self.dims if adjoint else self.dimsd)
 
@@ -219,7 +240,9 @@ class BlockFrame(Frame):
             subband = np.arange(self.block[direction])[:, None]
             index = np.where(subband < sizes, np.cumsum(sizes) - sizes + subband, sizes.sum())
             c = xp.concatenate([c, xp.zeros_like(xp.take(c, xp.asarray([0]), axis))], axis)
-            c = xp.moveaxis(xp.take(c, xp.asarray(index), axis), axis - 1, lead + direction)
+            shape = (*c.shape[:axis], *index.shape, *c.shape[c.ndim + axis + 1 :])
+            c = xp.take(c, xp.asarray(index.ravel()), axis).reshape(shape)
+            c = xp.moveaxis(c, axis - 1, lead + direction)
         return c
 
     def atoms(self) -> Array:
@@ -277,5 +300,13 @@ def block_factors(kind: type[BlockFrame], shape: tuple[int, ...], dtype: Any) ->
 
 
 def kernel_plan(frame: BlockFrame, dtype: Any) -> list[frames.Blocks]:
-    """Return a frame's blocks, region by region, as the kernels take them."""
-    return frame._plan(dtype)
+    """Return a frame's blocks, region by region, as tiles."""
+    return [frame._tiled(region, dtype, _NO_WINDOW) for region in frame.grid.regions()]
+
+
+def kernel_parts(frame: BlockFrame, dtype: Any, window: Array = _NO_WINDOW) -> list[frames.Part]:
+    """Return a frame's blocks, region by region, behind the window of the union that it is in."""
+    key = dtype, window.size
+    if key not in frame._plans:
+        frame._plans[key] = [frame._part(each, dtype, window) for each in frame.grid.regions()]
+    return frame._plans[key]

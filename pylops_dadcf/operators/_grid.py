@@ -143,7 +143,8 @@ class Grid:
         xp, (own, last, within) = get_array_module(x), self._ends()
         x = xp.moveaxis(x, own, last)
         if per_block:
-            return x[(..., *(run.numbers for run in region), *[None] * len(region))]
+            index: Any = (..., *(run.numbers for run in region), *[None] * len(region))
+            return x[index]
         shape = (*x.shape[: -len(region)], *(n for run in region for n in (run.blocks, run.size)))
         return xp.moveaxis(x[(..., *(run.pixels for run in region))].reshape(shape), within, last)
 

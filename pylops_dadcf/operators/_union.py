@@ -1,6 +1,7 @@
 """What frames on several grids share."""
 
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -8,8 +9,11 @@ from pylops.utils.backend import get_array_module
 from pyproximal import L1, ProxOperator, VStack
 
 from pylops_dadcf._checks import Array, Dims, Pair
-from pylops_dadcf.operators._base import Frame, applied
-from pylops_dadcf.operators._frame import BlockFrame
+from pylops_dadcf._kernels import frames
+from pylops_dadcf._kernels.compiling import aligned, source
+from pylops_dadcf.chunked import is_lazy
+from pylops_dadcf.operators._base import Frame, applied, on_parts
+from pylops_dadcf.operators._frame import BlockFrame, kernel_parts
 from pylops_dadcf.operators.dadcfpyramid import DADCFPyramid
 
 
@@ -50,7 +54,26 @@ class Union(Frame):
     def _windowed(self, frame: BlockFrame, x: Array) -> Array:
         return x * get_array_module(x).asarray(self._window(frame), dtype=np.finfo(x.dtype).dtype)
 
+    def _in_kernels(self, adjoint: bool, x: Array) -> Array:
+        """Window each block as it is loaded, or add it to the image as it is stored."""
+        x, size = source(x), self.shape[0] // len(self.frames)
+        out = aligned(self.shape[1 if adjoint else 0], x.dtype, zeros=adjoint)
+        window, work = np.broadcast_to(self._atom_window(), self.block), []
+        for k, frame in enumerate(self.frames):
+            start, stop = k * size, k * size + frame.shape[0]
+            ends = (x[start:stop], out) if adjoint else (x, out[start:stop])
+            work += [(part, *ends) for part in kernel_parts(frame, x.dtype, window)]
+            if adjoint:  # The grids overlap, so each waits for the one before.
+                frames.transform(work, adjoint, self.workers)
+                work = []
+            else:
+                out[stop : start + size] = 0
+        frames.transform(work, adjoint, self.workers)
+        return out.reshape(self.dims if adjoint else self.dimsd)
+
     def _forward(self, x: Array) -> Array:
+        if not is_lazy(x) and self._compiled(x):
+            return on_parts(partial(self._in_kernels, False), x)
         xp, length = get_array_module(x), self.dimsd[1]
         parts = [applied(frame, self._windowed(frame, x)) for frame in self.frames]
         return xp.stack([p if len(p) == length else xp.pad(p, (0, length - len(p))) for p in parts])
@@ -59,6 +82,8 @@ class Union(Frame):
         return [(frame, c[k, : frame.dimsd[0]]) for k, frame in enumerate(self.frames)]
 
     def _backward(self, y: Array) -> Array:
+        if not is_lazy(y) and self._compiled(y):
+            return on_parts(partial(self._in_kernels, True), y)
         total: Any = sum(
             self._windowed(frame, applied(frame, c, adjoint=True)) for frame, c in self._members(y)
         )

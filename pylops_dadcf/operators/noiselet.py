@@ -1,7 +1,7 @@
 """Noiselet transforms."""
 
 import math
-from functools import lru_cache
+from functools import lru_cache, partial
 
 import numpy as np
 from numpy.typing import DTypeLike
@@ -10,6 +10,7 @@ from pylops.utils.backend import get_array_module
 from pylops_dadcf import _checks
 from pylops_dadcf._checks import Array, Dims
 from pylops_dadcf._kernels import hadamard
+from pylops_dadcf.chunked import as_one_task, is_lazy
 from pylops_dadcf.operators._base import Invertible, on_parts
 from pylops_dadcf.operators._frame import documented
 
@@ -115,6 +116,9 @@ class Noiselet(Invertible):
         return xp.asarray(signs) * _hadamard(xp.asarray(signs) * x)[rows]
 
     def _apply(self, x: Array, adjoint: bool) -> Array:
+        if is_lazy(x):  # Every output depends on every input.
+            dtype = np.result_type(x.dtype, np.complex64) if self.kind == "complex" else x.dtype
+            return as_one_task(partial(self._apply, adjoint=adjoint), x, x.shape, dtype)
         size = 1 << (x.size.bit_length() - 1)
         if size == x.size:
             return self._dyadic(x, adjoint)

@@ -6,6 +6,7 @@ from pylops.utils.backend import get_array_module, inplace_set
 
 from pylops_dadcf import _checks
 from pylops_dadcf._checks import Array, Dims
+from pylops_dadcf.chunked import as_one_task, is_lazy
 from pylops_dadcf.operators._base import Invertible, applied
 from pylops_dadcf.operators._frame import documented
 from pylops_dadcf.operators.noiselet import Noiselet
@@ -117,5 +118,12 @@ class NoiseletSampling(Invertible):
         return applied(self.noiselet, x)[self.iava]
 
     def _backward(self, y: Array) -> Array:
+        if is_lazy(y):
+            dtype = (
+                np.result_type(y.dtype, np.complex64)
+                if self.noiselet.kind == "complex"
+                else y.dtype
+            )
+            return as_one_task(self._backward, y, (self.shape[1],), dtype)
         spectrum = get_array_module(y).zeros(self.shape[1], dtype=y.dtype)
         return applied(self.noiselet, inplace_set(y, spectrum, self.iava), adjoint=True)

@@ -35,7 +35,7 @@ class _NoiseletBall(DataBall):
     @staticmethod
     def suits(Op: Any) -> bool:
         size = Op.shape[1]
-        compiled = type(Op) is NoiseletSampling and Op.engine != "numpy" and Op.dtype.kind == "f"
+        compiled = type(Op) is NoiseletSampling and Op.uses_numba and Op.dtype.kind == "f"
         return compiled and size >= hadamard.MIN_SIZE and size & (size - 1) == 0
 
     def correction(self, x: Array) -> tuple[float, Array]:
@@ -57,7 +57,7 @@ class FusedPrimalDual(RelaxedPrimalDual):
     def suits(problem: RecoveryProblem) -> bool:
         """Tell whether the problem has compiled kernels: those of the gradient have two axes."""
         frame = problem.frame
-        return isinstance(frame, BlockFrame) and frame.engine != "numpy" and len(frame.axes) == 2
+        return isinstance(frame, BlockFrame) and frame.uses_numba and len(frame.axes) == 2
 
     def begin(self) -> State:
         p = self.problem
@@ -66,7 +66,6 @@ class FusedPrimalDual(RelaxedPrimalDual):
         self.iiter = 0
         self._strides = p.frame.grid.strides
         self._plan, size, margin = kernel_plan(p.frame, p.dtype), p.x0.size, max(self._strides)
-        self._counts = [p.frame.grid.count(region) for region in p.frame.grid.regions()]
         self._chunks = -(-size // primaldual.CHUNK)
         self._threads = thread_count(p.frame.workers, size)
         self._records = np.zeros(self._chunks)
@@ -125,8 +124,12 @@ class FusedPrimalDual(RelaxedPrimalDual):
 
         for k, blocks in enumerate(self._plan):
             arrays = (xhat, self._trial, self._tiles[k], self._tile_records[k])
-            run_split(partial(share, blocks, arrays), blocks.tiles, blocks.threads(frame.workers))
-            total += self._tile_records[k][: self._counts[k]].sum(dtype=float)
+            run_split(
+                partial(share, blocks, arrays),
+                blocks.jobs,
+                thread_count(frame.workers, blocks.cost),
+            )
+            total += self._tile_records[k][: blocks.blocks].sum(dtype=float)
         return math.sqrt(total)
 
     def _update_data(self, xhat: Array, dual: Array) -> float:

@@ -58,6 +58,11 @@ def blend_shares(misses: Sequence[Array]) -> list[float]:
     return (shares / shares.sum()).tolist()
 
 
+def blended(shares: Sequence[float], parts: Sequence[Array]) -> Array:
+    """Return the weighted sum."""
+    return np.asarray(sum(share * part for share, part in zip(shares, parts, strict=True) if share))
+
+
 def go_on(
     data: DataStep, members: Sequence[Member], states: list[State], rounds: int | None
 ) -> Iterator[Array]:
@@ -74,7 +79,7 @@ def go_on(
             states[number] = step(states[number], member.at(min(1.0, 1.5 * done / least)))
             move = norm(states[number].image - before) / math.sqrt(before.size)
             del before
-            yield sum(m.share * state.image for m, state in zip(members, states, strict=True))
+            yield blended([m.share for m in members], [state.image for state in states])
             spent = rounds is None and data.cost >= limit
             if spent or (done >= least and move < _STILL * member.last.level):
                 break

@@ -12,6 +12,7 @@ from scipy import fft, ndimage, signal
 
 from pylops_dadcf import _checks
 from pylops_dadcf._checks import Array
+from pylops_dadcf._inverse.convolution import kernel_spectrum
 from pylops_dadcf._inverse.vectors import norm
 from pylops_dadcf.restoration.data_steps import Fit, conjugate_gradient
 from pylops_dadcf.restoration.filling import smooth_fill
@@ -60,13 +61,6 @@ def off_centre(psf: Array) -> float:
     return shift if shift > (max(1.5, radius) if lopsided(psf) else 0.75) else 0.0
 
 
-def _response(psf: Array, shape: tuple[int, ...], dtype: Any) -> Array:
-    kernel = np.zeros(shape, dtype)
-    places = ((np.arange(k) - k // 2) % n for k, n in zip(psf.shape, shape, strict=True))
-    np.add.at(kernel, np.ix_(*places), psf)
-    return fft.rfftn(kernel)
-
-
 def stop_band_noise(channel: Array, valid: Array, psf: Array) -> float:
     """Return the level of whatever the picture holds at frequencies that the blur removes.
 
@@ -74,7 +68,7 @@ def stop_band_noise(channel: Array, valid: Array, psf: Array) -> float:
     anything far above that law times the blur's response, be it noise, JPEG or a wrong kernel.
     """
     shape = channel.shape
-    window = math.prod(np.ix_(*(signal.windows.tukey(n + 2, 0.8)[1:-1] for n in shape)))
+    window: Any = math.prod(np.ix_(*(signal.windows.tukey(n + 2, 0.8)[1:-1] for n in shape)))
     if (gaps := ndimage.minimum_filter(~valid, 3)).any():  # Wide gaps cannot be filled well.
         window *= (
             np.sin(np.pi / 2 * np.clip((ndimage.distance_transform_edt(~gaps) - 2) / 14, 0, 1)) ** 2
@@ -83,7 +77,7 @@ def stop_band_noise(channel: Array, valid: Array, psf: Array) -> float:
         return 0.0
     window /= norm(window)
     power = np.abs(fft.rfftn((channel - np.average(channel, weights=window)) * window)) ** 2
-    passed = np.abs(_response(psf, shape, float)) ** 2
+    passed = np.abs(kernel_spectrum(psf, shape, float)) ** 2
     axes = [*map(fft.fftfreq, shape[:-1]), fft.rfftfreq(shape[-1])]
     radius = np.sqrt(sum(axis**2 for axis in np.ix_(*axes))).clip(lowest := 2.5 / max(shape))
     good = (passed > _PASSED) & (radius > lowest) & (power > 0)
@@ -117,7 +111,7 @@ class Blur:
         self.space = tuple(fft.next_fast_len(n + k + 7, real=True) for n, k in sizes)
         # The corner does not depend on the picture's size, so chunks share the whole's block grids.
         self.window = (slice(None), *(slice(k // 2 + 4, k // 2 + 4 + n) for n, k in sizes))
-        self.response, self.cost = _response(psf, self.space, picture.dtype), 0
+        self.response, self.cost = kernel_spectrum(psf, self.space, picture.dtype), 0
         self.variances = np.expand_dims(
             (levels / levels.max()) ** 2, tuple(range(1, picture.ndim))
         ).astype(picture.dtype)

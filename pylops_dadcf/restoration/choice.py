@@ -14,7 +14,7 @@ from pylops_dadcf._checks import Array
 from pylops_dadcf._inverse.vectors import contrast, norm, typical
 from pylops_dadcf.restoration import admm
 from pylops_dadcf.restoration.admm import Setting
-from pylops_dadcf.restoration.blending import Member, blend_shares
+from pylops_dadcf.restoration.blending import Member, blend_shares, blended
 from pylops_dadcf.restoration.data_steps import DataStep
 from pylops_dadcf.restoration.priors import Candidate
 
@@ -194,7 +194,7 @@ def choose(
         trials[2:] = [pair]
     shares = blend_shares([trial.errors for _, trial in trials])
     kept = [(share, *pair) for share, pair in zip(shares, trials, strict=True) if share]
-    error = typical(sum(share * trial.errors for share, _, trial in kept))
+    error = typical(blended(shares, [trial.errors for _, trial in trials]))
     members = [
         Member(
             candidate,
@@ -207,7 +207,7 @@ def choose(
         for share, candidate, trial in kept
     ]
     if sigma is None:
-        # A linear smoother leaves (1 - h) of the noise in what it fits, and 1 / (1 - h) in what not.
+        # A linear smoother leaves (1 - h) of the noise in what it fits, and 1 / (1 - h) elsewhere.
         sigma = math.sqrt(lead.score * lead.misfit)
         if hint is not None and lead.noise < 1.3 * _floor(lead, hint):
             sigma = min(hint, lead.score)

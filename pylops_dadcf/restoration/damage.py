@@ -50,7 +50,7 @@ def _blank(channel: Array, valid: Array) -> Array:
 
 
 def _stand_out(padded: Array, places: tuple[Array, ...]) -> tuple[Array, Array]:
-    """Return how far pixels lie from their eight neighbours' median, and those neighbours' range."""
+    """Return how far pixels lie from their eight neighbours' median, and the range of those."""
     *lead, rows, columns = places
     steps = [(r, c) for r in range(3) for c in range(3) if (r, c) != (1, 1)]
     ring = np.sort([padded[(*lead, rows + r, columns + c)] for r, c in steps], axis=0)

@@ -15,7 +15,7 @@ from skimage.util import img_as_float64
 
 from pylops_dadcf import _checks
 from pylops_dadcf._checks import Array
-from pylops_dadcf.chunked import gathering, is_lazy
+from pylops_dadcf.chunked import example_of, gathering, is_lazy, measured
 from pylops_dadcf.chunked.halos import map_with_halo
 from pylops_dadcf.restoration.layout import Layout
 
@@ -40,7 +40,7 @@ def _result_type(dtype: Any) -> np.dtype[Any]:
 def _unlabelled(array: Any) -> Any:
     labelled = isinstance(array, getattr(sys.modules.get("xarray"), "DataArray", ()))
     array = array.data if labelled else array
-    return array if is_lazy(array) else np.asanyarray(array)
+    return measured(array) if is_lazy(array) else np.asanyarray(array)
 
 
 def _spread(mask: Any, layout: Layout) -> Any:
@@ -116,7 +116,9 @@ class Request:
             if self.lazy:
                 mask = sys.modules["dask.array"].asanyarray(mask).rechunk(array.chunks)
             self.arrays.append(mask.compute() if is_lazy(mask) and not self.lazy else mask)
-        self.masked = mask is not None or np.ma.isMaskedArray(array._meta if self.lazy else array)
+        self.masked = mask is not None or np.ma.isMaskedArray(
+            example_of(array) if self.lazy else array
+        )
         #: Whether integers are scaled.
         self.scaled = array.dtype.kind in "iu" and not preserve_range
         if self.scaled and array.dtype.itemsize >= 4:
@@ -152,8 +154,10 @@ class Request:
             axes = self.layout.axes
             grid, least = _CHUNKS[len(axes)]
             meta = np.empty((0,) * array.ndim, self.dtype)
-            meta = np.ma.array(meta) if np.ma.isMaskedArray(array._meta) and not fills else meta
-            options = {"halo": halo, "grid": grid, "least": least, "meta": meta}
+            meta = (
+                np.ma.array(meta) if np.ma.isMaskedArray(example_of(array)) and not fills else meta
+            )
+            options: dict[str, Any] = {"halo": halo, "grid": grid, "least": least, "meta": meta}
             result = map_with_halo(function, self.arrays, whole, axes=axes, **options)
         else:
             result = function(*self.arrays, whole=whole)

@@ -39,7 +39,7 @@ def plan_filling(settings: Settings, parts: int, sigma: float, sample: Array, kn
         return Plan([member(priors[0], noise)], means, unit)
     start = smooth_fill(image, known & ~aside)
     members, error = rehearse(Pixels(image, known), aside[known], start, [*priors, AS_IT_IS], noise)
-    return Plan(members, means, unit, error, np.count_nonzero(aside))
+    return Plan(members, means, unit, error, int(np.count_nonzero(aside)))
 
 
 def fillings(image: Array, known: Array, plan: Plan, rounds: int | None = None) -> Iterator[Array]:

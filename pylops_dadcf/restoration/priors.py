@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 from scipy import ndimage
@@ -20,13 +20,19 @@ from pylops_dadcf.operators.blockdct import BlockDCT
 from pylops_dadcf.operators.rdadcf import RDADCF
 from pylops_dadcf.restoration import recipes, shrinkage
 
-Prior = Callable[[Array, float], Array]
 #: The width, in pixels, of the Gaussian that finds a slowly varying phase.
 _PHASE_WIDTH = 6
 #: The phase counts as slow if that Gaussian keeps this share of the image.
 _COHERENT = 0.4
 #: The sides of tapered blocks to try, in images and in volumes.
 _TAPERS = {2: (32, 64, 16), 3: (16, 32)}
+
+
+class Prior(Protocol):
+    """A denoiser of images (channel, *space)."""
+
+    def __call__(self, image: Array, level: float) -> Array:
+        """Return the cleaner image."""
 
 
 class Settings(NamedTuple):
@@ -65,7 +71,7 @@ class BlockShrinkage(NamedTuple):
         model = self.model or white_model([1.0] * len(image))
         matrix, clean = rotation([sigma for sigma in model.sigma if sigma], self.parts), []
         with progress(
-            self.show, "denoise", len(image) * sum(map(len, recipe)) * image.shape[1]
+            self.show, "denoise", len(image) * shrinkage.rows(recipe, image.shape[1])
         ) as bar:
             for component, spectrum in zip(rotated(matrix, image), model.spectra, strict=True):
                 colour = spectrum.subbands if spectrum.smooth else None

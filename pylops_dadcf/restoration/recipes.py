@@ -75,5 +75,5 @@ POLISH: Recipes = {
 
 
 def tapered(size: int, axes: int) -> Recipe:
-    """Return the recipe of the tapered prior: one pass, with blocks of one size, all trusted alike."""
+    """Return the recipe of the tapered prior: one pass on blocks of one size, trusted alike."""
     return (Pass((2**axes,), (1.0,), (0.1, 0.0, 0.08 / axes), 1e4, 0.0, 0.0, (size,), 0),)

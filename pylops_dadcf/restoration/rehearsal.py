@@ -12,7 +12,7 @@ from typing import NamedTuple
 from pylops_dadcf._checks import Array
 from pylops_dadcf._inverse.vectors import typical
 from pylops_dadcf.restoration.admm import Setting
-from pylops_dadcf.restoration.blending import Member, blend_shares, start_over
+from pylops_dadcf.restoration.blending import Member, blend_shares, blended, start_over
 from pylops_dadcf.restoration.data_steps import DataStep
 from pylops_dadcf.restoration.priors import Candidate
 
@@ -37,7 +37,7 @@ def member(candidate: Candidate, noise: float) -> Member:
     """Return a prior's course for an image of contrast 1."""
     first, last = candidate.levels
     last = last + _CONVEX * noise if candidate.convex else max(last, _SHRINKING * noise)
-    ends = (Setting.of(level, noise) for level in (max(first, last), last))
+    ends = (Setting.of(float(level), float(noise)) for level in (max(first, last), last))
     return Member(candidate, 1.0, *ends)
 
 
@@ -61,5 +61,5 @@ def rehearse(
     trials += [t for t in sorted(tapers, key=lambda t: t[0])[:1] if t[0] < trials[0][0]]
     shares = blend_shares([errors for *_, errors in trials])
     kept = [(share, *trial[1:]) for share, trial in zip(shares, trials, strict=True) if share]
-    error = typical(sum(share * errors for share, _, errors in kept))
+    error = typical(blended(shares, [errors for *_, errors in trials]))
     return [course._replace(share=share) for share, course, _ in kept], error

@@ -170,6 +170,16 @@ def reach(recipes: Sequence[Recipe], axes: int) -> int:
     return max(sum(max(step.sizes) for step in recipe) for recipe in recipes) + _WINDOW[axes]
 
 
+def _margin(recipe: Recipe) -> int:
+    """Return the padding for a tapered recipe, which would leave the border weakly covered."""
+    return max(recipe[0].sizes) // 4
+
+
+def rows(recipes: Sequence[Recipe], height: int) -> int:
+    """Return how many rows `shrink` reports in all."""
+    return len(recipes[0]) * height + sum(len(r) * (height + 2 * _margin(r)) for r in recipes[1:])
+
+
 def shrink(
     image: Array,
     sigma: float,
@@ -186,7 +196,7 @@ def shrink(
     peak = max(float(image.max()), -float(image.min()))
     if sigma <= peak * np.finfo(image.dtype).eps or peak == 0:
         return image.copy()
-    none = np.empty(0, image.dtype)
+    none: Array = np.empty(0, image.dtype)
 
     def passes(noisy: Array, recipe: Recipe, wanted: bool) -> tuple[Array, Array]:
         estimate = slopes = none
@@ -199,7 +209,7 @@ def shrink(
     noisy = np.divide(image, float(sigma), order="C")
     estimate, slopes = passes(noisy, recipes[0], len(recipes) > 1)
     for recipe in recipes[1:]:
-        margin = max(recipe[0].sizes) // 4  # Tapers would leave the border weakly covered.
+        margin = _margin(recipe)
         inside, noisy = (slice(margin, -margin),) * image.ndim, np.pad(noisy, margin, "symmetric")
         second, others = passes(noisy, recipe, True)
         np.subtract(others[inside], slopes, out=slopes)
