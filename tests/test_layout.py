@@ -8,8 +8,8 @@ import pytest
 import pylops_dadcf
 
 ROOT = Path(pylops_dadcf.__file__).parent
-#: Documented members of named tuples, and of Dask's arrays.
-FOREIGN = {"_replace", "_fields", "_meta"}
+#: Documented members of named tuples, and the slot for a Numba function's cache.
+FOREIGN = {"_replace", "_fields", "_cache"}
 
 
 def borrowed(source):

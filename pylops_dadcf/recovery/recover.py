@@ -1,8 +1,8 @@
 """Solving the paper's problem: the loop, its stopping rules and its verdict."""
 
-import dataclasses
 import math
 import warnings
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -160,8 +160,8 @@ def _solve_at_each_scale(
             break
         problem = rescaled(problem, max(2 * detail, problem.scale / _FINER), result.x)
     history = np.concatenate(histories)
-    changes = {"niter": len(history), "converged": result.converged and settled, "history": history}
-    return dataclasses.replace(result, **changes), least
+    converged = result.converged and settled
+    return replace(result, niter=len(history), converged=converged, history=history), least
 
 
 def _solve(

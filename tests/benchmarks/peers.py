@@ -25,7 +25,7 @@ RUNS = 5
 
 
 def medians(*functions, heats):
-    """Return the median seconds of each function, and the median of the second's over the first's."""
+    """Return each function's median seconds, and the median of the second's over the first's."""
     runs = np.array([race(*functions, heats=heats) for _ in range(RUNS)])
     return np.median(runs, axis=0), np.median(runs[:, 1] / runs[:, 0])
 

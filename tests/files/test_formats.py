@@ -8,7 +8,10 @@ from numpy.testing import assert_allclose, assert_array_equal
 from PIL import Image, ImageCms, ImageOps
 from samples import paper_file, photograph
 
-from pylops_dadcf.files.picture import FileError, Picture, Reading
+from pylops_dadcf.files.choices import Reading
+from pylops_dadcf.files.formats import FileError
+from pylops_dadcf.files.metadata import Metadata
+from pylops_dadcf.files.picture import Picture
 from pylops_dadcf.files.reading import read
 from pylops_dadcf.files.writing import Output
 
@@ -153,12 +156,14 @@ def test_the_limit_on_pixels(name, tmp_path):
 @pytest.mark.parametrize("pixels", [RGB, DEEP])
 @pytest.mark.parametrize("suffix", [".png", ".tif", ".jpg", ".bmp", ".npy"])
 def test_what_a_format_cannot_keep_is_said(pixels, suffix, tmp_path):
-    picture = Picture(pixels, pixels[..., 0], PROFILE)
+    picture = Picture(pixels, pixels[..., 0], Metadata(PROFILE))
     output = Output(tmp_path / f"a{suffix}", picture, force=False)
     output.write(picture.floats())
     again, notes = read(output.path), " ".join(output.notes)
     assert_allclose(again.floats(), picture.floats(), atol=0.08 if again.lossy else 0.004)
-    assert (again.profile != PROFILE) == ("profile" in notes) == (suffix in (".bmp", ".npy"))
+    assert (
+        (again.metadata.profile != PROFILE) == ("profile" in notes) == (suffix in (".bmp", ".npy"))
+    )
     assert (again.alpha is None) == ("alpha" in notes) == (suffix not in (".png", ".tif"))
     assert (again.pixels.dtype != pixels.dtype) == ("8-bit" in notes)
 
