@@ -1,4 +1,4 @@
-"""Pictures of frames and of results. Each function takes and returns Matplotlib axes."""
+"""Pictures of frames, results and noise. Each function takes and returns Matplotlib axes."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from pylops_dadcf._checks import Array
 from pylops_dadcf._inverse.result import Result
+from pylops_dadcf.noise.model import NoiseModel
 from pylops_dadcf.operators._frame import BlockFrame
 from pylops_dadcf.operators._union import Union
 
@@ -22,6 +23,7 @@ __all__ = [
     "plot_atoms",
     "plot_comparison",
     "plot_convergence",
+    "plot_noise",
     "plot_responses",
     "plot_subbands",
     "plot_tiling",
@@ -301,3 +303,55 @@ def plot_convergence(results: Result | Mapping[str, Result], ax: Axes | None = N
     if isinstance(results, Mapping):
         ax.legend()
     return ax
+
+
+def plot_noise(model: NoiseModel, axes: Sequence[Axes] | None = None) -> list[Axes]:
+    """Draw a noise model as lines, over the evidence that it was fitted to as dots.
+
+    Parameters
+    ----------
+    model : NoiseModel
+        What :func:`~pylops_dadcf.estimate_noise` returned.
+    axes : list of matplotlib.axes.Axes, optional
+        One for each channel's variance against its signal, and one for the spectra; by default a
+        new figure. Dots above a line are usually texture, which the fit forgives.
+
+    Returns
+    -------
+    list of matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> from pylops_dadcf import estimate_noise
+    >>> counts = np.random.default_rng(0).poisson(np.linspace(5, 90, 200), (200, 200))
+    >>> [ax.get_xlabel() for ax in plot_noise(estimate_noise(counts, preserve_range=True))]
+    ['signal', 'cycles per pixel']
+    """
+    if not isinstance(model, NoiseModel) or model.evidence is None:
+        raise TypeError(f"model must be a NoiseModel from estimate_noise, got {model!r}")
+    if axes is None:
+        axes = plt.subplots(1, 2, figsize=(8, 3.4), layout="constrained")[1]
+    if len(axes) != 2:
+        raise ValueError(f"axes must be two, got {len(axes)}")
+    left, right = axes
+    for number, (signals, variances) in enumerate(model.evidence.variances):
+        span = signals if len(signals) else [model.channels[number].signal]
+        line = np.linspace(min(span), max(span), 100)
+        left.plot(line, model.variance(line)[number], f"C{number}", label=f"channel {number}")
+        left.plot(signals, variances, f"C{number}o", markersize=4)
+    left.set(xlabel="signal", ylabel="variance", ylim=(0, None))
+    for number, (fit, powers) in enumerate(zip(model.spectra, model.evidence.powers, strict=True)):
+        shape = powers.shape if powers.size else (8,) * (len(fit.widths) or 2)
+        radius = np.sqrt(sum(k**2 for k in np.ix_(*(np.arange(n) / 2 / n for n in shape))))
+        # The model may differ from axis to axis, so it has a line from 0 along each, and between.
+        fine, steps = fit.subbands((32,) * len(shape)), np.arange(32)
+        for ray in [*np.eye(len(shape), dtype=int), np.ones(len(shape), int)]:
+            along = fine[tuple(np.outer(ray, steps))]
+            (drawn,) = right.plot(steps / 64 * np.sqrt(ray.sum()), along, f"C{number}")
+        drawn.set_label(f"opponent colour {number}" if number else "luminance")
+        right.plot(radius.flat[1 : powers.size], powers.flat[1:], f"C{number}.", alpha=0.5)
+    right.set(xlabel="cycles per pixel", ylabel="power over its mean", yscale="log")
+    for ax, count in (left, len(model.channels)), (right, len(model.spectra)):
+        if count > 1:
+            ax.legend()
+    return [left, right]

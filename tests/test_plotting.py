@@ -1,8 +1,9 @@
 import matplotlib.pyplot as plt
 import numpy as np
 import pytest
+from instruments import microscope
 from numpy.testing import assert_allclose
-from samples import FRAMES, photograph
+from samples import FRAMES, photograph, random
 
 import pylops_dadcf as dadcf
 from pylops_dadcf import plotting
@@ -47,4 +48,22 @@ def test_convergence_draws_the_history():
     result = dadcf.Result(np.zeros(1), 2, True, 0.0, np.array([1, 0.1]))
     assert_allclose(
         plotting.plot_convergence({"a": result}).lines[0].get_xydata(), [[1, 1], [2, 0.1]]
+    )
+
+
+def test_a_noise_model_is_drawn_over_its_evidence():
+    model = dadcf.estimate_noise(microscope("scanning", 30, size=256)[0])
+    left, right = plotting.plot_noise(model)
+    line, dots = (each.get_xydata().T for each in left.lines)
+    assert_allclose(np.interp(dots[0], *line), dots[1], rtol=0.3)
+    assert_allclose(right.lines[-1].get_ydata(), model.evidence.powers[0].ravel()[1:])
+    for image in np.zeros((9, 9)), random((12, 12)), random((20, 20, 20)):
+        assert len(plotting.plot_noise(dadcf.estimate_noise(image))) == 2
+
+
+def test_tapered_and_solid_frames_are_drawn():
+    frame = dadcf.TaperedFrame(dadcf.DADCF, (8, 8, 8), 4, axes=(0, 1, 2))
+    assert plotting.plot_atoms(frame).images[0].get_array().count() == 4 * 16 * 16
+    assert (
+        plotting.plot_subbands(frame, frame @ random(frame.dims)).images[0].get_array().max() == 0
     )

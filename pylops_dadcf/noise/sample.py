@@ -66,9 +66,10 @@ def _blocks(values: Array, valid: Array) -> Blocks:
     values = np.where(valid, values, np.float64(0))
     means = values.mean(axis=space) / np.maximum(shares, 1e-9)
     values = np.where(valid, values, np.expand_dims(means, space))
-    flat, seen = values.reshape(len(values), -1), valid.reshape(len(values), -1)
-    # Painted areas repeat their values, and a blank margin has whole lines of them.
-    usable = (flat[:, 1:] != flat[:, :-1]).sum(axis=1) > 0.4 * seen.sum(axis=1).clip(3)
+    flat, usable = values.reshape(len(values), -1), shares * values[0].size > 1
+    # Painted areas repeat their values along some axis, and a blank margin has whole lines of them.
+    for axis in (axis for axis in space if values.shape[axis] > 1):
+        usable &= (np.diff(values, axis=axis) != 0).mean(axis=space) > 0.4 * shares
     if usable.sum() <= 0.02 * np.count_nonzero(shares):
         return Blocks(values, shares, np.zeros_like(usable), (-math.inf, math.inf))
     usable = _preferring(usable, shares >= np.quantile(shares[usable], 0.7))

@@ -177,6 +177,12 @@ class BlockFrame(Frame):
             return strips.Strips(passes, corners, grid.strides, window, dtype)
         return self._tiled(region, dtype, window)
 
+    def _parts(self, dtype: Any, window: Array) -> list[frames.Part]:
+        key = dtype, window.size
+        if key not in self._plans:
+            self._plans[key] = [self._part(each, dtype, window) for each in self.grid.regions()]
+        return self._plans[key]
+
     def __getstate__(self) -> dict[str, Any]:
         # Plans depend on the processor's vector width.
         return {**self.__dict__, "_plans": {}}
@@ -306,7 +312,4 @@ def kernel_plan(frame: BlockFrame, dtype: Any) -> list[frames.Blocks]:
 
 def kernel_parts(frame: BlockFrame, dtype: Any, window: Array = _NO_WINDOW) -> list[frames.Part]:
     """Return a frame's blocks, region by region, behind the window of the union that it is in."""
-    key = dtype, window.size
-    if key not in frame._plans:
-        frame._plans[key] = [frame._part(each, dtype, window) for each in frame.grid.regions()]
-    return frame._plans[key]
+    return frame._parts(dtype, window)

@@ -146,7 +146,8 @@ class Grid:
             index: Any = (..., *(run.numbers for run in region), *[None] * len(region))
             return x[index]
         shape = (*x.shape[: -len(region)], *(n for run in region for n in (run.blocks, run.size)))
-        return xp.moveaxis(x[(..., *(run.pixels for run in region))].reshape(shape), within, last)
+        index = (..., *(run.pixels for run in region))
+        return xp.moveaxis(x[index].reshape(shape), within, last)
 
     def assemble(self, blocks_of: Callable[[Region], Array]) -> Array:
         """Join the blocks of all regions into one array: the reverse of `cut`."""

@@ -11,7 +11,7 @@ from pylops_dadcf.restoration.priors import Candidate
 
 #: For convex priors: the over-relaxation, the aim for the image's move over the multiplier's, and
 #: the limits of the step.
-_RELAXATION, _BALANCE, _STRETCH = 1.7, 1.0, (0.3, 8.0)
+_RELAXATION, _BALANCE, _STRETCH = 1.7, 0.6, (0.3, 8.0)
 #: The prior's weight against the data.
 _STRENGTH = 0.65
 

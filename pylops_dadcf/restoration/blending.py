@@ -15,7 +15,7 @@ from pylops_dadcf.restoration.priors import Candidate
 
 #: Applications of a user's operator, choice included, after which no further round is begun.
 _BUDGET = 740
-#: A prior's fewest and most rounds when it goes on from the choice.
+#: A prior's fewest and most rounds when it goes on from the choice. A convex one may take double.
 _WARM = 8, 40
 #: An image stands still once a round moves it by this share of the level.
 _STILL = 0.008
@@ -68,12 +68,20 @@ def go_on(
 ) -> Iterator[Array]:
     """Go on from the states that the choice left, and yield the blend after each round.
 
-    The members share the `rounds`. By default each goes on until it stands still.
+    The members share the `rounds`. By default each goes on until it stands still. A convex one
+    leads: it alone fills in what the operator hardly sees, and the others start from its image.
     """
-    for number, member in enumerate(members):
-        least, most = _WARM if rounds is None else [len(range(number, rounds, len(members)))] * 2
-        step, waiting = Rounds(data.fit(None), member.candidate), members[number:]
-        limit = data.cost + (_BUDGET - data.cost) * member.share / sum(m.share for m in waiting)
+    order = sorted(range(len(members)), key=lambda number: not members[number].candidate.convex)
+    for turn, number in enumerate(order):
+        member = members[number]
+        if turn and members[order[0]].candidate.convex:
+            states[number] = states[number]._replace(image=states[order[0]].image)
+        least, most = _WARM if rounds is None else [len(range(turn, rounds, len(members)))] * 2
+        most *= 1 + (member.candidate.convex and rounds is None)
+        step, waiting = Rounds(data.fit(None), member.candidate), order[turn:]
+        limit = data.cost + (_BUDGET - data.cost) * member.share / sum(
+            members[k].share for k in waiting
+        )
         for done in range(1, most + 1):
             before = states[number].image
             states[number] = step(states[number], member.at(min(1.0, 1.5 * done / least)))

@@ -33,6 +33,11 @@ _BUDGETS = (270, 48), (130, 30), (45, 6)
 _SLOW = 0.03
 #: The other priors may assume this many times more or less noise than the first.
 _REACH = 2.3
+#: A score must be this share of another to be clearly better.
+_CLEARLY = 0.97
+#: Scores are flat near their best, so the noise that is assumed is drawn this far, on a log scale,
+#: towards that which was found. Convex priors do best a little above it.
+_TRUST, _CONVEX = 0.4, 1.25
 
 
 class Scales(NamedTuple):
@@ -187,29 +192,23 @@ def choose(
         return candidate, _settle(run, trial, lead.noise / _REACH, lead.noise * _REACH)
 
     trials = [(candidates[0], lead), tried(candidates[1], _BUDGETS[1])]
-    for candidate in candidates[2:4]:  # Tapers count only where they beat the blocks.
+    for candidate in candidates[2:4]:  # Tapers count only where they clearly beat the blocks.
         pair = tried(candidate, _BUDGETS[2])
-        if pair[1].score >= min(trial.score for _, trial in trials[::2]):
+        if pair[1].score >= _CLEARLY * min(trial.score for _, trial in trials[::2]):
             break
         trials[2:] = [pair]
     shares = blend_shares([trial.errors for _, trial in trials])
     kept = [(share, *pair) for share, pair in zip(shares, trials, strict=True) if share]
     error = typical(blended(shares, [trial.errors for _, trial in trials]))
-    members = [
-        Member(
-            candidate,
-            share,
-            *map(
-                trial.scales.setting,
-                (trial.noise, min(last, trial.noise) if hidden else trial.noise),
-            ),
-        )
-        for share, candidate, trial in kept
-    ]
     if sigma is None:
         # A linear smoother leaves (1 - h) of the noise in what it fits, and 1 / (1 - h) elsewhere.
         sigma = math.sqrt(lead.score * lead.misfit)
         if hint is not None and lead.noise < 1.3 * _floor(lead, hint):
             sigma = min(hint, lead.score)
+    members = []
+    for share, candidate, trial in kept:
+        usual = max(sigma, _floor(lead, 0.0)) * (_CONVEX if candidate.convex else 1.0)
+        final = min(last, trial.noise) if hidden else trial.noise ** (1 - _TRUST) * usual**_TRUST
+        members.append(Member(candidate, share, *map(trial.scales.setting, (trial.noise, final))))
     choice = Choice(members, sigma, error, min(least, error), flat, lead.errors.size)
     return choice, [trial.state for *_, trial in kept]

@@ -7,6 +7,8 @@ from pylops_dadcf._checks import Array
 
 #: A run of this many equal pixels may be a blank.
 _RUN = 16
+#: Edges stay sharp along an axis on which a kernel has this much of its weight in one place.
+_SHARP = 0.7
 
 
 def _live_range(channel: Array, valid: Array) -> tuple[float, float]:
@@ -30,7 +32,7 @@ def wild(channel: Array, valid: Array, sigma: float) -> Array:
     return (channel < np.float64(low - reach)) | (channel > np.float64(high + reach))
 
 
-def _blank(channel: Array, valid: Array) -> Array:
+def _blank(channel: Array, valid: Array, psf: Array) -> Array:
     """Tell which constant areas end in a jump, which a blurred scene cannot."""
     constant = np.zeros(channel.shape, bool)
     for axis in range(channel.ndim):
@@ -40,7 +42,8 @@ def _blank(channel: Array, valid: Array) -> Array:
     labels, count = ndimage.label(constant & valid)
     first, second = np.zeros((2, count + 1))
     for axis in range(channel.ndim if count else 0):
-        for way in (1, -1):
+        profile = np.moveaxis(psf, axis, 0).reshape(psf.shape[axis], -1).sum(axis=1)
+        for way in (1, -1) if profile.max() < _SHARP else ():
             x, label, seen = (np.moveaxis(a, axis, 0)[::way] for a in (channel, labels, valid))
             edge = (label[:-2] > 0) & (label[1:-1] == 0) & seen[1:-1] & seen[2:]
             owner, outside = label[:-2][edge], x[1:-1][edge]
@@ -103,6 +106,6 @@ def unblurred(channel: Array, valid: Array, sigma: float, psf: Array) -> Array:
     """Tell which valid pixels no scene under the blur `psf` explains."""
     sound = valid & ~wild(channel, valid, sigma)
     channel = np.where(sound, channel, np.median(channel[sound][::7]) if sound.any() else 0)
-    sound &= ~_blank(channel, sound)
+    sound &= ~_blank(channel, sound, psf)
     sound &= ~_hot(channel, sigma, psf)
     return valid & (~sound | _saturated(channel, sound, sigma, psf))

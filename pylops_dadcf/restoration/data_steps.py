@@ -17,9 +17,10 @@ Fit = Callable[[Array, float, Array], tuple[Array, Array]]
 Linear = Callable[[Array], Array]
 
 #: Conjugate-gradient steps in a fit: the fewest, for noisy data, and the most, for clean data.
-_STEPS = 4, 16
-#: The share of its first residual at which a fit stops sooner.
-_ENOUGH = 1e-3
+_STEPS, _SPARE = (4, 16), 4
+#: The share of its first residual at which a fit stops sooner, and that above which it may take
+#: spare steps: fits that lag behind make the rounds swing.
+_ENOUGH, _LAGGING = 1e-3, 0.15
 
 
 class DataStep(Protocol):
@@ -59,18 +60,24 @@ class Pixels:
 
 
 def conjugate_gradient(
-    normal: Linear, conditioner: Linear, residual: Array, x: Array, steps: int, floor: float = 0.0
+    normal: Linear,
+    conditioner: Linear,
+    residual: Array,
+    x: Array,
+    steps: int,
+    floor: float = 0.0,
+    spare: int = 0,
 ) -> Array:
     """Return `x` after some preconditioned steps on a positive system. `residual` is used up.
 
     SciPy's solver would wake BLAS's threads, which then spin against the priors'.
     """
-    direction, previous = np.zeros((), residual.dtype), 1.0
-    for count in range(steps):
+    direction, previous, first = np.zeros((), residual.dtype), 1.0, 0.0
+    for count in range(steps + spare):
         descent = conditioner(residual)
         size = inner(residual, descent)
-        floor = floor if count else max(floor, _ENOUGH * math.sqrt(abs(size)))
-        if size <= floor**2:
+        first = first if count else math.sqrt(abs(size))
+        if size <= max(floor, first * (_ENOUGH if count < steps else _LAGGING)) ** 2:
             break
         direction = descent + (size / previous) * direction
         image = normal(direction)
@@ -136,6 +143,7 @@ class AnyOperator:
                 offset,
                 int(np.clip(1.5 * (weight or 1e-9) ** -0.22, *_STEPS)),
                 float(np.finfo(v.dtype).eps) * norm(v),
+                _SPARE,
             )
             return offset, offset
 

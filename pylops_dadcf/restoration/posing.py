@@ -26,6 +26,7 @@ class Posed:
         self.measurement, self.layout = measurement, layout
         self.shape = layout.shape(measurement.complex_image)
         self._gain, self._damping = measurement.response, 0.0
+        self.background = background
         self.base = np.zeros((), measurement.dtype) if background is None else background
         if not measurement.tight:
             self._damp_the_mean()

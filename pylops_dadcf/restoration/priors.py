@@ -24,6 +24,8 @@ from pylops_dadcf.restoration import recipes, shrinkage
 _PHASE_WIDTH = 6
 #: The phase counts as slow if that Gaussian keeps this share of the image.
 _COHERENT = 0.4
+#: The pull towards a background, per unit of level, for data of spread 1.
+_ANCHOR = 5e-4
 #: The sides of tapered blocks to try, in images and in volumes.
 _TAPERS = {2: (32, 64, 16), 3: (16, 32)}
 
@@ -159,6 +161,20 @@ class WithoutPhase(NamedTuple):
         return np.concatenate([values.real, values.imag])
 
 
+class OnBackground(NamedTuple):
+    """A prior for the offset from a background, which judges their sum.
+
+    A faint pull towards the background keeps noise from drifting in where the data are blind.
+    """
+
+    prior: Prior
+    background: Array
+
+    def __call__(self, image: Array, level: float) -> Array:
+        """Return the cleaner offset."""
+        return self.prior(image / (1 + _ANCHOR * level) + self.background, level) - self.background
+
+
 class Candidate(NamedTuple):
     """A prior as the choice among priors sees it."""
 
@@ -193,6 +209,11 @@ def suited(prior: Prior, parts: int) -> Prior:
 
 def _made(kind: Callable[..., Prior], parts: int, *arguments: Any) -> Prior:
     return suited(kind(*arguments), parts)
+
+
+def on_background(candidate: Candidate, background: Array) -> Candidate:
+    """Return a candidate for the offset from `background`."""
+    return candidate._replace(make=lambda: OnBackground(candidate.make(), background), early=None)
 
 
 def candidates(settings: Settings, space: tuple[int, ...], parts: int) -> list[Candidate]:

@@ -27,7 +27,7 @@ from pylops_dadcf.restoration.data_steps import AnyOperator
 from pylops_dadcf.restoration.inpainting import fillings, plan_filling
 from pylops_dadcf.restoration.layout import Layout
 from pylops_dadcf.restoration.posing import Posed
-from pylops_dadcf.restoration.priors import Settings, candidates
+from pylops_dadcf.restoration.priors import Settings, candidates, on_background
 from pylops_dadcf.restoration.windows import window_lines
 
 
@@ -61,6 +61,9 @@ def _alternate(
         hint = float(white_noise(posed.layout.split(posed.left.reshape(posed.layout.dims))).min())
         hint = hint if hint < 0.3 else None
     priors = candidates(settings, start.shape[1:], 1 + measurement.complex_image)
+    if posed.background is not None:
+        background = posed.background / posed.unit
+        priors = [on_background(each, background) for each in priors]
     choice, states = choose(data, aside, priors, start, sigma, hint)
     for x in go_on(data, choice.members, states, rounds):
         yield x, choice
@@ -115,7 +118,7 @@ def restore(
         Whether the image is real or complex.
     background : numpy.ndarray, optional
         A first model that supplies what `Op` cannot see, as ``m0`` does in PyLops's seismic
-        inversions. The priors act on the difference from it, and the result includes it.
+        inversions. The result includes it.
     dims : tuple of int, optional
         Shape of the image, if it is not ``Op.dims``. Axes of length 1 are ignored.
     channel_axis : int, optional

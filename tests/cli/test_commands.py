@@ -10,12 +10,12 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from PIL import Image
 from samples import photograph, random
+from scipy import ndimage
 
 import pylops_dadcf as dadcf
 
-PIXELS = (
-    (photograph(48, colour=True) * 200 + 9 * random((48, 48, 3)) + 25).clip(0, 255).astype("u1")
-)
+SOFT = ndimage.uniform_filter(photograph(48, colour=True), (3, 2, 1))
+PIXELS = (SOFT * 200 + 9 * random((48, 48, 3)) + 25).clip(0, 255).astype("u1")
 MASK = np.eye(48, dtype=bool) | (np.arange(48) == 20)
 
 
@@ -42,7 +42,9 @@ def run(dadcf_command):
     ],
 )
 def test_commands_are_the_functions(run, arguments, extra):
-    assert run(*arguments.split()) == (0, "", [])
+    blind = "inpaint" not in arguments and "sigma" not in arguments
+    found = f"noise: {dadcf.estimate_noise(PIXELS, channel_axis=-1)}\n" if blind else ""
+    assert run(*arguments.split()) == (0, found, [])
     expected = getattr(dadcf, arguments.split()[0])(PIXELS, *extra, channel_axis=-1)
     assert_allclose(load("out.png"), 255 * expected.clip(0, 1), atol=0.501)
 

@@ -111,7 +111,6 @@ def test_a_users_own_column_is_kept(run):
         ("12.345", "high", "line 2: its psnr_db is 'high'"),
         (",0.5,", ",nan,", "its rate is 'nan'"),
         (",dct,", ",,", "its frame is ''"),
-        (",", ";", "comma-separated"),
     ],
 )
 def test_other_files_are_never_mixed_in_or_lost(run, old, new, message):

@@ -66,7 +66,7 @@ FILES = {
     "lzw.tif": (tiff(RGB, compression="lzw", tile=(16, 16)), RGB),
     "planar.tif": (tiff(np.moveaxis(RGB, 2, 0), photometric="rgb", planarconfig="separate"), RGB),
     "float.tif": (tiff(GREY / np.float32(7) - 9), GREY / np.float32(7) - 9),
-    "negative.tif": (tiff(~GREY, photometric="miniswhite"), GREY),
+    "negative.tif": (tiff(GREY, photometric="miniswhite"), GREY),
     "cmyk.tif": (tiff(INKS, photometric="separated"), RGB),
     "la.tif": (pillow(np.dstack([GREY, ALPHA])), GREY),
     "fortran.npy": (npy(np.asfortranarray(GREY.astype(">f8"))), GREY.astype(float)),

@@ -14,6 +14,7 @@ from numpy.testing import assert_array_equal
 from samples import random
 
 import pylops_dadcf as dadcf
+from pylops_dadcf._kernels import threads
 
 DIMS = (1024, 1024)
 
@@ -64,7 +65,7 @@ def python(code, folder=None, **environment):
 SMALL = """
 import threading, numpy as np, pylops_dadcf as dadcf
 from numba.core import event
-with event.install_recorder("numba:compile") as record:
+with event.install_recorder("numba:run_pass") as record:
     frame = dadcf.RDADCF((64, 64))
     error = abs(frame.H @ (frame @ np.eye(64)) - np.eye(64)).max()
 print(error < 1e-12, len(record.buffer) > 0, threading.active_count(), dadcf.__file__)
@@ -84,8 +85,8 @@ def package(tmp_path):
 
 def test_an_upgraded_routine_is_not_taken_from_the_cache(tmp_path, package):
     assert python(SMALL, tmp_path)[0] == "True"
-    routines = package / "_kernels" / "mixing.py"
-    routines.write_text(routines.read_text().replace("a * p + b * q", "a * p"))
+    routines = package / "_kernels" / "flowgraphs.py"
+    routines.write_text(routines.read_text().replace("_HALF = math.sqrt(0.5)", "_HALF = 0.5"))
     assert python(SMALL, tmp_path)[:2] == ["False", "True"]
 
 
@@ -96,7 +97,7 @@ def test_a_read_only_install_without_a_home(tmp_path, package):
     homes = dict.fromkeys(("HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"), str(blocked))
     right, _, _, source = python(SMALL, tmp_path, **homes)
     assert (right, Path(source).parent) == ("True", package)
-    assert not list(tmp_path.rglob("*.nbi"))
+    assert not list(tmp_path.rglob("*.nbc"))
 
 
 def test_narrower_vectors_give_the_same_result(tmp_path):
@@ -109,3 +110,99 @@ print(dadcf.denoise(x, 0.1).std(), (dadcf.Noiselet(x.shape) @ x)[5])
     generic = python(code, NUMBA_CACHE_DIR=str(tmp_path), NUMBA_CPU_NAME="generic")
     expected = [dadcf.denoise(x, 0.1).std(), (dadcf.Noiselet(x.shape) @ x)[5]]
     assert list(map(float, generic)) == pytest.approx(expected, rel=1e-11)
+
+
+def test_a_damaged_or_crossed_cache_is_compiled_again(tmp_path):
+    python(SMALL, NUMBA_CACHE_DIR=str(tmp_path))
+    first, second, third, *_ = files = sorted(tmp_path.rglob("*.nbc"))
+    contents = [path.read_bytes() for path in files]
+    first.write_bytes(contents[1])
+    second.write_bytes(contents[0])
+    third.write_bytes(contents[2][:-99])
+    assert python(SMALL, NUMBA_CACHE_DIR=str(tmp_path))[:2] == ["True", "True"]
+    assert python(SMALL, NUMBA_CACHE_DIR=str(tmp_path))[:2] == ["True", "False"]
+
+
+def test_two_precisions_that_compile_at_once_share_no_file(tmp_path):
+    code = """
+import numpy as np, pylops_dadcf as dadcf
+for dtype in {}:
+    Op, x = dadcf.BlockDCT((8, 8)), np.eye(8, dtype=dtype)
+    print(abs(Op.H @ (Op @ x) - x).max() < 1e-4)
+"""
+
+    def run(types, folder):
+        return python(code.format(types), NUMBA_CACHE_DIR=str(tmp_path / folder))
+
+    with ThreadPoolExecutor(2) as pool:
+        list(pool.map(run, [["f4"], ["f8"]], ["single", "double"]))
+    # Each process has seen an empty cache, as in the worst race, and yet they chose other names.
+    single, double = (
+        {path.name for path in (tmp_path / f).rglob("*.*c")} for f in ("single", "double")
+    )
+    assert single
+    assert not single & double
+    shutil.copytree(tmp_path / "single", tmp_path / "double", dirs_exist_ok=True)
+    assert run(["f4", "f8"], "double") == ["True", "True"]
+
+
+def test_without_the_compiler_frames_work_and_the_rest_says_why():
+    code = """
+import numpy as np, pylops_dadcf as dadcf
+x = np.eye(24)
+for Op in dadcf.RDADCF(x.shape), dadcf.TaperedFrame(dadcf.DADCF, x.shape), dadcf.Noiselet(x.shape):
+    print(np.allclose(Op.H @ (Op @ x), x))
+try:
+    dadcf.denoise(x, 0.1)
+except RuntimeError as error:
+    print("NUMBA_DISABLE_JIT" in str(error) and "\\n" not in str(error))
+"""
+    assert python(code, NUMBA_DISABLE_JIT="1") == ["True"] * 4
+
+
+@pytest.mark.parametrize(
+    ("name", "value", "expected"),
+    [
+        ("OMP_NUM_THREADS", "3", 3),
+        ("OMP_NUM_THREADS", "2,4", 2),
+        ("OMP_NUM_THREADS", "", 6),
+        ("OMP_NUM_THREADS", "0", 6),
+        ("NUMBA_NUM_THREADS", "1", 1),
+        ("NUMBA_NUM_THREADS", "99", 6),
+    ],
+)
+def test_the_default_count_honours_every_limit(monkeypatch, name, value, expected):
+    monkeypatch.setattr(os, "environ", {name: value})
+    monkeypatch.setattr(os, "sched_getaffinity", lambda _: range(8), raising=False)
+    monkeypatch.setattr(threads, "cpu_quota", lambda: 5.5)
+    assert threads.default_threads() == expected
+
+
+@pytest.mark.parametrize(
+    ("files", "expected"),
+    [
+        ({}, np.inf),
+        ({"cpu.max": "max 100000"}, np.inf),
+        ({"cpu.max": "150000 100000"}, 1.5),
+        ({"pod/cpu.max": "200000 100000", "pod/job/cpu.max": "max 100000"}, 2),
+        ({"cpu/cpu.cfs_quota_us": "-1", "cpu/cpu.cfs_period_us": "100000"}, np.inf),
+        ({"cpu/cpu.cfs_quota_us": "300000", "cpu/cpu.cfs_period_us": "100000"}, 3),
+    ],
+)
+def test_a_containers_quota(tmp_path, files, expected):
+    texts = {f"sys/fs/cgroup/{name}": text for name, text in files.items()}
+    for name, text in (texts | {"proc/self/cgroup": "0::/pod/job"}).items():
+        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+        (tmp_path / name).write_text(text)
+    assert threads.cpu_quota(tmp_path) == expected
+
+
+def test_help_loads_no_heavy_library():
+    code = """
+import contextlib, io, sys
+from pylops_dadcf.cli import main
+with contextlib.suppress(SystemExit), contextlib.redirect_stdout(io.StringIO()):
+    main(["denoise", "-h"])
+print("pylops_dadcf" in sys.modules, *{"numba", "pylops", "scipy", "numpy"} & set(sys.modules))
+"""
+    assert python(code) == ["True"]

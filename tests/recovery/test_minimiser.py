@@ -12,7 +12,8 @@ from pyproximal.optimization.primaldual import PrimalDual
 from samples import FRAMES, paper_image, photograph, random
 
 import pylops_dadcf as dadcf
-from pylops_dadcf.experiment.cells import PAPER_FRAMES, Cell, measure, published
+from pylops_dadcf.experiment import PAPER_FRAMES
+from pylops_dadcf.experiment.cells import Cell, measure, published
 from pylops_dadcf.recovery.fused import FusedPrimalDual
 from pylops_dadcf.recovery.solver import RelaxedPrimalDual
 

@@ -100,7 +100,7 @@ def test_the_denoiser_is_a_proximal_operator_and_a_plug_in():
     ("image", "options", "message"),
     [
         (NOISY * np.nan, {}, "image has NaN"),
-        (NOISY + 0j, {}, "must be real"),
+        (NOISY, {"mask": np.ones((3, 3))}, "mask has shape"),
         (np.ones(9), {}, "two axes"),
         (np.ones((0, 9)), {}, "empty"),
         (np.ones((9, 9, 3)), {}, "pass channel_axis"),
@@ -108,7 +108,7 @@ def test_the_denoiser_is_a_proximal_operator_and_a_plug_in():
         (np.ones((9, 9, 3)), {"channel_axis": 3}, "channel_axis must lie"),
         (NOISY, {"sigma": -1}, "sigma must be"),
         (NOISY, {"frame": dadcf.DADCF}, "RDADCF or BlockDCT"),
-        (np.ma.masked_less(NOISY, 0.2), {}, "masked entries"),
+        (NOISY, {"sigma": [0.1, 0.2]}, "one for each of 1 channels"),
     ],
 )
 def test_bad_input(image, options, message):

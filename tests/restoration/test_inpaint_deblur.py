@@ -70,7 +70,9 @@ def test_kernels_are_centred_as_in_scipy_and_borders_do_not_ring(shape):
 @pytest.mark.parametrize("shape", [(1, 1), (2, 3), (1, 30), (33, 41)])
 @pytest.mark.parametrize("scale", [-1e-15, 1e15])
 def test_any_size_and_scale(shape, scale):
-    x = X[50 : 50 + shape[0], 50 : 50 + shape[1]] + 0.01 * random(shape)
+    x = ndimage.uniform_filter(X, (2, 3))[50 : 50 + shape[0], 50 : 50 + shape[1]] + 0.01 * random(
+        shape
+    )
     mask = np.arange(x.size).reshape(shape) % 3 == 1
     for function, extra in ((inpaint, mask), (deblur, np.ones((2, 3)))):
         expected = function(x, extra)

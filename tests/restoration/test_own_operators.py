@@ -77,16 +77,13 @@ def test_a_complex_object_taken_as_real_is_reported():
 
 
 @pytest.mark.parametrize("kind", ["noiselets", "matrix"])
-def test_data_of_another_operator_are_reported(kind):
+def test_data_in_another_order_are_reported(kind):
     x = photograph(32)
-    first, second = (
-        dadcf.NoiseletSampling(x.shape, 0.5, seed)
-        if kind == "noiselets"
-        else pylops.MatrixMult(random((500, x.size), seed))
-        for seed in (1, 2)
-    )
+    noiselets = dadcf.NoiseletSampling(x.shape, 0.5)
+    Op = noiselets if kind == "noiselets" else pylops.MatrixMult(random((500, x.size)))
+    shuffled = np.random.default_rng(0).permutation(Op @ x.ravel())
     with pytest.warns(ConvergenceWarning, match="Op and dims do not describe"):
-        assert not restore(second, first @ x.ravel(), dims=x.shape).converged
+        assert not restore(Op, shuffled, dims=x.shape).converged
 
 
 def test_a_real_operator_takes_a_complex_image():

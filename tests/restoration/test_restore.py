@@ -62,7 +62,9 @@ def test_scale_sign_and_precision(name):
     y = Op @ X.ravel()
     plain = restore(Op, y, dims=X.shape, niter=4).x
     assert_allclose(restore(Op, y * 1e-20, dims=X.shape, niter=4).x * 1e20, plain, atol=1e-7)
-    single = restore(Op, (y * -1e9).astype("f4"), dims=X.shape, niter=4).x
+    single = restore(
+        Op, (y * -1e9).astype("c8" if name == "complex" else "f4"), dims=X.shape, niter=4
+    ).x
     assert single.dtype == "f4"
     assert psnr(single / -1e9, X) == pytest.approx(psnr(plain, X), abs=0.2)
 
