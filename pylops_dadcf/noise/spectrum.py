@@ -20,8 +20,19 @@ _WIDTHS = (0.0, 0.2, 0.3, 0.38, 0.46, 0.55, 0.65, 0.78, 0.92, 1.1, 1.3, 1.6)
 _FAIRLY_CALM = 0.25
 #: Fewer blocks than this say too little of a spectrum.
 _FEWEST = 200
-#: Noise is white unless its power varies by this factor over the fine scales.
-_TILT = 1.5
+#: Texture's power falls as this power of the frequency. There is none unless, at coarse scales,
+#: the next calmest blocks have this many times the power of the calmest.
+_SLOPE, _EVEN = 3.5, 1.4
+#: Noise is white unless its power varies over the fine scales by a factor that grows with that
+#: unevenness. Both are given here at three points.
+_TILTS = (1.3, 1.7, 2.6), (1.5, 4.0, 8.0)
+#: Calm blocks understate correlated noise, and block transforms leak it: its power is raised by
+#: this power of its peak over its mean, up to a limit.
+_RAISE, _MOST = 0.4, 1.6
+#: The fit is doubted as its share of the middle frequencies falls between these.
+_SHARES = 0.65, 0.85
+#: The white floor's least share of the peak.
+_FLOOR = 0.003
 
 
 def _calm_powers(energies: Array, radius: Array) -> tuple[Array, Array]:
@@ -37,9 +48,9 @@ def _calm_powers(energies: Array, radius: Array) -> tuple[Array, Array]:
     return powers, chosen[:, few:].mean(axis=1)
 
 
-def _fit(powers: Array, shape: tuple[int, ...], radius: Array) -> Spectrum:
+def _fit(powers: Array, shape: tuple[int, ...], radius: Array, textured: bool) -> Spectrum:
     """Fit white noise, smoothed noise and power laws, by relative errors; return the noise."""
-    texture = radius[1:] ** -3.5
+    texture = textured * radius[1:] ** -_SLOPE
 
     def fitted(widths: tuple[float, ...], power: float) -> tuple[float, Spectrum]:
         smooth = Spectrum(0.0, 1.0, widths, power).subbands(shape).ravel()[1:]
@@ -72,17 +83,18 @@ def spectrum(
     evidence = white * calm.reshape(shape)
     if correlated is False:
         return Spectrum(white), evidence
-    found = _fit(calm ** (1 - 0.5) * fair**0.5 if correlated else calm, shape, radius)
+    coarse, middle = (radius > 0) & (radius < 0.2), (radius > 0.3) & (radius < 0.52)
+    logs = np.log(fair / calm)
+    textured = not coarse.any() or logs[coarse].mean() > math.log(_EVEN)
+    # JPEG wipes the colours' noise out of the calmest blocks, so the next calmest count too.
+    found = _fit(np.sqrt(calm * fair) if correlated else calm, shape, radius, textured)
     powers = found.subbands(shape).ravel()
-    weights = ((powers - found.white) / calm) ** 2 * radius
-    unevenness = (
-        math.exp(np.average(np.log(fair / calm), weights=weights)) if weights.any() else 1.0
-    )
-    fine = np.quantile(powers[radius > 0.55], [0.1, 0.9])
-    trust = min(unevenness**1.5, (2.0 / unevenness) ** 3 * 2.0**1.5)
-    if correlated:
-        trust = 1.5
-    elif fine[1] < _TILT * fine[0] or unevenness > 2.6:
-        return Spectrum(white), evidence
-    smooth = white * found.smooth * max(trust, 0)
-    return found._replace(white=max(white * found.white, 0.003 * smooth), smooth=smooth), evidence
+    shares, trust = (powers - found.white) / calm, min((powers[0] / powers.mean()) ** _RAISE, _MOST)
+    if not correlated:
+        weights, fine = shares**2 * radius, np.quantile(powers[radius > 0.55], [0.1, 0.9])
+        unevenness = math.exp(np.average(logs, weights=weights)) if weights.any() else 1.0
+        if fine[1] < np.interp(unevenness, *_TILTS) * fine[0] or unevenness > _TILTS[0][-1]:
+            return Spectrum(white), evidence
+        trust /= max(unevenness, 1) ** np.interp(shares[middle].mean(), _SHARES, (1.5, 0))
+    smooth = float(white * found.smooth * trust)
+    return found._replace(white=max(white * found.white, _FLOOR * smooth), smooth=smooth), evidence
