@@ -1,13 +1,17 @@
 """Seeded inverse problems as PyLops users pose them, and total variation as their rival."""
 
+import warnings
 from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 import pylops
+from instruments import as_jpeg
 from pylops.signalprocessing import FFT2D, Convolve2D
 from scipy import ndimage, sparse
 from skimage import color, data, img_as_float, transform
+
+from pylops_dadcf import deblur
 
 
 class Problem(NamedTuple):
@@ -173,3 +177,37 @@ def tuned_tv(posed, rounds=200):
             x, ahead = new, new + (new - x) * (count / (count + 3))
         scores.append(posed.score(x))
     return max(scores)
+
+
+#: Each spoils a blurred picture, given a generator.
+SPOILERS = {
+    "no noise": lambda y, rng: y,
+    "white noise": lambda y, rng: y + rng.normal(0, 0.02, y.shape),
+    "photon noise": lambda y, rng: rng.poisson(200 * y.clip(0)) / 200,
+    "correlated noise": lambda y, rng: (
+        y + ndimage.gaussian_filter(rng.normal(0, 0.03, y.shape), 0.7)
+    ),
+    "JPEG": lambda y, rng: as_jpeg(y + rng.normal(0, 0.005, y.shape), 80),
+    "hot pixels": lambda y, rng: y + rng.normal(0, 0.005, y.shape) + (rng.random(y.shape) < 1e-3),
+    "clipping": lambda y, rng: (y + rng.normal(0, 0.01, y.shape)).clip(max=np.quantile(y, 0.95)),
+}
+#: The true kernel, and the one that is given.
+KERNELS = {
+    "bell": (bell(1.5), bell(1.5)),
+    "streak": (streak(9), streak(9)),
+    "box": (np.ones((5, 5)) / 25, np.ones((5, 5))),
+    "too wide": (bell(1.0), bell(2.0)),
+    "wrong shape": (streak(9), streak(9).T),
+    "off centre": (bell(1.5), np.pad(bell(1.5), (0, 6))),
+}
+
+
+def deblurring_gain(kernel, spoiler, picture, size):
+    """Return the dB that `deblur` adds to a picture, and whether it warned."""
+    (true, given), view = KERNELS[kernel], np.s_[8:-8, 8:-8]
+    sharp = scene(picture, size + 16)
+    y = SPOILERS[spoiler](ndimage.convolve(sharp, true)[view], np.random.default_rng(0))
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        x = deblur(y, given)
+    before, after = (np.linalg.norm(each - sharp[view]) for each in (y, x))
+    return 20 * np.log10(before / after), bool(caught)

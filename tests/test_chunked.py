@@ -7,6 +7,7 @@ from samples import FRAMES, OPERATORS, photograph, psnr, random
 from scipy import ndimage
 
 import pylops_dadcf as dadcf
+from pylops_dadcf._kernels import threads
 
 da = pytest.importorskip("dask.array", reason="needs the dask extra")
 
@@ -92,6 +93,36 @@ def test_inpainting_and_deblurring_agree_within_their_halo():
     assert psnr(lazy, x) == pytest.approx(psnr(whole, x), abs=0.2)
     seam = np.s_[240:272, 24:-24]
     assert psnr(lazy[seam], whole[seam]) > 55
+
+
+def test_subbands_forceflat_and_unknown_chunk_sizes():
+    x, frame = random((20, 30)), dadcf.RDADCF((20, 30))
+    lazy = da.from_array(x, 16)
+    unknown = lazy[da.ones(20, dtype=bool, chunks=16)]
+    assert np.isnan(unknown.shape[0])
+    for result, expected in (
+        (frame.subbands(frame @ lazy), frame.subbands(frame @ x)),
+        (dadcf.RDADCF(x.shape, forceflat=True) @ lazy, frame @ x.ravel()),
+        (frame @ unknown, frame @ x),
+        (dadcf.denoise(unknown, 1.0), dadcf.denoise(x, 1.0)),
+    ):
+        assert isinstance(result, da.Array)
+        assert_allclose(result.compute(), expected, atol=1e-12, strict=True)
+
+
+def test_a_noiselet_builds_a_small_graph():
+    Op, x = dadcf.Noiselet((64, 64)), random((64, 64))
+    lazy = Op @ da.from_array(x, 16)
+    assert len(lazy.dask) < 300
+    assert_allclose(lazy.compute(), Op @ x)
+
+
+def test_tasks_start_no_threads_of_their_own(monkeypatch):
+    monkeypatch.setattr(threads, "_pool", None)
+    image = da.from_array(random((1024, 512)), 1024)
+    (dadcf.RDADCF(image.shape) @ dadcf.denoise(image, 1.0)).compute()
+    with pytest.raises(AttributeError, match="submit"):
+        dadcf.denoise(image.compute(), 1.0, workers=2)
 
 
 def test_faults_in_chunks_are_errors():

@@ -22,7 +22,7 @@ from pylops_dadcf._kernels.simd import scalars
 #: The sides that have codelets. Longer ones would take seconds to compile.
 SIDES = (LEAST, 16, 32, 64)
 #: The most bytes of a strip's trees between two passes, so that they stay in cache.
-_CACHED = 1 << 18
+_CACHED = 1 << 19
 
 
 @kernel

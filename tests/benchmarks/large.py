@@ -1,4 +1,4 @@
-"""A 16384 x 16384 float32 Zarr array, denoised to Zarr in a process of its own."""
+"""Memory: volumes of 256 x 256 x 256, and a 16384 x 16384 image from Zarr to Zarr."""
 
 import subprocess
 import sys
@@ -6,7 +6,12 @@ import tempfile
 from pathlib import Path
 
 import numpy as np
-from measuring import picture, psnr, row, table, timed
+import pylops
+from measuring import noisy, peak, picture, psnr, row, table, timed
+from problems import layers
+from scipy import ndimage
+
+import pylops_dadcf as dadcf
 
 JOB = """
 import sys
@@ -17,7 +22,29 @@ print(next(line for line in open("/proc/self/status") if "VmHWM" in line).split(
 """
 
 
-def main():
+def volumes():
+    def jobs(side):
+        cube, psf = layers((side,) * 3).astype("f4"), np.ones((3, 3, 3)) / 27
+        mask = np.broadcast_to(np.random.default_rng(0).random((side, side, 1)) < 0.5, cube.shape)
+        blurred = noisy(ndimage.convolve(cube, psf), 0.05).astype("f4")
+        yield "denoise", dadcf.denoise, blurred
+        yield "inpaint", dadcf.inpaint, cube, mask
+        yield "deblur", dadcf.deblur, blurred, psf
+        Op = dadcf.NoiseletSampling(cube.shape, 0.3, dtype="f4")
+        yield "restore, noiselets", dadcf.restore, Op, Op @ cube
+        Op = pylops.signalprocessing.ConvolveND(
+            cube.shape, psf.astype("f4"), (1, 1, 1), axes=(0, 1, 2), dtype="f4"
+        )
+        yield "restore, a blur", dadcf.restore, Op, noisy(Op @ cube, 0.05).astype("f4")
+
+    table("256 x 256 x 256, float32", "seconds", "peak memory over the volume's")
+    for (_, *small), (name, *job) in zip(jobs(24), jobs(256), strict=True):
+        peak(*small)  # Compiling takes memory too.
+        most, seconds = timed(peak, *job)
+        row(name, f"{seconds:.0f}", f"{most / (4 * 256**3):.1f}")
+
+
+def out_of_core():
     import dask.array as da
 
     clean = np.tile(picture("camera"), (4, 4)).astype(np.float32)
@@ -31,3 +58,8 @@ def main():
         score = psnr(da.from_zarr(target)[-2048:, -2048:].compute(), clean)
     table("16384 x 16384, chunks of 2048", "seconds", "peak resident GB", "PSNR from 20 dB")
     row("denoise", f"{seconds:.0f}", f"{int(output) * 1024 / 1e9:.2f}", f"{score:.2f}")
+
+
+def main():
+    out_of_core()
+    volumes()

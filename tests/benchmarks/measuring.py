@@ -3,6 +3,7 @@
 import os
 import sys
 import time
+import tracemalloc
 from pathlib import Path
 
 import numpy as np
@@ -12,6 +13,7 @@ PAPER_IMAGES = ("barbara", "mandrill", "monarch", "parrot")
 #: None of these, and none of the paper's, had a part in choosing the constants.
 PHOTOGRAPHS = ("camera", "astronaut", "coffee", "chelsea")
 FOLDER = Path(os.environ.get("DADCF_IMAGES", Path(__file__).parents[3] / "shared" / "images"))
+DATA = Path(os.environ.get("DADCF_DATA", FOLDER.with_name("data")))
 
 
 def picture(name):
@@ -51,6 +53,15 @@ def race(*functions, heats=50, seconds=0.03):
             while time.perf_counter() < end:
                 record.append(timed(function)[1])
     return [float(np.median(record)) for record in times]
+
+
+def peak(function, *args):
+    """Return the most bytes that a call held at once."""
+    tracemalloc.start()
+    function(*args)
+    most = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return most
 
 
 def psnr(image, truth):

@@ -1,11 +1,10 @@
 """Transforms and recovery beside their yardsticks."""
 
-import tracemalloc
 from functools import partial
 
 import numpy as np
 import pylops
-from measuring import noisy, psnr, race, row, speed_picture, table, timed
+from measuring import noisy, peak, psnr, race, row, speed_picture, table, timed
 from stock import stock_recovery
 
 import pylops_dadcf as dadcf
@@ -21,11 +20,6 @@ def both_ways(Op, x):
 
 
 def frames(x):
-    table("RDADCF, 512 x 512", "forward, adjoint, ms", "PyLops DCT, ms", "times faster")
-    for block in (8, 16, 32):
-        dct = pylops.signalprocessing.DCT((512 // block, block) * 2, axes=(1, 3))
-        a, b, c, d = race(*both_ways(dadcf.RDADCF(x.shape, block), x), *both_ways(dct, x))
-        row(f"block {block}", f"{ms(a)}, {ms(b)}", f"{ms(c)}, {ms(d)}", f"{c / a:.1f}, {d / b:.1f}")
     big = np.tile(x, (4, 4))
     table("RDADCF, 2048 x 2048", "forward, adjoint, ms", "np.stack, ms", "share of its time")
     a, b, c = race(*both_ways(dadcf.RDADCF(big.shape), big), partial(np.stack, [big, big]))
@@ -79,15 +73,6 @@ def recovery(x):
             f"{stock / mine:.0f}",
             f"{abs(psnr(result.x, x) - psnr(exact.x, x)):.3f}",
         )
-
-
-def peak(function, *args):
-    """Return the most bytes that a call held at once."""
-    tracemalloc.start()
-    function(*args)
-    most = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    return most
 
 
 def scaling(x):

@@ -70,13 +70,45 @@ def test_an_interrupted_run_resumes(run, monkeypatch):
         FORMAT_1.rstrip().encode(),
         FORMAT_1.replace("\n", "\r\n\r\n").encode("utf-8-sig"),
         FORMAT_1.encode("utf-16"),
+        FORMAT_1.replace(",", "\t").encode("utf-16"),
+        ("My results\n\n" + FORMAT_1.upper().replace("RAMP", "ramp")).encode(),
+        FORMAT_1.replace(",", ";").replace(".", ",").encode(),
+        FORMAT_1.replace("0.5", '"0,5"').replace("12.345", '"12,345"').encode(),
+        FORMAT_1.replace("0.000392157", "3.92E-04").replace("0.5", "50%").encode(),
+        FORMAT_1.replace("t\n", "t,note\n").replace(",1\n", ",1,d\xe9j\xe0\n").encode("cp1252"),
         (FORMAT_1 + "2,ramp,0.5,8,dct,1").encode(),
     ],
 )
 def test_format_1_resumes_however_it_was_saved(run, content):
     RESULTS.write_bytes(content)
     assert "12.35" in run("--images", "ramp")[1]
-    assert [float(row["psnr_db"]) > 20 for row in rows()] == [False, True, True, True]
+    assert "4 of the 4" in run("--images", "ramp")[2][0]
+
+
+@pytest.mark.parametrize(("name", "saved"), [("001", "1"), ("1-2", "02-Jan"), ("=1+1", "2")])
+def test_a_name_that_a_spreadsheet_changed_is_recognised(run, name, saved):
+    Path("images/ramp.bmp").rename(f"images/{name}.bmp")
+    RESULTS.write_text(FORMAT_1.replace("ramp", saved))
+    assert "12.35" in run("--images", name)[1]
+    assert [row["image"] for row in rows()] == [saved] + 3 * [name.replace("=", "'=")]
+    assert "4 of the 4" in run("--images", name)[2][0]
+
+
+def test_cells_wait_beside_a_locked_file(run, monkeypatch):
+    RESULTS.write_text(FORMAT_1)
+
+    def locked(source, target, replace=os.replace):
+        if Path(target).name == RESULTS.name:
+            raise PermissionError(13, "in use")
+        replace(source, target)
+
+    with monkeypatch.context() as patch:
+        patch.setattr(os, "replace", locked)
+        status, _, notes = run("--images", "ramp")
+    assert (status, RESULTS.read_text()) == (0, FORMAT_1)
+    assert "results.unsaved.csv" in notes[-1]
+    assert "4 of the 4" in run("--images", "ramp")[2][0]
+    assert (len(rows()), list(Path().glob("*.csv"))) == (4, [RESULTS])
 
 
 @pytest.mark.parametrize("stored", ["caf\u00e9 1", "cafe\u0301 1", " caf\u00e9\u00a01"])

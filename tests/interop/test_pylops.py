@@ -12,6 +12,8 @@ from samples import OPERATORS, REAL, random
 from scipy import linalg
 from scipy.sparse import linalg as sparse_linalg
 
+from pylops_dadcf._inverse.convolution import prepared
+
 DIMS = (6, 9)
 
 
@@ -130,3 +132,23 @@ def test_forceflat_makes_an_operator_fit_pyproximals_l2(name):
     data = pyproximal.L2(Op=Op, b=y)
     assert_allclose(data.grad(x), Op.rmatvec(Op @ x - y), atol=1e-12)
     assert_allclose(x - data.prox(x, 0.01), 0.01 * data.grad(data.prox(x, 0.01)), atol=1e-4)
+
+
+@pytest.mark.parametrize("name", OPERATORS)
+def test_describe_shows_it_as_it_shows_a_built_in_operator(name, capsys):
+    describe = pytest.importorskip("pylops.utils.describe", reason="needs SymPy").describe
+    ours, shown = OPERATORS[name](DIMS), []
+    for Op in ours, pylops.Diagonal(np.ones(4), name=ours.name):
+        describe(Op.H @ Op)
+        shown.append(capsys.readouterr().out.splitlines()[0])
+    assert shown[0] == shown[1]
+
+
+@pytest.mark.parametrize("kernel", [(5, 7), (4, 3), (1, 12)])
+def test_a_prepared_convolution_is_the_same_map(kernel):
+    Op = pylops.signalprocessing.Convolve2D((9, 14), random(kernel), offset=(0, 1))
+    Op = pylops.Restriction(126, range(0, 126, 2)) @ Op
+    fast = prepared(Op, "f8")
+    assert fast is not Op
+    assert_allclose(fast.todense(), Op.todense(), atol=1e-12)
+    assert_allclose(fast.H.todense(), Op.H.todense(), atol=1e-12)

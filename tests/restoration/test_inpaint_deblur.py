@@ -1,11 +1,12 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
+from problems import KERNELS, SPOILERS, deblurring_gain
 from samples import photograph, psnr, random
 from scipy import ndimage
 from skimage import restoration
 
-from pylops_dadcf import deblur, inpaint
+from pylops_dadcf import ConvergenceWarning, deblur, inpaint
 
 X = photograph()
 SCATTERED = random(X.shape) > 0
@@ -80,6 +81,38 @@ def test_any_size_and_scale(shape, scale):
         single = function((x * scale).astype("f4"), extra)
         assert single.dtype == "f4"
         assert_allclose(single / scale, expected, atol=2e-2)
+
+
+@pytest.mark.parametrize("number", range(14))
+def test_deblur_is_never_worse_than_its_input_without_a_warning(number):
+    kernel, spoiler = list(KERNELS)[number % 6], list(SPOILERS)[number % 7]
+    gain, warned = deblurring_gain(kernel, spoiler, ("camera", "coffee")[number % 2], 96)
+    assert gain > 0 or warned
+    assert gain > 0 or number % 6 > 2  # The first three kernels are right.
+
+
+@pytest.mark.parametrize(
+    ("given", "cause"),
+    [
+        (lambda psf: np.pad(psf, (0, 8)), "not centred"),
+        (np.flip, "flipped"),
+        (np.ones_like, "too wide"),
+    ],
+)
+def test_a_wrong_kernel_is_named(given, cause):
+    psf = np.zeros((7, 7))
+    psf[2:6, 3], psf[2, 1:5] = 1 / 7, 1 / 7
+    with pytest.warns(ConvergenceWarning, match=cause):
+        deblur(ndimage.convolve(X, psf) + 0.003 * random(X.shape), given(psf))
+
+
+def test_complex_images():
+    x = (X * np.exp(3j * np.linspace(0, 1, 128)))[:64]
+    blurred = ndimage.convolve(x, GAUSSIAN) + 0.003 * random(x.shape)
+    assert np.std(deblur(blurred, GAUSSIAN) - x) < 0.7 * np.std(blurred - x)
+    filled = inpaint(x.astype("c8"), SCATTERED[:64])
+    assert filled.dtype == "c8"
+    assert np.std(filled - x) < 0.03
 
 
 def test_colour_deblurring():
