@@ -2,16 +2,18 @@
 7. Missing seismic traces
 =========================
 
-A frame drops into a PyLops workflow wherever a wavelet transform would stand. Here FISTA fills in
-the missing traces of a gather, with one sparsifying transform after another.
+A frame drops into a PyLops workflow wherever a local f-k transform would stand. Here FISTA fills in
+the missing traces of a gather with each of them, and then ``restore`` does it with no settings.
 """
 
 import matplotlib.pyplot as plt
 import numpy as np
 import pylops
 from pylops.optimization.sparsity import fista
+from pylops.signalprocessing import FFT2D, Patch2D, patch2d_design
 from pylops.utils.seismicevents import hyperbolic2d
 from pylops.utils.wavelets import ricker
+from scipy.interpolate import make_interp_spline
 
 import pylops_dadcf as dadcf
 
@@ -25,35 +27,41 @@ R = pylops.Restriction(gather.shape, kept, axis=0)
 y = R @ gather.ravel()
 
 # %%
+# The usual prior is the FFT of half-overlapping patches. With a margin, and tapers whose squares
+# sum to one, it is a Parseval frame. ``TaperedFrame`` is the same idea with real coefficients, and
+# it fits any shape as it is.
+
+pad, patch = pylops.Pad(gather.shape, [(16, 16)] * 2), (32, 32)
+layout = pad.dimsd, patch, (16, 16), patch
+dims = patch2d_design(*layout, verb=False)[1]
+fk = Patch2D(FFT2D(patch).H, dims, *layout, tapertype="cosinesqrt").H @ pad
+transforms = {
+    "RDADCF": dadcf.RDADCF(gather.shape, 32),
+    "Tapered DCT": dadcf.TaperedFrame(dadcf.BlockDCT, gather.shape, 32),
+    "Local f-k": fk.toreal(forw=False),
+    "Tapered DADCF": dadcf.TaperedFrame(dadcf.DADCF, gather.shape, 32),
+}
+
+# %%
 # FISTA's ``SOp`` maps coefficients to the model, so it is the frame's adjoint. All these transforms
 # are Parseval, so a step of 1 is safe. Each gets the best of a few weights.
-
-transforms = {
-    "Wavelets": pylops.signalprocessing.DWT2D(gather.shape, wavelet="db4", level=3),
-    "Global DCT": pylops.signalprocessing.DCT(gather.shape),
-    "Block DCT": dadcf.BlockDCT(gather.shape, 32),
-    "RDADCF": dadcf.RDADCF(gather.shape, 32),
-    "RDADCF, 4 shifts": dadcf.ShiftedFrame(dadcf.RDADCF, gather.shape, 32, shifts=4),
-}
 
 
 def snr(x):
     return 20 * np.log10(np.linalg.norm(gather) / np.linalg.norm(x - gather))
 
 
-results = {}
+results = {"Linear": make_interp_spline(kept, gather[kept], k=1)(np.arange(128))}
 for name, S in transforms.items():
-    tries = [
-        fista(R, y, SOp=S.H, eps=eps, alpha=1.0, niter=200)[0] for eps in (0.003, 0.01, 0.03, 0.1)
-    ]
+    tries = [fista(R, y, SOp=S.H, eps=eps, alpha=1.0, niter=150)[0] for eps in (0.003, 0.01, 0.03)]
     results[name] = max((x.reshape(gather.shape) for x in tries), key=snr)
 
 # %%
-# The RDADCF beats the block DCT and the wavelets. A DCT of the whole gather beats it in turn, since
-# these events are longer than a block, and it takes shifted grids to draw level. ``restore`` takes
-# the same operator and data, of either sign and on any scale, and is far ahead of them all.
+# Hard block edges spread a dipping event over many coefficients, and tapers gather it again. That,
+# and atoms with one direction, bring the DADCF level with local f-k. ``restore`` takes the same
+# operator and data, and lets traces that it sets aside choose the prior and its block.
 
-results["restore"] = dadcf.restore(R, y, sigma=0).x
+results["restore"] = dadcf.restore(R, y).x
 for name in sorted(results, key=lambda name: -snr(results[name])):
     print(f"{name:18}{snr(results[name]):5.1f} dB")
 

@@ -49,8 +49,8 @@ results = {
 
 # %%
 # This phantom is piecewise constant, which is the very thing that plain total variation assumes.
-# So we run that too, with the best of three weights. On such an object it wins. The frames come
-# close without tuning, and they also suit objects with texture.
+# So we run that too, with its weight tuned on the true image. ``restore`` has total variation among
+# its priors, and finds the weight and the blend from the data alone.
 
 gradient = pylops.Gradient(image.shape, kind="forward")
 A = pylops.VStack([Op, 20 * gradient])
@@ -64,8 +64,8 @@ def total_variation(weight):
     return x.reshape(image.shape)
 
 
-tries = [total_variation(weight) for weight in (0.1, 0.3, 1)]
-results["Total variation"] = max(tries, key=lambda x: psnr(image, x))
+tries = [total_variation(weight) for weight in (0.05, 0.1, 0.2, 0.4, 0.8)]
+results["Tuned TV"] = max(tries, key=lambda x: psnr(image, x))
 
 scores = {name: psnr(image, x.clip(0, 1)) for name, x in results.items()}
 print("Best first:", ", ".join(sorted(scores, key=scores.get, reverse=True)))

@@ -5,6 +5,7 @@ import re
 from collections.abc import Callable, Collection, Mapping
 from pathlib import Path
 from typing import NamedTuple
+from unicodedata import normalize
 
 from pylops_dadcf._version import __version__
 from pylops_dadcf.experiment import FRAME_NAMES, PROBLEMS
@@ -90,7 +91,8 @@ class Results:
         names, records = [heading(name) for name in sheet.header], []
         for line, values in zip(sheet.lines, list(sheet.rows), strict=True):
             texts = dict(zip(names, values, strict=False))
-            row = {name: texts.get(name, "").strip() for name in COLUMNS}
+            row = {name: normalize("NFKC", texts.get(name, "")).strip() for name in COLUMNS}
+            row["image"] = texts.get("image", "").strip()
             if (
                 not row["format"]
                 and line == sheet.lines[-1]

@@ -9,6 +9,8 @@ from pylops_dadcf._checks import Array
 _RUN = 16
 #: Edges stay sharp along an axis on which a kernel has this much of its weight in one place.
 _SHARP = 0.7
+#: Under a kernel whose peak stands out this much, stars cannot be told from hot pixels.
+_POINTED = 10
 
 
 def _live_range(channel: Array, valid: Array) -> tuple[float, float]:
@@ -53,28 +55,28 @@ def _blank(channel: Array, valid: Array, psf: Array) -> Array:
 
 
 def _stand_out(padded: Array, places: tuple[Array, ...]) -> tuple[Array, Array]:
-    """Return how far pixels lie from their eight neighbours' median, and the range of those."""
+    """Return how far pixels lie outside the range of their six middle neighbours, and its width."""
     *lead, rows, columns = places
     steps = [(r, c) for r in range(3) for c in range(3) if (r, c) != (1, 1)]
     ring = np.sort([padded[(*lead, rows + r, columns + c)] for r, c in steps], axis=0)
-    return np.abs(padded[(*lead, rows + 1, columns + 1)] - (ring[3] + ring[4]) / 2), ring[
-        -2
-    ] - ring[1]
+    own, low, high = padded[(*lead, rows + 1, columns + 1)], ring[1], ring[-2]
+    return np.abs(own - own.clip(low, high)), high - low
 
 
 def _hot(channel: Array, sigma: float, psf: Array) -> Array:
     """Tell which pixels stand out more sharply than a point of light could."""
     border = [(0, 0)] * (channel.ndim - 2) + [(1, 1)] * 2
     peak = tuple(np.array([k]) for k in np.unravel_index(psf.argmax(), psf.shape))
-    height, spread = _stand_out(np.pad(psf, border), peak)
-    hot = np.zeros(channel.shape, bool)
-    if height[0] < 2.5 * spread[0] or height[0] < 0.2 * psf.max():
-        padded = np.pad(channel, border, "reflect")
-        places = np.nonzero(
-            np.abs(channel - ndimage.uniform_filter(channel, 3, axes=(-2, -1))) > 5 * sigma
-        )
-        height, spread = _stand_out(padded, places)
-        hot[places] = height > 5 * sigma + 4 * spread
+    (height,), (spread,) = _stand_out(np.pad(psf, border), peak)
+    sharpest, hot = (
+        max(1.0, 2 * height / (spread + 0.02 * psf.max())),
+        np.zeros(channel.shape, bool),
+    )
+    if sharpest < _POINTED:
+        smooth = ndimage.uniform_filter(channel, 3, axes=(-2, -1))
+        places = np.nonzero(np.abs(channel - smooth) > 5 * sigma)
+        height, spread = _stand_out(np.pad(channel, border, "reflect"), places)
+        hot[places] = height > 5 * sigma + sharpest * spread
     return hot
 
 

@@ -70,6 +70,7 @@ def test_an_interrupted_run_resumes(run, monkeypatch):
         FORMAT_1.rstrip().encode(),
         FORMAT_1.replace("\n", "\r\n\r\n").encode("utf-8-sig"),
         FORMAT_1.encode("utf-16"),
+        FORMAT_1.replace("0.5", "\uff10\uff0e\uff15").encode(),
         FORMAT_1.replace(",", "\t").encode("utf-16"),
         ("My results\n\n" + FORMAT_1.upper().replace("RAMP", "ramp")).encode(),
         FORMAT_1.replace(",", ";").replace(".", ",").encode(),

@@ -1,0 +1,80 @@
+"""
+10. Complex, multi-coil MRI
+===========================
+
+An MR image has a phase, so ``restore`` is told ``domain="complex"``. The operator is built from
+PyLops's own parts: four coils, an FFT, and a quarter of the lines of k-space.
+"""
+
+import warnings
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pylops
+import pyproximal
+from pyproximal.optimization.primaldual import PrimalDual
+from scipy import ndimage
+from skimage import data, transform
+
+import pylops_dadcf as dadcf
+from pylops_dadcf import plotting
+
+rng, dims = np.random.default_rng(0), (160, 160)
+rows, columns = np.indices(dims) / 160
+tissue = 1 + 1.5 * ndimage.gaussian_filter(rng.standard_normal(dims), 2)
+magnitude = np.sqrt(transform.resize(data.shepp_logan_phantom(), dims)) * tissue
+image = magnitude * np.exp(3j * (rows**2 - columns))
+
+corners = [(0, 0), (0, 1), (1, 0), (1, 1)]
+coils = np.array([np.exp((1j - 2) * np.hypot(rows - r, columns - c) ** 2) for r, c in corners])
+coils /= np.linalg.norm(coils, axis=0)
+odds = 1 / (np.abs(np.fft.fftfreq(160)) + 0.02) ** 2
+lines = np.sort(rng.choice(160, 40, replace=False, p=odds / odds.sum()))
+keep = pylops.Restriction(dims, lines, axis=1, dtype=complex)
+scan = keep @ pylops.signalprocessing.FFT2D(dims, dtype=complex)
+Op = pylops.VStack([scan @ pylops.Diagonal(coil, dtype=complex) for coil in coils])
+
+sigma = 0.02
+y = Op.matvec(image.ravel()) + sigma / np.sqrt(2) * rng.standard_normal((Op.shape[0], 2)) @ [1, 1j]
+
+# %%
+# ``restore`` is not told the noise. It sets some samples aside, and they choose the level and the
+# blend of priors.
+
+result = dadcf.restore(Op, y, dims=dims, domain="complex")
+print(f"converged: {result.converged}; noise found: {result.sigma:.3f}, against {sigma}")
+
+# %%
+# Without ``domain``, no real image explains the data, and ``restore`` says so.
+
+with warnings.catch_warnings(record=True, action="always") as caught:
+    print("converged:", dadcf.restore(Op, y, dims=dims).converged)
+print(caught[0].message)
+
+# %%
+# The usual method is total variation, and we tune its weight on the true image.
+
+
+def psnr(x):
+    return -10 * np.log10(np.mean(np.abs(x - image) ** 2))
+
+
+A = pylops.VStack([Op, pylops.Gradient(dims, kind="forward", dtype=complex)])
+
+
+def total_variation(weight):
+    terms = [pyproximal.L2(b=y), pyproximal.L21(ndim=2, sigma=weight)]
+    f, g = pyproximal.L2(sigma=0.0), pyproximal.VStack(terms, nn=[y.size, 2 * image.size])
+    return PrimalDual(f, g, A, Op.rmatvec(y), tau=3.0, mu=1 / 27.5, niter=300).reshape(dims)
+
+
+tries = {weight: total_variation(weight) for weight in (0.0015, 0.003, 0.006, 0.012)}
+print({weight: round(float(psnr(x)), 1) for weight, x in tries.items()})
+results = {
+    "Zero filling": Op.rmatvec(y).reshape(dims),
+    "Tuned TV": max(tries.values(), key=psnr),
+    "restore": result.x,
+}
+panels = {f"{name}: {psnr(x):.1f} dB": abs(x) for name, x in results.items()}
+plotting.plot_comparison({**panels, "Magnitude": magnitude}, zoom=(40, 50, 45), limits=(0, 0.9))
+plt.show()
