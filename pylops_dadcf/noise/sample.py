@@ -30,7 +30,7 @@ def mosaic(image: Array) -> Array:
     return take(image, dict(enumerate(sample_lines(image.shape[1:]), 1)))
 
 
-def _cut(image: Array) -> Array:
+def cut(image: Array) -> Array:
     """Return (channel, block, *sides) of a mosaic."""
     sides = [min(_BLOCK, length) for length in image.shape[1:]]
     split = (
@@ -93,8 +93,8 @@ def _blocks(values: Array, valid: Array) -> Blocks:
 
 def sampled_blocks(image: Array, valid: Array | None) -> tuple[list[Blocks], float]:
     """Return each channel's blocks of a mosaic, over a unit that keeps squares in range, and it."""
-    values = _cut(image)
-    masks = np.ones(values.shape, bool) if valid is None else _cut(valid)
+    values = cut(image)
+    masks = np.ones(values.shape, bool) if valid is None else cut(valid)
     sizes = np.abs(values[masks])
     peak = float(np.median(sizes[::7]) or sizes.max()) if sizes.size else 0.0
     unit = 2.0 ** math.frexp(peak)[1]

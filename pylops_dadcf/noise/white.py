@@ -37,6 +37,13 @@ def white_noise(image: Array, valid: Array | None = None) -> Array:
     return levels
 
 
+def aliasing_variance(image: Array) -> float:
+    """Return the white noise's mean variance where it covers every pixel, which is quicker."""
+    blocks = sample.cut(sample.mosaic(image))
+    energies = (sample.energies(each, np.ones(len(each))) for each in blocks)
+    return float(np.mean([white_variance(each, blocks.shape[2:]) for each in energies]))
+
+
 def noise_among_gaps(image: Array, known: Array) -> float:
     """Return the white noise of an image that may lack most of its pixels.
 

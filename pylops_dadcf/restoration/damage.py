@@ -69,14 +69,15 @@ def _hot(channel: Array, sigma: float, psf: Array) -> Array:
     peak = tuple(np.array([k]) for k in np.unravel_index(psf.argmax(), psf.shape))
     (height,), (spread,) = _stand_out(np.pad(psf, border), peak)
     sharpest, hot = (
-        max(1.0, 2 * height / (spread + 0.02 * psf.max())),
+        max(1.5, 2 * height / (spread + 0.02 * psf.max())),
         np.zeros(channel.shape, bool),
     )
     if sharpest < _POINTED:
         smooth = ndimage.uniform_filter(channel, 3, axes=(-2, -1))
-        places = np.nonzero(np.abs(channel - smooth) > 5 * sigma)
+        least = 5 * sigma + 0.05 * channel.std()  # With no noise, any faint peak would stand out.
+        places = np.nonzero(np.abs(channel - smooth) > least)
         height, spread = _stand_out(np.pad(channel, border, "reflect"), places)
-        hot[places] = height > 5 * sigma + sharpest * spread
+        hot[places] = height > least + sharpest * spread
     return hot
 
 

@@ -41,7 +41,7 @@ class Pixels:
     """The measurements are the `known` pixels."""
 
     def __init__(self, image: Array, known: Array) -> None:
-        self.known, self.data, self.cost = known, image[known], 0
+        self.image, self.known, self.data, self.cost = image, known, image[known], 0
 
     def predict(self, image: Array) -> Array:
         """Return the known pixels."""
@@ -49,11 +49,13 @@ class Pixels:
 
     def fit(self, used: Array | None) -> Fit:
         """Return the closed form."""
+        seen = self.known.copy()
+        seen[self.known] = True if used is None else used
 
         def solve(v: Array, weight: float, guess: Array) -> tuple[Array, Array]:
-            misfit = (self.data - v[self.known]) / (1 + weight)
-            offset = np.zeros_like(v)
-            offset[self.known] = misfit if used is None else misfit * used
+            offset = self.image - v
+            offset *= seen
+            offset /= 1 + weight
             return offset, guess
 
         return solve

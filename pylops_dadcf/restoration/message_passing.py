@@ -13,7 +13,7 @@ import numpy as np
 
 from pylops_dadcf._checks import Array
 from pylops_dadcf._inverse.vectors import inner, norm, signs
-from pylops_dadcf.noise.white import white_noise
+from pylops_dadcf.noise.white import aliasing_variance
 from pylops_dadcf.restoration import recipes
 from pylops_dadcf.restoration.choice import Choice
 from pylops_dadcf.restoration.posing import Posed
@@ -68,7 +68,7 @@ def pass_messages(
         )
         u, aliasing = x + lifted / rate, power * (1 / rate - 1)
         if sigma is None:
-            noise = min(max(float(np.mean(white_noise(u) ** 2)) - aliasing, 0.0), power)
+            noise = min(max(aliasing_variance(u) - aliasing, 0.0), power)
         else:
             noise = sigma**2
         level = math.sqrt(aliasing + noise)
