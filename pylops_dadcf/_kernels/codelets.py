@@ -19,7 +19,7 @@ from numba.extending import intrinsic
 
 from pylops_dadcf._kernels.compiling import addressable
 from pylops_dadcf._kernels.flowgraphs import graph
-from pylops_dadcf._kernels.simd import lane_count, shuffle
+from pylops_dadcf._kernels.simd import fetch, lane_count, shuffle
 
 #: The least side of a block, and so the most lanes.
 LEAST = 8
@@ -30,7 +30,8 @@ class Pass(NamedTuple):
 
     Its arguments are three pointers: to the side of the pixels, to that of the coefficients, and to
     a table. Then come, for each of the three, the step from row to row and that from tree to tree,
-    and last the number of columns. A window has no trees, and gives its width less one instead.
+    and last how far ahead to fetch the user's array and the number of columns. A window has no
+    trees, and gives its width less one instead.
     """
 
     size: int
@@ -40,6 +41,8 @@ class Pass(NamedTuple):
     kinds: tuple[int, ...] = ()
     #: Down the columns: the table is a window for the pixels, and the adjoint adds to them.
     windowed: bool = False
+    #: Whether to fetch ahead. The processor cannot follow a volume's rows by itself.
+    streamed: bool = False
 
 
 class _Emitter:
@@ -48,6 +51,7 @@ class _Emitter:
     def __init__(self, builder: Any, args: Any, lanes: int, spec: Pass, adjoint: bool) -> None:
         self.ops, self.lanes, self.spec, self.adjoint = builder, lanes, spec, adjoint
         self.pointers, self.steps = args[:3], [args[3:5], args[5:7], args[7:9]]
+        self.ahead = args[9]
         self.vector = ir.VectorType(args[0].type.pointee, lanes)
         self.scratch = cgutils.alloca_once(builder, self.vector, 2 * len(spec.trees) * spec.size)
         self.constants: dict[float, int] = {}
@@ -91,6 +95,12 @@ class _Emitter:
     def store(self, value: Any, pointer: Any) -> None:
         self.ops.store(value, pointer, align=1)
 
+    def announce(self, pointer: Any) -> None:
+        """Start to fetch the line that a later turn will want in the place of this one."""
+        fetch(
+            self.ops, self.ops.gep(self.ops.bitcast(pointer, self.pointers[0].type), [self.ahead])
+        )
+
     def constant(self, number: float) -> Any:
         place = self.constants.setdefault(number, len(self.constants))
         return self.load(self.ops.gep(self.first, [_index(place)]))
@@ -106,17 +116,20 @@ class _Emitter:
         )
 
     def add(self, a: Any, weight: float, b: Any) -> Any:
-        if math.isclose(abs(weight), 1, rel_tol=1e-15):
-            return (self.ops.fadd if weight > 0 else self.ops.fsub)(a, b)
-        return self.fused(self.constant(weight), b, a)
+        """Return ``a + weight * b``, where `a` may be None."""
+        if not math.isclose(abs(weight), 1, rel_tol=2e-15):
+            return self.fused(self.constant(weight), b, a)
+        if a is None:
+            return b if weight > 0 else self.ops.fneg(b)
+        return (self.ops.fadd if weight > 0 else self.ops.fsub)(a, b)
 
     def transform(self, tree: int, read: Any, outputs: Any, add: bool = False) -> None:
         """Run a tree's graph from ``read(row)`` to the pointers ``outputs(row)``."""
         self.fence()
         flow = graph(self.spec.trees[tree][0], self.spec.size, self.adjoint)
-        for row, factor, value in flow.run(read, self.add):
+        for row, factor, value in flow.run(lambda n, k: self.add(None, k, read(n)), self.add):
             before = self.load(outputs(row)) if add else None
-            self.store(self.fused(self.constant(factor), value, before), outputs(row))
+            self.store(self.add(before, factor, value), outputs(row))
         self.fence()
 
     def transpose(self, rows: list[Any], outputs: Any) -> None:
@@ -136,6 +149,8 @@ class _Emitter:
         for row, part in itertools.product(range(self.spec.size), range(LEAST // self.lanes)):
             pixels, slot = self.at(0, column, source, row, part * self.lanes), self.slot(part, row)
             value = self.load(slot if self.adjoint else pixels)
+            if self.spec.streamed and not part:
+                self.announce(pixels)
             if self.spec.windowed:
                 place = self.ops.and_(column, self.steps[2][1])
                 window = self.load(self.at(2, place, 0, row, part * self.lanes))
@@ -178,6 +193,8 @@ class _Emitter:
             rows = [self.load(self.at(source, column, line, row, start)) for row in lanes]
             self.transpose(rows, lambda k, line=line, start=start: self.slot(line, start + k))
         for tree in range(count):
+            for row, start in itertools.product(lanes, range(0, spec.size * spec.streamed, LEAST)):
+                self.announce(self.at(1, column, tree, row, start))
             self.transform(
                 tree,
                 partial(mixed, 0, tree)
@@ -221,12 +238,14 @@ def codelet(spec: Pass, adjoint: bool, dtype: Any) -> Any:
 
         return types.none(arguments), codegen
 
-    def run(a: Any, b: Any, c: Any, d: Any, e: Any, f: Any, g: Any, h: Any, i: Any, n: Any) -> None:
-        body((a, b, c, d, e, f, g, h, i, n))
+    def run(
+        a: Any, b: Any, c: Any, d: Any, e: Any, f: Any, g: Any, h: Any, i: Any, j: Any, n: Any
+    ) -> None:
+        body((a, b, c, d, e, f, g, h, i, j, n))
 
     trees = [(basis.__name__, source) for basis, source in spec.trees]
     pointer = types.CPointer(numba.from_dtype(dtype))
-    signature = types.void(*[pointer] * 3, *[types.intp] * 7)
+    signature = types.void(*[pointer] * 3, *[types.intp] * 8)
     return addressable(
         run, signature, repr((spec._replace(trees=()), trees, adjoint, np.dtype(dtype)))
     )

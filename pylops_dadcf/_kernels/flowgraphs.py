@@ -6,6 +6,7 @@ rows. Each value carries a factor that is not applied until the end, so that any
 values is one multiply-add: a DCT of 32 points takes 186 of them, where a folded matrix takes 544.
 """
 
+import itertools
 import math
 from collections.abc import Callable, Iterator
 from functools import cache
@@ -73,10 +74,16 @@ class Graph(NamedTuple):
 
     nodes: list[list[Term]]
     outputs: list[int]
+    #: What `run` multiplies each input by, if anything. The result is the same.
+    scales: tuple[float, ...] = ()
 
     def transposed(self) -> "Graph":
-        """Return the graph with every edge reversed."""
+        """Return the graph with every edge reversed.
+
+        Its inputs take the factors that this one's outputs have, which keeps plain sums plain.
+        """
         size = len(self.outputs)
+        factors = {place: factor for place, factor, _ in self.run(lambda *_: 0, lambda *_: 0)}
         incoming: list[list[Term]] = [[] for _ in self.nodes]
         for place, node in enumerate(self.outputs):
             incoming[node].append((1.0, place))
@@ -84,20 +91,32 @@ class Graph(NamedTuple):
             for weight, earlier in self.nodes[node]:
                 incoming[earlier].append((weight, size + len(self.nodes) - 1 - node))
         outputs = [size + len(self.nodes) - 1 - node for node in range(size)]
-        return Graph([[] for _ in range(size)] + incoming[::-1], outputs)
+        return Graph(
+            [[] for _ in range(size)] + incoming[::-1],
+            outputs,
+            tuple(map(factors.__getitem__, range(size))),
+        )
 
     def run(
-        self, read: Callable[[int], Any], add: Callable[[Any, float, Any], Any]
+        self, read: Callable[[int, float], Any], add: Callable[[Any, float, Any], Any]
     ) -> Iterator[tuple[int, float, Any]]:
-        """Yield each output's index, factor and value. ``add(a, k, b)`` gives a + k b.
+        """Yield each output's index, factor and value.
 
-        Inputs are read as late and outputs given as early as can be, which spares registers.
+        ``read(n, k)`` gives k times input n, and ``add(a, k, b)`` gives a + k b. Inputs are read
+        as late and outputs given as early as can be, which spares registers.
         """
         values: dict[int, tuple[float, Any]] = {}
-        for node, terms in enumerate(self.nodes):
-            if not terms:
-                continue
-            values |= {each: (1.0, read(each)) for _, each in terms if each not in values}
+        butterflies: dict[frozenset[int], list[int]] = {}
+        for node, terms in enumerate(
+            self.nodes
+        ):  # Sums of the same values end their lives at once.
+            butterflies.setdefault(frozenset(each for _, each in terms), []).append(node)
+        del butterflies[frozenset()]
+        for node in itertools.chain(*butterflies.values()):
+            terms = self.nodes[node]
+            for each in (each for _, each in terms if each not in values):
+                scale = self.scales[each] if self.scales else 1.0
+                values[each] = 1 / scale, read(each, scale)
             scaled = [(weight * values[each][0], values[each][1]) for weight, each in terms]
             (factor, total), *rest = sorted(scaled, key=lambda term: -abs(term[0]))
             for other, value in rest:

@@ -171,17 +171,18 @@ def load(_: Any, pointer: Any) -> Any:
     return Vector(pointer.dtype)(pointer), codegen
 
 
+def fetch(builder: Any, pointer: Any) -> None:
+    """Emit the instruction of `prefetch`."""
+    word, address = ir.IntType(32), builder.bitcast(pointer, cgutils.voidptr_t)
+    kind = ir.FunctionType(ir.VoidType(), [address.type, word, word, word])
+    function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+    builder.call(function, [address, word(0), word(2), word(1)])
+
+
 @intrinsic
 def prefetch(_: Any, pointer: Any) -> Any:
     """Start loading a cache line. The address need not be valid."""
-
-    def codegen(context: Any, builder: Any, signature: Any, args: Any) -> None:
-        word, address = ir.IntType(32), builder.bitcast(args[0], cgutils.voidptr_t)
-        kind = ir.FunctionType(ir.VoidType(), [address.type, word, word, word])
-        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
-        builder.call(function, [address, word(0), word(2), word(1)])
-
-    return types.none(pointer), codegen
+    return types.none(pointer), lambda context, builder, signature, args: fetch(builder, args[0])
 
 
 @intrinsic

@@ -49,7 +49,18 @@ def _run(
                 for r in range(height if deep else 0):
                     ends = x + r * row_step, solid + r * pitch, window + r * width
                     call(
-                        deep, (*ends, slice_step, 0, sheet, depth * sheet, area, width - 1, columns)
+                        deep,
+                        (
+                            *ends,
+                            slice_step,
+                            0,
+                            sheet,
+                            depth * sheet,
+                            area,
+                            width - 1,
+                            row_step,
+                            columns,
+                        ),
                     )
                 continue
             for turn in range(2):
@@ -67,12 +78,15 @@ def _run(
                             sheet,
                             width,
                             width - 1,
+                            0,
                             columns,
                         ),
                     )
                     continue
                 for group in range(height // lanes):
                     r, size = group * lanes, depth * height
+                    last = deep != 0 and r + lanes == height
+                    ahead = slice_step - r * row_step if last else lanes * row_step
                     ends = (
                         rows + r * pitch,
                         c + (z * slice_step + r * row_step),
@@ -80,7 +94,17 @@ def _run(
                     )
                     call(
                         across,
-                        (*ends, pitch, sheet, row_step, plane, size, trees * trees * size, columns),
+                        (
+                            *ends,
+                            pitch,
+                            sheet,
+                            row_step,
+                            plane,
+                            size,
+                            trees * trees * size,
+                            ahead,
+                            columns,
+                        ),
                     )
 
 
@@ -105,7 +129,8 @@ def as_passes(trees: Sequence[Sequence[Any]], mixing: Any, shape: tuple[int, ...
     passes, before = [], [()]
     for axis, side in enumerate(shape):  # Trees share the passes in which they agree.
         after = list(dict.fromkeys(tuple(tree[: axis + 1]) for tree in trees))
-        passes.append(Pass(side, tuple((tree[-1], before.index(tree[:-1])) for tree in after)))
+        sources = tuple((tree[-1], before.index(tree[:-1])) for tree in after)
+        passes.append(Pass(side, sources, streamed=len(shape) == 3 and axis != 1))
         before = after
     passes[-1] = passes[-1]._replace(kinds=tuple(kinds.tolist()))
     return Passes(tuple(passes), weights[np.unique(kinds, return_index=True)[1]])
