@@ -126,8 +126,7 @@ def transform(
     """Run parts, each from a `source` array to a flat one, which write to different places."""
     total = sum(part.cost for part, _, _ in work)
     threads, shares = thread_count(workers, total), []
-    # Between shares a thread waits for the interpreter's lock, so short work gets one each.
-    wanted = max(threads, min(SHARES_PER_THREAD * threads, total >> 20)) if threads > 1 else 1
+    wanted = SHARES_PER_THREAD * threads if threads > 1 else 1
     for part, x, out in work:
         count = min(math.ceil(wanted * part.cost / total), part.jobs)
         shares += [(part, x, out, k, count) for k in range(count)]
