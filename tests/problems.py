@@ -28,6 +28,8 @@ class Problem(NamedTuple):
 
 def scene(name, size):
     """The middle of one of scikit-image's pictures, in grey, at twice its pixel size or more."""
+    if name.startswith("strata"):
+        return strata(size, int(name[-1]))
     image = data.stereo_motorcycle()[0] if name == "motorcycle" else getattr(data, name)()
     image = color.rgb2gray(image) if image.ndim == 3 else img_as_float(image)
     side = min(image.shape) if "phantom" in name else min(*image.shape, 2 * max(size, 128))
@@ -47,6 +49,20 @@ def layers(shape, seed=0):
         )
         image += ndimage.map_coordinates(trace, [time + delay + 2 * sum(shape)])
     return image / image.std()
+
+
+def strata(size, seed):
+    """The log impedance of a blocky earth with a trend, folds and a fault; time comes first."""
+    rng, (time, x) = np.random.default_rng(seed), np.indices((size, size))
+    impedance = np.full(time.shape, 2000.0)
+    for depth in np.sort(rng.uniform(0, size, size // 12)):
+        top = (
+            depth + rng.uniform(-0.2, 0.2) * x + rng.uniform(0, 8) * np.sin(x / rng.uniform(20, 50))
+        )
+        impedance[time > top + 8 * (x > 0.6 * size + 0.2 * time)] = rng.normal(
+            2000 + 8 * depth, 300
+        )
+    return np.log(impedance)
 
 
 def bell(width, other=None):

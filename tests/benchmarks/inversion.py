@@ -41,12 +41,14 @@ def proximal_steps():
 def main():
     table("operator", "dB over tuned TV: median", "worst", "applications", "warned")
     pictures = itertools.cycle(PICTURES)
-    for operator in OPERATORS:
+    for name in *OPERATORS, "post-stack, blocky earth":
+        operator = name.removesuffix(", blocky earth")
+        pictures = pictures if name == operator else (f"strata {seed}" for seed in range(9))
         runs = [solved(operator, next(pictures), noise) for noise in NOISES]
         gains, calls, converged = np.array(runs).T
         figures = f"{np.median(gains):+.1f}", f"{gains.min():+.1f}"
         row(
-            operator,
+            name,
             *figures,
             f"{calls.min():.0f} to {calls.max():.0f}",
             int((1 - converged).sum()),
