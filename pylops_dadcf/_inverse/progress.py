@@ -1,13 +1,14 @@
 """How the iterative methods report on the way."""
 
 from collections.abc import Callable, Iterable, Iterator
-from typing import Any
+from typing import Any, TypeVar
 
 from tqdm.auto import tqdm
 
 from pylops_dadcf._checks import Array
 
 Callback = Callable[[Array], object]
+_Round = TypeVar("_Round")
 
 
 class _Silent:
@@ -28,12 +29,12 @@ def progress(show: bool, label: str, total: int | None) -> Any:
     return tqdm(total=total, desc=label) if show else _Silent()
 
 
-def counted(images: Iterable[Array], show: bool, label: str) -> Iterator[Array]:
-    """Yield the images of some rounds, under a progress bar."""
+def counted(rounds: Iterable[_Round], show: bool, label: str) -> Iterator[_Round]:
+    """Yield what some rounds give, under a progress bar."""
     with progress(show, label, None) as bar:
-        for image in images:
+        for each in rounds:
             bar.update()
-            yield image
+            yield each
 
 
 def checked_callback(callback: Callback | None) -> Callback | None:

@@ -1,7 +1,8 @@
 """Running the chosen priors on all the measurements, and blending their images."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -100,8 +101,11 @@ def start_over(
     start: Array,
     rounds: int | None = None,
     used: Array | None = None,
-) -> Iterator[Array]:
-    """Run each member from `start`, and yield the blend after each round. They share `rounds`."""
+) -> Iterator[Callable[[], Array]]:
+    """Run each member from `start`. They share `rounds`.
+
+    After each round it yields a call that gives the blend, which costs nothing until it is wanted.
+    """
     finished, waiting = np.zeros((), start.dtype), 1.0
     for number, member in enumerate(members):
         count = (
@@ -113,5 +117,5 @@ def start_over(
         for done in range(count):
             progress = done / (count - 1) if count > 1 else 1.0
             state = step(state, member.at(progress), early=progress < 0.5)
-            yield finished + waiting * state.image
+            yield partial(blended, (1.0, waiting), (finished, state.image))
         finished, waiting = finished + member.share * state.image, waiting - member.share

@@ -179,6 +179,7 @@ def choose(
     flat, whole = typical(left[aside]), norm(left) / math.sqrt(left.size)
     flat = flat if flat > 0.6 * whole else whole  # The largest data are never set aside.
     hint = hint if sigma is None else None
+    del left
     lead, least = _descend(run, first, sigma, hint or 0.0)
     limits = (_floor(lead, hint or 0.0) / 1.1, math.inf) if sigma is None else (sigma, lead.noise)
     lead = _settle(run, lead, *limits)

@@ -82,12 +82,14 @@ def conjugate_gradient(
         if size <= max(floor, first * (_ENOUGH if count < steps else _LAGGING)) ** 2:
             break
         direction = descent + (size / previous) * direction
+        del descent
         image = normal(direction)
         curvature = inner(direction, image)
         if not curvature > 0:  # An unmatched adjoint can do this.
             break
         x, previous = x + (size / curvature) * direction, size
         residual -= (size / curvature) * image
+        del image
     return x
 
 

@@ -114,8 +114,8 @@ def _sharpened(psf: Array, show: bool, image: Array, valid: Array, study: _Study
     picture /= unit
     blur = Blur(picture, sound, psf, study.levels)
     del picture
-    (x,) = deque(counted(start_over(blur, plan.members, blur.start()), show, "deblur"), 1)
-    return np.where(sound, plan.means + unit * x[blur.window], image)
+    (blend,) = deque(counted(start_over(blur, plan.members, blur.start()), show, "deblur"), 1)
+    return np.where(sound, plan.means + unit * blend()[blur.window], image)
 
 
 def deblur(

@@ -47,8 +47,8 @@ def fillings(image: Array, known: Array, plan: Plan, rounds: int | None = None) 
     start = smooth_fill(image - plan.means, known)
     unit = plan.unit or typical(start) or 1.0
     start /= unit
-    for x in start_over(Pixels(start, known), plan.members, start, rounds):
-        yield plan.means + unit * x
+    for blend in start_over(Pixels(start, known), plan.members, start, rounds):
+        yield plan.means + unit * blend()
 
 
 def _filled(lazy: bool, show: bool, image: Array, known: Array, plan: Plan) -> Array:

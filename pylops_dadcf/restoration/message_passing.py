@@ -17,7 +17,7 @@ from pylops_dadcf.noise.white import aliasing_variance
 from pylops_dadcf.restoration import recipes
 from pylops_dadcf.restoration.choice import Choice
 from pylops_dadcf.restoration.posing import Posed
-from pylops_dadcf.restoration.priors import BlockShrinkage, Settings, suited
+from pylops_dadcf.restoration.priors import BlockShrinkage, Prior, Settings, suited
 
 #: The usual rounds, how many of the last use the slower denoiser, and the most rounds.
 _ROUNDS, _POLISHING, _MOST = 10, 4, 60
@@ -47,6 +47,11 @@ def scrambles(posed: Posed) -> bool:
     return norm(error[bump < 1e-9]) ** 2 > 0.4 * energy and steps > len(axes) * energy
 
 
+def _divergence_free(prior: Prior, u: Array, level: float, probe: Array) -> Array:
+    clean, nudged = (prior(v, _LEVEL * level) for v in (u, u + _NUDGE * level * probe))
+    return clean - inner(nudged - clean, probe) / (_NUDGE * level * u.size) * u
+
+
 def pass_messages(
     posed: Posed, settings: Settings, sigma: float | None, rounds: int | None
 ) -> Iterator[tuple[Array, Choice]]:
@@ -73,12 +78,11 @@ def pass_messages(
             noise = sigma**2
         level = math.sqrt(aliasing + noise)
         if level > 100 * np.finfo(u.dtype).eps:
-            clean, nudged = (prior(v, _LEVEL * level) for v in (u, u + _NUDGE * level * probe))
-            divergence = inner(nudged - clean, probe) / (_NUDGE * level * u.size)
-            x = clean - divergence * u
-            seen = posed.adjoint(posed.forward(x))
-            scale = inner(seen, known) / (inner(seen, seen) or 1.0)
-            x, lifted = scale * x, known - scale * seen
+            del x, lifted
+            x = _divergence_free(prior, u, level, probe)
+            lifted = posed.adjoint(posed.forward(x))
+            scale = inner(lifted, known) / (inner(lifted, lifted) or 1.0)
+            x, lifted = scale * x, known - scale * lifted
             power = inner(lifted, lifted) / rank
         if power < least:  # On small images a round can go astray, and the residual shows it.
             least, found = power, noise

@@ -132,7 +132,9 @@ class TotalVariation:
             self._dual = np.zeros(axes * image.size, image.dtype)
         x = noisy.copy()
         for axis, dual in enumerate(np.moveaxis(self._dual.reshape(channels, axes, *space), 1, 0)):
-            x += np.diff(dual, axis=-1 - axis, prepend=dual.dtype.type(0)).reshape(-1)
+            lines, flow = (a.swapaxes(0, -1 - axis) for a in (x.reshape(image.shape), dual))
+            lines += flow
+            lines[1:] -= flow[:-1]
         arrays = noisy, x, x.copy(), self._dual, np.empty(shape[-1], image.dtype)
         numbers = np.array([1, tau, 1 / (4 * axes * tau), 1 / (1 + tau)], image.dtype)
         variation.smooth(arrays, shape, numbers, self._STEPS)

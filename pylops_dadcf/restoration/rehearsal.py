@@ -48,8 +48,8 @@ def rehearse(
 
     def tried(candidate: Candidate) -> tuple[float, Member, Array]:
         course = member(candidate, noise)
-        (image,) = deque(start_over(data, [course], start, used=~aside), 1)
-        errors = (data.predict(image) - data.data)[aside]
+        (blend,) = deque(start_over(data, [course], start, used=~aside), 1)
+        errors = (data.predict(blend()) - data.data)[aside]
         return typical(errors), course, errors
 
     trials = [tried(each) for each in candidates if not each.tapered]
