@@ -86,7 +86,8 @@ def test_reading_and_writing_back(name, tmp_path):
         output = Output(tmp_path / f"out{suffix}", picture, force=False)
         output.write(picture.floats())
         again = read(output.path)
-        assert_array_equal(again.pixels, expected, strict=True)
+        shown = picture.negative and suffix == ".png"  # PNG has no tag for WhiteIsZero.
+        assert_array_equal(again.pixels, ~expected if shown else expected, strict=True)
         assert_array_equal(again.alpha, picture.alpha)
         assert output.notes == []
 
