@@ -44,7 +44,7 @@ def member(candidate: Candidate, noise: float) -> Member:
 def rehearse(
     data: DataStep, aside: Array, start: Array, candidates: Sequence[Candidate], noise: float
 ) -> tuple[list[Member], float]:
-    """Return the blend that predicts best, and its error. It has one size of taper at most."""
+    """Return the blend that predicts best, and its error."""
 
     def tried(candidate: Candidate) -> tuple[float, Member, Array]:
         course = member(candidate, noise)
@@ -58,7 +58,8 @@ def rehearse(
         tapers.append(tried(candidate))
         if tapers[0][0] > _PROMISING * trials[0][0] or tapers[-1][0] < tapers[0][0]:
             break
-    trials += [t for t in sorted(tapers, key=lambda t: t[0])[:1] if t[0] < trials[0][0]]
+    # Few traces are set aside, so the first size stays in the blend beside one that beats it.
+    trials += [t for t in tapers if t[0] < trials[0][0] and t[0] <= tapers[0][0]]
     shares = blend_shares([errors for *_, errors in trials])
     kept = [(share, *trial[1:]) for share, trial in zip(shares, trials, strict=True) if share]
     error = typical(blended(shares, [errors for *_, errors in trials]))
