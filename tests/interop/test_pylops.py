@@ -136,7 +136,9 @@ def test_forceflat_makes_an_operator_fit_pyproximals_l2(name):
 
 @pytest.mark.parametrize("name", OPERATORS)
 def test_describe_shows_it_as_it_shows_a_built_in_operator(name, capsys):
-    describe = pytest.importorskip("pylops.utils.describe", reason="needs SymPy").describe
+    pytest.importorskip("sympy", reason="needs the interop extra")
+    from pylops.utils.describe import describe
+
     ours, shown = OPERATORS[name](DIMS), []
     for Op in ours, pylops.Diagonal(np.ones(4), name=ours.name):
         describe(Op.H @ Op)
