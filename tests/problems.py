@@ -160,6 +160,18 @@ def problem(operator, picture, noise, size=128, seed=0):
     return Problem(Op, clean + sigma * errors, truth, sigma, options)
 
 
+def counted(Op, calls, gain=1.0):
+    """Return Op, noting each application in `calls`, with its adjoint times `gain`."""
+
+    def forward(x):
+        calls.append(1)
+        return Op.matvec(x)
+
+    return pylops.FunctionOperator(
+        forward, lambda y: gain * Op.rmatvec(y), *Op.shape, dtype=Op.dtype
+    )
+
+
 def _smoothed(x, weight, dual):
     """Take a few steps on the dual of TV denoising, in place, and return their image."""
     for step in range(6):

@@ -1,6 +1,7 @@
 """The operators and pictures that the tests share."""
 
 import os
+import tracemalloc
 from functools import cache, partial
 from pathlib import Path
 
@@ -85,6 +86,15 @@ def random(shape, seed=0):
 
 def psnr(image, truth):
     return -10 * np.log10(np.mean((image - truth) ** 2))
+
+
+def peak(function, *args, **options):
+    """Return the most bytes that a call held at once."""
+    tracemalloc.start()
+    function(*args, **options)
+    most = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return most
 
 
 def paper_file(name):

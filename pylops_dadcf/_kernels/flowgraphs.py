@@ -107,9 +107,8 @@ class Graph(NamedTuple):
         """
         values: dict[int, tuple[float, Any]] = {}
         butterflies: dict[frozenset[int], list[int]] = {}
-        for node, terms in enumerate(
-            self.nodes
-        ):  # Sums of the same values end their lives at once.
+        # Sums of the same values are done together, which ends those values' lives at once.
+        for node, terms in enumerate(self.nodes):
             butterflies.setdefault(frozenset(each for _, each in terms), []).append(node)
         del butterflies[frozenset()]
         for node in itertools.chain(*butterflies.values()):

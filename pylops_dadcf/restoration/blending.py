@@ -70,19 +70,15 @@ def go_on(
     """Go on from the states that the choice left, and yield the blend after each round.
 
     The members share the `rounds`. By default each goes on until it stands still. A convex one
-    leads: it alone fills in what the operator hardly sees, and the others start from its image.
+    comes first: it alone fills in what the operator hardly sees, so the others start from it.
     """
-    order = sorted(range(len(members)), key=lambda number: not members[number].candidate.convex)
-    for turn, number in enumerate(order):
-        member = members[number]
-        if turn and members[order[0]].candidate.convex:
-            states[number] = states[number]._replace(image=states[order[0]].image)
-        least, most = _WARM if rounds is None else [len(range(turn, rounds, len(members)))] * 2
+    for number, member in enumerate(members):
+        if number and members[0].candidate.convex:
+            states[number] = states[number]._replace(image=states[0].image)
+        least, most = _WARM if rounds is None else [len(range(number, rounds, len(members)))] * 2
         most *= 1 + (member.candidate.convex and rounds is None)
-        step, waiting = Rounds(data.fit(None), member.candidate), order[turn:]
-        limit = data.cost + (_BUDGET - data.cost) * member.share / sum(
-            members[k].share for k in waiting
-        )
+        step, waiting = Rounds(data.fit(None), member.candidate), members[number:]
+        limit = data.cost + (_BUDGET - data.cost) * member.share / sum(m.share for m in waiting)
         for done in range(1, most + 1):
             before = states[number].image
             states[number] = step(states[number], member.at(min(1.0, 1.5 * done / least)))

@@ -164,7 +164,7 @@ def choose(
     sigma: float | None,
     hint: float | None,
 ) -> tuple[Choice, list[admm.State]]:
-    """Return the choice, and where each of its members stands.
+    """Return the choice, with any convex member first, and where each member stands.
 
     `hint` is the noise to assume if prediction cannot tell it from signal.
     """
@@ -200,6 +200,7 @@ def choose(
         trials[2:] = [pair]
     shares = blend_shares([trial.errors for _, trial in trials])
     kept = [(share, *pair) for share, pair in zip(shares, trials, strict=True) if share]
+    kept.sort(key=lambda each: not each[1].convex)
     error = typical(blended(shares, [trial.errors for _, trial in trials]))
     if sigma is None:
         # A linear smoother leaves (1 - h) of the noise in what it fits, and 1 / (1 - h) elsewhere.

@@ -45,7 +45,9 @@ def _blank(channel: Array, valid: Array, psf: Array) -> Array:
     first, second = np.zeros((2, count + 1))
     for axis in range(channel.ndim if count else 0):
         profile = np.moveaxis(psf, axis, 0).reshape(psf.shape[axis], -1).sum(axis=1)
-        for way in (1, -1) if profile.max() < _SHARP else ():
+        if profile.max() >= _SHARP:
+            continue
+        for way in (1, -1):
             x, label, seen = (np.moveaxis(a, axis, 0)[::way] for a in (channel, labels, valid))
             edge = (label[:-2] > 0) & (label[1:-1] == 0) & seen[1:-1] & seen[2:]
             owner, outside = label[:-2][edge], x[1:-1][edge]
@@ -68,10 +70,8 @@ def _hot(channel: Array, sigma: float, psf: Array) -> Array:
     border = [(0, 0)] * (channel.ndim - 2) + [(1, 1)] * 2
     peak = tuple(np.array([k]) for k in np.unravel_index(psf.argmax(), psf.shape))
     (height,), (spread,) = _stand_out(np.pad(psf, border), peak)
-    sharpest, hot = (
-        max(1.5, 2 * height / (spread + 0.02 * psf.max())),
-        np.zeros(channel.shape, bool),
-    )
+    sharpest = max(1.5, 2 * height / (spread + 0.02 * psf.max()))
+    hot = np.zeros(channel.shape, bool)
     if sharpest < _POINTED:
         smooth = ndimage.uniform_filter(channel, 3, axes=(-2, -1))
         least = 5 * sigma + 0.05 * channel.std()  # With no noise, any faint peak would stand out.

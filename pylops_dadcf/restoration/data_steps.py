@@ -17,7 +17,9 @@ Fit = Callable[[Array, float, Array], tuple[Array, Array]]
 Linear = Callable[[Array], Array]
 
 #: Conjugate-gradient steps in a fit: the fewest, for noisy data, and the most, for clean data.
-_STEPS, _SPARE = (4, 16), 4
+_STEPS = 4, 16
+#: The most steps beyond those, for a fit that lags.
+_SPARE = 4
 #: The share of its first residual at which a fit stops sooner, and that above which it may take
 #: spare steps: fits that lag behind make the rounds swing.
 _ENOUGH, _LAGGING = 1e-3, 0.15

@@ -4,10 +4,9 @@ import itertools
 import warnings
 
 import numpy as np
-import pylops
 import pyproximal
 from measuring import noisy, race, row, table
-from problems import OPERATORS, problem, scene, tuned_tv
+from problems import OPERATORS, counted, problem, scene, tuned_tv
 
 import pylops_dadcf as dadcf
 from pylops_dadcf.restoration.priors import TotalVariation
@@ -18,16 +17,10 @@ NOISES = (0.002, 0.01, 0.04, 0.1, 0.25)
 
 def solved(operator, picture, noise):
     """Return the gain over tuned TV, the applications of Op, and the verdict."""
-    posed, calls = problem(operator, picture, noise, seed=1), itertools.count()
-
-    def forward(x):
-        next(calls)
-        return posed.Op.matvec(x)
-
-    Op = pylops.FunctionOperator(forward, posed.Op.rmatvec, *posed.Op.shape, dtype=posed.Op.dtype)
+    posed, calls = problem(operator, picture, noise, seed=1), []
     with warnings.catch_warnings(action="ignore", category=dadcf.ConvergenceWarning):
-        result = dadcf.restore(Op, posed.y, **posed.options)
-    return posed.score(result.x) - tuned_tv(posed), next(calls), result.converged
+        result = dadcf.restore(counted(posed.Op, calls), posed.y, **posed.options)
+    return posed.score(result.x) - tuned_tv(posed), len(calls), result.converged
 
 
 def proximal_steps():

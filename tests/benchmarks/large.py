@@ -7,8 +7,9 @@ from pathlib import Path
 
 import numpy as np
 import pylops
-from measuring import noisy, peak, picture, psnr, row, table, timed
+from measuring import noisy, picture, psnr, row, table, timed
 from problems import layers
+from samples import peak
 from scipy import ndimage
 
 import pylops_dadcf as dadcf

@@ -3,7 +3,6 @@
 import os
 import sys
 import time
-import tracemalloc
 from pathlib import Path
 
 import numpy as np
@@ -53,15 +52,6 @@ def race(*functions, heats=50, seconds=0.03):
             while time.perf_counter() < end:
                 record.append(timed(function)[1])
     return [float(np.median(record)) for record in times]
-
-
-def peak(function, *args):
-    """Return the most bytes that a call held at once."""
-    tracemalloc.start()
-    function(*args)
-    most = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    return most
 
 
 def psnr(image, truth):

@@ -4,7 +4,8 @@ from functools import partial
 
 import numpy as np
 import pylops
-from measuring import noisy, peak, psnr, race, row, speed_picture, table, timed
+from measuring import noisy, psnr, race, row, speed_picture, table, timed
+from samples import peak
 from stock import stock_recovery
 
 import pylops_dadcf as dadcf

@@ -1,5 +1,4 @@
 import pickle
-import tracemalloc
 
 import numpy as np
 import pyproximal
@@ -7,7 +6,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
-from samples import photograph, psnr, random
+from samples import peak, photograph, psnr, random
 from skimage import img_as_float, restoration
 
 import pylops_dadcf as dadcf
@@ -81,11 +80,7 @@ def test_integers_are_scaled_as_in_scikit_image(dtype):
 def test_memory_stays_within_twelve_images():
     noisy = random((768, 768))
     denoise(NOISY)
-    tracemalloc.start()
-    denoise(noisy, workers=2)
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    assert peak < 11 * noisy.nbytes
+    assert peak(denoise, noisy, workers=2) < 11 * noisy.nbytes
 
 
 def test_the_denoiser_is_a_proximal_operator_and_a_plug_in():

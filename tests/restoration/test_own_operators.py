@@ -4,7 +4,7 @@ import numpy as np
 import pylops
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
-from problems import OPERATORS, bell, blur, problem, tuned_tv
+from problems import OPERATORS, bell, blur, counted, problem, tuned_tv
 from samples import photograph, psnr, random
 from skimage import transform
 
@@ -14,16 +14,6 @@ from pylops_dadcf import ConvergenceWarning, recover, restore
 
 X = photograph(64)
 BLUR = blur(bell(1.2), X.shape, None)
-
-
-def counted(Op, calls, gain=1.0):
-    def forward(x):
-        calls.append(1)
-        return Op.matvec(x)
-
-    return pylops.FunctionOperator(
-        forward, lambda y: gain * Op.rmatvec(y), *Op.shape, dtype=Op.dtype
-    )
 
 
 def convex(Op, y, **options):

@@ -1,13 +1,11 @@
 """Seismic sections and volumes in the restorers."""
 
-import tracemalloc
-
 import numpy as np
 import pylops
 import pytest
 from numpy.testing import assert_allclose
 from problems import layers
-from samples import psnr, random
+from samples import peak, psnr, random
 from scipy import interpolate, ndimage
 
 from pylops_dadcf import NoiseletSampling, deblur, denoise, inpaint, restore
@@ -55,8 +53,4 @@ def test_a_chunked_volume_has_no_seams():
 def test_memory_stays_within_sixteen_volumes():
     noisy = random((80, 80, 80))
     denoise(NOISY)
-    tracemalloc.start()
-    denoise(noisy, 1.0, workers=1)
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    assert peak < 15 * noisy.nbytes
+    assert peak(denoise, noisy, 1.0, workers=1) < 15 * noisy.nbytes
