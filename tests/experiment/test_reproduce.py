@@ -70,6 +70,18 @@ def test_an_interrupted_run_resumes(run, monkeypatch):
         FORMAT_1.rstrip().encode(),
         FORMAT_1.replace("\n", "\r\n\r\n").encode("utf-8-sig"),
         FORMAT_1.encode("utf-16"),
+        (FORMAT_1 + "2,ramp,0.5,8,dct,1").encode(),
+    ],
+)
+def test_format_1_resumes_however_it_was_saved(run, content):
+    RESULTS.write_bytes(content)
+    assert "12.35" in run("--images", "ramp")[1]
+    assert [float(row["psnr_db"]) > 20 for row in rows()] == [False, True, True, True]
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
         FORMAT_1.replace("0.5", "\uff10\uff0e\uff15").encode(),
         FORMAT_1.replace(",", "\t").encode("utf-16"),
         ("My results\n\n" + FORMAT_1.upper().replace("RAMP", "ramp")).encode(),
@@ -77,10 +89,9 @@ def test_an_interrupted_run_resumes(run, monkeypatch):
         FORMAT_1.replace("0.5", '"0,5"').replace("12.345", '"12,345"').encode(),
         FORMAT_1.replace("0.000392157", "3.92E-04").replace("0.5", "50%").encode(),
         FORMAT_1.replace("t\n", "t,note\n").replace(",1\n", ",1,d\xe9j\xe0\n").encode("cp1252"),
-        (FORMAT_1 + "2,ramp,0.5,8,dct,1").encode(),
     ],
 )
-def test_format_1_resumes_however_it_was_saved(run, content):
+def test_format_1_resumes_in_a_spreadsheets_dialect(run, content):
     RESULTS.write_bytes(content)
     assert "12.35" in run("--images", "ramp")[1]
     assert "4 of the 4" in run("--images", "ramp")[2][0]

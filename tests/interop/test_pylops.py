@@ -120,9 +120,10 @@ def _linearised_admm(S, R, y):
 def test_sparse_solvers_treat_it_as_its_matrix(name, solve, flat):
     Op, _, dense = with_matrix(name)
     R = pylops.Restriction(Op.shape[1] if flat else Op.dims, [0, 2, 3, 5], axis=0)
-    expected = solve(dense, R, random(R.shape[0]))
-    assert np.abs(expected).max() > 1e-4
-    assert_allclose(solve(Op, R, random(R.shape[0])).ravel(), expected.ravel(), atol=1e-9)
+    y = 2 * random(R.shape[0])
+    expected = solve(dense, R, y)
+    assert np.abs(expected).max() > 1e-3
+    assert_allclose(solve(Op, R, y).ravel(), expected.ravel(), atol=1e-9)
 
 
 @pytest.mark.parametrize("name", REAL)

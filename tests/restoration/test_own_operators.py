@@ -76,6 +76,13 @@ def test_data_in_another_order_are_reported(kind):
         assert not restore(Op, shuffled, dims=x.shape).converged
 
 
+def test_data_of_another_matrix_are_reported():
+    x = photograph(32)
+    first, second = (pylops.MatrixMult(random((500, x.size), seed)) for seed in (1, 2))
+    with pytest.warns(ConvergenceWarning, match="Op and dims do not describe"):
+        assert not restore(second, first @ x.ravel(), dims=x.shape).converged
+
+
 def test_a_real_operator_takes_a_complex_image():
     x = X * np.exp(2j * np.linspace(0, 1, 64))
     y = BLUR @ x.real + 1j * (BLUR @ x.imag)
