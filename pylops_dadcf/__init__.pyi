@@ -19,6 +19,7 @@ from .operators.noiseletsampling import NoiseletSampling as NoiseletSampling
 from .operators.rdadcf import RDADCF as RDADCF
 from .operators.shiftedframe import ShiftedFrame as ShiftedFrame
 from .operators.taperedframe import TaperedFrame as TaperedFrame
+from .priors.sparsity import FrameSparsity as FrameSparsity
 from .recovery.problem import RecoveryProblem as RecoveryProblem
 from .recovery.recover import recover as recover
 from .restoration.deblurring import deblur as deblur
@@ -26,4 +27,5 @@ from .restoration.denoiser import FrameDenoiser as FrameDenoiser
 from .restoration.denoiser import denoise as denoise
 from .restoration.estimating import estimate_noise as estimate_noise
 from .restoration.inpainting import inpaint as inpaint
+from .restoration.restore import Restore as Restore
 from .restoration.restore import restore as restore

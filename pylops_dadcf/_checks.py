@@ -49,8 +49,8 @@ def per_axis(name: str, value: Any, count: int, minimum: int | None = None) -> t
     if items is None:
         items = [value] * count
     if len(items) != count:
-        many = "a pair of" if count == 2 else "three"
-        raise ValueError(f"{name} must be an integer or {many} integers, got {value!r}")
+        many = {1: "", 2: " or a pair of integers", 3: " or three integers"}[count]
+        raise ValueError(f"{name} must be an integer{many}, got {value!r}")
     return tuple(integer(name, item, minimum) for item in items)
 
 
@@ -67,9 +67,9 @@ def block_shape(value: Any, count: int = 2) -> tuple[int, ...]:
 def axis_count(axes: Any) -> int:
     """Return how many `axes` a grid has."""
     items = _items(axes)
-    if items is None or len(items) not in (2, 3):
-        raise ValueError(f"axes must be two different axes, or three, got {axes!r}")
-    return len(items)
+    if items is not None and len(items) not in (1, 2, 3):
+        raise ValueError(f"axes must be one, two or three different axes, got {axes!r}")
+    return 1 if items is None else len(items)
 
 
 def axis(name: str, value: Any, ndim: int) -> int:

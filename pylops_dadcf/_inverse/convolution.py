@@ -8,6 +8,7 @@ from pylops.signalprocessing import Convolve2D, ConvolveND
 from scipy import fft
 
 from pylops_dadcf._checks import Array
+from pylops_dadcf._inverse.vectors import norm, signs
 
 
 def kernel_spectrum(kernel: Array, shape: tuple[int, ...], dtype: Any) -> Array:
@@ -41,14 +42,34 @@ class _Convolution(LinearOperator):
         return self._filtered(y, self._gains[1])
 
 
-def prepared(Op: LinearOperator, dtype: Any) -> LinearOperator:
-    """Return the same map, with faster convolutions where it is one, or a real product of some."""
+def _rebuilt(Op: LinearOperator, dtype: Any) -> LinearOperator:
+    """Return the map that Op's public attributes suggest: a convolution, or a product of two."""
     if np.dtype(Op.dtype).kind != "f":
         return Op
-    if type(Op).__name__ == "_ProductLinearOperator":
-        left, right = (prepared(factor, dtype) for factor in Op.args)
-        return Op if (left, right) == Op.args else type(Op)(left, right)
+    factors = getattr(Op, "args", ())
+    if (
+        isinstance(factors, tuple)
+        and len(factors) == 2
+        and all(isinstance(f, LinearOperator) for f in factors)
+    ):
+        left, right = (_rebuilt(factor, dtype) for factor in factors)
+        chained = left.shape[1] == right.shape[0] and (left.shape[0], right.shape[1]) == Op.shape
+        return left @ right if chained and (left, right) != factors else Op
     if type(Op) not in (Convolve2D, ConvolveND) or {"matvec", "_matvec"} & set(vars(Op)):
         return Op
     real = isinstance(Op.h, np.ndarray) and Op.h.dtype.kind in "fiu"
     return _Convolution(Op, dtype) if real and all(side % 2 for side in Op.h.shape) else Op
+
+
+def prepared(Op: LinearOperator, dtype: Any) -> LinearOperator:
+    """Return the same map, with faster convolutions where it is one, or a real product of some.
+
+    A sum has the same attributes as a product, so the shortcut must agree with Op on a probe.
+    """
+    fast = _rebuilt(Op, dtype)
+    if fast is Op:
+        return Op
+    probe = signs(Op.shape[1], dtype)
+    wanted = Op.matvec(probe)
+    precision = max(np.finfo(dtype).eps, np.finfo(Op.dtype).eps)
+    return fast if norm(fast.matvec(probe) - wanted) <= 100 * precision * norm(wanted) else Op

@@ -28,19 +28,12 @@ class Measurement(LinearOperator):
     """
 
     def __init__(self, Op: Any, y: Any, domain: str = "real", check_adjoint: bool = True) -> None:
-        if not isinstance(Op, LinearOperator | sparse_linalg.LinearOperator):
-            raise TypeError(
-                f"Op must be a PyLops operator, got {type(Op).__name__}; "
-                "wrap a matrix in pylops.MatrixMult"
-            )
+        y = check_data(Op, y)
         self.source = Op = aslinearoperator(Op)
         self.complex_image = _checks.choice("domain", domain, ("real", "complex")) == "complex"
-        y = _checks.numeric("y", y)
-        if y.size != Op.shape[0]:
-            raise ValueError(f"y has {y.size} values but Op has {Op.shape[0]} rows")
-        if min(y.squeeze().ndim, len(Op.dimsd)) > 1 and y.squeeze().shape != _long(Op.dimsd):
-            raise ValueError(f"y has shape {y.shape} but Op gives {tuple(Op.dimsd)}")
         dtype = _checks.float_type(y.dtype)
+        #: How many times Op has been applied forwards.
+        self.applications = int(not isinstance(Op, Operator))
         self._input = dtype  # Other operators may be compiled for their own precision alone.
         self._takes_complex = self._gives_complex = np.dtype(Op.dtype).kind == "c"
         if not isinstance(Op, Operator):
@@ -73,6 +66,7 @@ class Measurement(LinearOperator):
 
     def _matvec(self, x: Array) -> Array:
         x, apply = x.astype(self._input, copy=False), self._map.matvec
+        self.applications += 1 + (self.complex_image and not self._takes_complex)
         if not self.complex_image:
             return self._real(apply(x))
         real, imaginary = np.split(x, 2)
@@ -178,6 +172,21 @@ class Measurement(LinearOperator):
 
 def _long(shape: tuple[int, ...]) -> tuple[int, ...]:
     return tuple(size for size in shape if size > 1)
+
+
+def check_data(Op: Any, y: Any) -> Array:
+    """Return `y` as an array, if `Op` is an operator that could have given it."""
+    if not isinstance(Op, LinearOperator | sparse_linalg.LinearOperator):
+        raise TypeError(
+            f"Op must be a PyLops operator, got {type(Op).__name__}; "
+            "wrap a matrix in pylops.MatrixMult"
+        )
+    Op, y = aslinearoperator(Op), _checks.numeric("y", y)
+    if y.size != Op.shape[0]:
+        raise ValueError(f"y has {y.size} values but Op has {Op.shape[0]} rows")
+    if min(y.squeeze().ndim, len(Op.dimsd)) > 1 and y.squeeze().shape != _long(Op.dimsd):
+        raise ValueError(f"y has shape {y.shape} but Op gives {tuple(Op.dimsd)}")
+    return y
 
 
 def check_image_shape(Op: LinearOperator, dims: tuple[int, ...], owner: str) -> None:

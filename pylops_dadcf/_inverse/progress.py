@@ -1,14 +1,13 @@
 """How the iterative methods report on the way."""
 
-from collections.abc import Callable, Iterable, Iterator
-from typing import Any, TypeVar
+from collections.abc import Callable
+from typing import Any
 
 from tqdm.auto import tqdm
 
 from pylops_dadcf._checks import Array
 
 Callback = Callable[[Array], object]
-_Round = TypeVar("_Round")
 
 
 class _Silent:
@@ -27,14 +26,6 @@ class _Silent:
 def progress(show: bool, label: str, total: int | None) -> Any:
     """Return a progress bar to use in a ``with`` block; it draws only if `show`."""
     return tqdm(total=total, desc=label) if show else _Silent()
-
-
-def counted(rounds: Iterable[_Round], show: bool, label: str) -> Iterator[_Round]:
-    """Yield what some rounds give, under a progress bar."""
-    with progress(show, label, None) as bar:
-        for each in rounds:
-            bar.update()
-            yield each
 
 
 def checked_callback(callback: Callback | None) -> Callback | None:

@@ -1,6 +1,9 @@
 """What the iterative methods return."""
 
+import inspect
+import warnings
 from dataclasses import dataclass, field
+from typing import Any, NamedTuple
 
 from pylops_dadcf._checks import Array
 
@@ -16,6 +19,28 @@ class ConvergenceWarning(UserWarning):
     >>> with warnings.catch_warnings():
     ...     warnings.simplefilter("error", ConvergenceWarning)
     """
+
+
+def warn(message: str, category: type[Warning] = ConvergenceWarning) -> None:
+    """Warn at the line from which the package was called."""
+    frame, level = inspect.currentframe(), 1
+    while frame is not None and str(frame.f_globals.get("__package__")).startswith("pylops_dadcf"):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, category, stacklevel=level)
+
+
+class PriorUsed(NamedTuple):
+    """One prior of a result: its weight in the average, and the noise in ``y`` that it assumed."""
+
+    name: str
+    weight: float
+    strength: float
+    #: Its problem's index along ``batch_axis``.
+    item: int | None = None
+
+    def __repr__(self) -> str:
+        item = "" if self.item is None else f"item {self.item}: "
+        return f"<{item}{self.name}, weight {self.weight:.2f}, strength {self.strength:.3g}>"
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,7 +62,17 @@ class Result:
         The change that each iteration made, as the method's stopping rule measures it.
     sigma : float or None
         The standard deviation of the noise in ``y`` that was given or found. None for
-        :func:`recover` without `sigma`.
+        :func:`recover` without `sigma`. Where the noise is uneven, its typical value.
+    priors : tuple
+        For :func:`restore`, each prior that was used, with its ``name``, its ``weight`` in the
+        average, its ``strength`` (the noise in ``y`` that it assumed), and in a batch its ``item``.
+    applications : int or None
+        For :func:`restore`, how many times ``Op`` was applied forwards.
+
+    Notes
+    -----
+    A result can be indexed like the tuple that PyLops's solvers return: ``result[0]`` is the flat
+    image, and ``niter`` and ``history`` follow.
 
     Examples
     --------
@@ -55,3 +90,10 @@ class Result:
     residual: float
     history: Array = field(repr=False)
     sigma: float | None = None
+    priors: tuple[PriorUsed, ...] = ()
+    applications: int | None = None
+    #: For each problem, the scale of its data's noise and the image's contrast, which `like` needs.
+    scales: tuple[tuple[float, float], ...] = field(default=(), repr=False)
+
+    def __getitem__(self, index: int) -> Any:
+        return (self.x.reshape(-1), self.niter, self.history)[index]

@@ -7,6 +7,7 @@ what it holds, is replaced all at once, and is compiled again if its checksum fa
 
 import contextlib
 import hashlib
+import importlib
 import os
 import pickle
 import secrets
@@ -15,7 +16,6 @@ from pathlib import Path
 from typing import Any
 
 import numba
-from numba.core import caching, serialize
 
 _DIGEST = hashlib.sha256().digest_size
 
@@ -39,7 +39,10 @@ class _Files:
         return None
 
     def save(self, key: Any, compiled: Any) -> None:
-        path, data = self._path(key), serialize.dumps(compiled)
+        path, data = (
+            self._path(key),
+            importlib.import_module("numba.core.serialize").dumps(compiled),
+        )
         draft = path.with_suffix(f".{secrets.token_hex(6)}")
         try:
             draft.write_bytes(self._checksum(key, data) + data)
@@ -48,22 +51,40 @@ class _Files:
             draft.unlink(missing_ok=True)
 
 
-class _Cache(caching.FunctionCache):
+class _Cache:
+    """Numba's own cache with our files. Any failure of it costs only a compilation."""
+
     def __init__(self, function: Callable[..., Any]) -> None:
-        super().__init__(function)
-        self._cache_file = _Files(os.path.join(self.cache_path, self._impl.filename_base))
-
-    def _index_key(self, signature: Any, codegen: Any) -> Any:
+        cache = importlib.import_module("numba.core.caching").FunctionCache(function)
+        # Replacing a member that is no longer there would bring Numba's shared index back.
+        if not (hasattr(cache, "_cache_file") and hasattr(cache, "_index_key")):
+            raise AttributeError("Numba's cache has changed")
+        stem = os.path.join(cache.cache_path, getattr(cache, "_impl").filename_base)  # noqa: B009
         # The function's name already stands for its source.
-        return signature, codegen.magic_tuple()
+        vars(cache).update(
+            _cache_file=_Files(stem),
+            _index_key=lambda signature, codegen: (signature, codegen.magic_tuple()),
+        )
+        self._inner = cache
 
-    def save_overload(self, signature: Any, data: Any) -> None:
-        with contextlib.suppress(OSError):  # A full disk costs only the next run's time.
-            super().save_overload(signature, data)
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._inner, name)
+
+    def load_overload(self, *arguments: Any) -> Any:
+        with contextlib.suppress(Exception):
+            return self._inner.load_overload(*arguments)
+        return None
+
+    def save_overload(self, *arguments: Any) -> None:
+        with contextlib.suppress(Exception):  # A full disk, too.
+            self._inner.save_overload(*arguments)
 
 
 def cached(compiler: Any, function: Callable[..., Any]) -> Any:
-    """Give a dispatcher or a C callback its cache, unless no folder can be written."""
-    with contextlib.suppress(RuntimeError):
+    """Give a dispatcher or a C callback its cache, if a folder can be written.
+
+    The cache leans on Numba's private classes. Where those have changed, kernels go without one.
+    """
+    with contextlib.suppress(Exception):
         compiler._cache = _Cache(function)
     return compiler

@@ -53,6 +53,7 @@ def _halves(matrix: Array) -> tuple[Array, Array, Array]:
 
 def factorise(trees: Sequence[Sequence[Array]], mixing: Any, dtype: Any) -> Factors:
     """Prepare ``mixing @ vstack([kron(*matrices) for each tree])`` for the kernels."""
+    trees = [[np.ones((1, 1)), *tree] if len(tree) == 1 else tree for tree in trees]  # One row.
     sides = [len(matrix) for matrix in trees[0]]
     folded_shape = (len(trees), *[2] * len(sides), *((side + 1) // 2 for side in sides))
     analysis, synthesis, places = [], [], []
@@ -100,4 +101,4 @@ def fill_lanes(indices: Array, dtype: Any) -> Array:
 
 def layout(shape: Sequence[int], strides: Sequence[int]) -> tuple[int, ...]:
     """Return a block's shape and its array's strides, for three axes, as `gather` takes them."""
-    return (*[1, *shape][-3:], *[0, *strides][-3:])
+    return (*[1, 1, *shape][-3:], *[0, 0, *strides][-3:])

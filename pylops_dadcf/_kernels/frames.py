@@ -64,7 +64,16 @@ class Blocks(NamedTuple):
 
 
 @inlined
-def _apply_window(window: Array, tile: Pointer) -> None:
+def blank_spare_lanes(tile: Pointer, blocks: int, area: int) -> None:
+    """Lanes beyond `blocks` repeat a block, which must not be added twice."""
+    for lane in range(blocks, lanes(tile)):
+        for k in range(area):
+            scalars(tile + k)[lane] = 0
+
+
+@inlined
+def apply_window(window: Array, tile: Pointer) -> None:
+    """Multiply each block of a tile by a window, which may be empty."""
     for k in range(len(window)):
         tile[k] = tile[k] * window[k]
 
@@ -78,7 +87,7 @@ def _forward(blocks: Blocks, x: Array, out: Array, work: Array, start: int, stop
     for number in range(start, stop):
         corners = scalars(blocks.corners) + number * lanes(tile)
         gather(scalars(x), corners, tile, blocks.layout)
-        _apply_window(blocks.window, tile)
+        apply_window(blocks.window, tile)
         for plane in range(planes):
             announce(first + plane * len(x), corners, lanes(tile), blocks.layout)
         analyse(factors, tile, tile + factors.span)
@@ -113,10 +122,8 @@ def _adjoint(blocks: Blocks, c: Array, out: Array, work: Array, start: int, stop
         if not len(blocks.window):
             scatter(scalars(out), corners, tile, blocks.layout)
             continue
-        _apply_window(blocks.window, tile)
-        for lane in range(blocks.blocks - number * lanes(tile), lanes(tile)):
-            for k in range(area):  # Spare lanes repeat a block, which must not be added twice.
-                scalars(tile + k)[lane] = 0
+        apply_window(blocks.window, tile)
+        blank_spare_lanes(tile, blocks.blocks - number * lanes(tile), area)
         scatter_add(scalars(out), corners, tile, blocks.layout)
 
 

@@ -101,6 +101,12 @@ def vmax(a: Vec, b: Vec) -> Vec:
     raise TypeError("vmax exists only in compiled code")
 
 
+def vless(a: Vec, b: Vec) -> Vec:
+    """Lane-wise 1 where `a` is less than `b`, and 0 elsewhere."""
+    raise TypeError("vless exists only in compiled code")
+
+
+_define([vless], lambda ops, a, b: ops.uitofp(ops.fcmp_ordered("<", a, b), a.type))
 _define([vmin], lambda ops, a, b: ops.select(ops.fcmp_ordered("<", a, b), a, b))
 _define([vmax], lambda ops, a, b: ops.select(ops.fcmp_ordered(">", a, b), a, b))
 

@@ -151,21 +151,25 @@ class Strips:
         count = math.ceil(corners.shape[1] / math.ceil(corners.shape[1] / most))
         starts = np.arange(0, corners.shape[1], count)
         columns = width * np.minimum(count, corners.shape[1] - starts)
-        self._strips = np.stack(np.broadcast_arrays(corners[:, starts], columns), -1).reshape(-1, 2)
+        self.strips = np.stack(np.broadcast_arrays(corners[:, starts], columns), -1).reshape(-1, 2)
         pitch = count * width + 64 // dtype.itemsize  # One line more spreads rows over the cache.
         self._numbers = lanes_of(dtype), depth, height, width, trees, *[0, *strides][-3:-1], pitch
-        self._tables = window.astype(dtype).ravel(), passes.weights.astype(dtype).ravel()
-        self._dtype, self._work = dtype, sheets * (height + 1) * pitch
+        self.tables = window.astype(dtype).ravel(), passes.weights.astype(dtype).ravel()
+        self._dtype, self.work = dtype, sheets * (height + 1) * pitch
         self._prepared: dict[bool, Array] = {}
         #: The number of jobs, and their work in all, as a number of plain pixels.
-        self.jobs, self.cost = len(self._strips), corners.size * depth * height * width * trees
+        self.jobs, self.cost = len(self.strips), corners.size * depth * height * width * trees
 
-    def run(self, x: Array, out: Array, adjoint: bool, start: int, stop: int) -> None:
-        """Do some of the jobs."""
+    def numbers(self, adjoint: bool) -> Array:
+        """Return the codelets' addresses and the strips' geometry, as the kernels take them."""
         if adjoint not in self._prepared:
             addresses = [codelet(each, adjoint, self._dtype).address for each in self._passes]
             self._prepared[adjoint] = np.array([*[0, *addresses][-3:], adjoint, *self._numbers])
+        return self._prepared[adjoint]
+
+    def run(self, x: Array, out: Array, adjoint: bool, start: int, stop: int) -> None:
+        """Do some of the jobs."""
         out = out.view()
         out.flags.writeable = False  # One type for both directions, hence one compilation.
-        ends, work = (out, x) if adjoint else (x, out), aligned(self._work, self._dtype)
-        _run(*ends, self._tables, self._strips[start:stop], self._prepared[adjoint], work)
+        ends, work = (out, x) if adjoint else (x, out), aligned(self.work, self._dtype)
+        _run(*ends, self.tables, self.strips[start:stop], self.numbers(adjoint), work)

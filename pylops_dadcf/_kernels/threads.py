@@ -33,11 +33,15 @@ def cpu_quota(root: Path = Path("/")) -> float:
         lines = (root / "proc/self/cgroup").read_text().splitlines()
     except (OSError, ValueError):
         lines = []
-    groups = [Path(line.split(":", 2)[-1].lstrip("/")) for line in lines] + [Path()]
+    groups = {"": Path(), "cpu": Path()}
+    for line in lines:  # Version 2 has one group, and version 1 has one for each controller.
+        _, controllers, group = [*line.split(":", 2), "", ""][:3]
+        groups |= dict.fromkeys(controllers.split(","), Path(group.lstrip("/")))
     mount, quota = root / "sys/fs/cgroup", math.inf
-    for group in {folder for each in groups for folder in (each, *each.parents)}:
-        old = (mount / "cpu" / group / f"cpu.cfs_{name}_us" for name in ("quota", "period"))
-        for pair in _numbers(mount / group / "cpu.max"), _numbers(*old):
+    old = "cpu.cfs_quota_us", "cpu.cfs_period_us"
+    for base, own, names in (mount, groups[""], ["cpu.max"]), (mount / "cpu", groups["cpu"], old):
+        for group in own, *own.parents:
+            pair = _numbers(*(base / group / name for name in names))
             if len(pair) == 2 and min(pair) > 0:
                 quota = min(quota, pair[0] / pair[1])
     return quota

@@ -11,6 +11,23 @@ def is_lazy(array: object) -> bool:
     return isinstance(array, getattr(sys.modules.get("dask.array"), "Array", ()))
 
 
+def is_planned(array: object) -> bool:
+    """Tell whether a Dask array belongs to Dask's query planning, which has no task graphs."""
+    return is_lazy(array) and not hasattr(array, "__dask_layers__")
+
+
+def reshaped(array: Any, shape: tuple[int, ...]) -> Any:
+    """Reshape any array. Dask's query planning cannot, so it is asked only if it must."""
+    if array.shape == shape:
+        return array
+    if not hasattr(array, "reshape"):
+        raise TypeError(
+            f"this needs to reshape a Dask array from {array.shape} to {shape}, which Dask's query "
+            'planning cannot do: keep the array in its shape, or set "array.query-planning" to False'
+        )
+    return array.reshape(shape)
+
+
 def example_of(array: Any) -> Any:
     """Return an empty array of the kind and type of a Dask array's chunks."""
     from dask.array.utils import meta_from_array
@@ -32,4 +49,9 @@ def as_one_task(
     import dask.array as da
     from dask.delayed import delayed
 
+    if is_planned(array):
+        raise TypeError(
+            "this needs all of the array at once, and under Dask's query planning cannot be lazy: "
+            "compute the array first"
+        )
     return da.from_delayed(delayed(function)(array), shape, dtype)

@@ -28,21 +28,35 @@ def read_again(array: Any, after: Any) -> Any:
     """Return `array` with tasks of its own, none of which starts before the delayed `after`."""
     import dask.array as da
     from dask.base import tokenize
-    from dask.highlevelgraph import HighLevelGraph
+    from dask.highlevelgraph import HighLevelGraph, MaterializedLayer
     from dask.optimization import cull
 
-    name, graph = f"reread-{tokenize(array.name, after.key)}", dict(array.__dask_graph__())
+    name, graph = f"reread-{tokenize(array.name, after.key)}", array.__dask_graph__()
     # What a cluster already holds is not read at all.
     if any(hasattr(task, "client") for task in graph.values()):
         return array
     keys = [(array.name, *index) for index in np.ndindex(array.numblocks)]
-    tasks, needs = cull(graph, keys)
+    tasks, needs = cull(dict(graph), keys)
     renamed = {key: (f"again-{name}", number) for number, key in enumerate(tasks)}
     renamed |= {key: (name, *key[1:]) for key in keys}
-    layer = {}
-    for key, task in tasks.items():
-        inputs = list(needs[key])
-        gate = None if inputs else after.key
-        layer[renamed[key]] = partial(_run, key, task, inputs), gate, *map(renamed.get, inputs)
-    joined = HighLevelGraph.from_collections(name, layer, dependencies=[after])
-    return da.Array(joined, name, array.chunks, meta=example_of(array))
+    names = {old: name if old == array.name else f"{name}-{old}" for old in graph.layers}
+    first = after.__dask_graph__()
+    layers, dependencies = dict(first.layers), dict(first.dependencies)
+    for old, layer in graph.layers.items():  # Each keeps its annotations, such as retries.
+        own = {}
+        for key in (key for key in layer if key in tasks):
+            inputs = list(needs[key])
+            gate = None if inputs else after.key
+            own[renamed[key]] = (
+                partial(_run, key, tasks[key], inputs),
+                gate,
+                *map(renamed.get, inputs),
+            )
+        layers[names[old]] = MaterializedLayer(own, layer.annotations)
+        dependencies[names[old]] = {
+            *after.__dask_layers__(),
+            *map(names.get, graph.dependencies[old]),
+        }
+    return da.Array(
+        HighLevelGraph(layers, dependencies), name, array.chunks, meta=example_of(array)
+    )

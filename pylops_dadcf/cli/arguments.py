@@ -8,7 +8,7 @@ from typing import Any, NoReturn
 
 from pylops_dadcf._version import __version__
 from pylops_dadcf.experiment import BLOCKS, FRAME_NAMES, PAPER_FRAMES, PROBLEMS, RATES
-from pylops_dadcf.files.formats import MAX_MEGAPIXELS
+from pylops_dadcf.files.formats import GATHER_KEYS, MAX_MEGAPIXELS
 
 
 class _Parser(argparse.ArgumentParser):
@@ -28,6 +28,30 @@ def number(text: str) -> float:
     return value
 
 
+def _sigma(text: str) -> float | Path:
+    try:
+        return number(text)
+    except argparse.ArgumentTypeError as error:
+        if Path(text).is_file():
+            return Path(text)
+        raise argparse.ArgumentTypeError(f"{error}, which is no file either") from None
+
+
+def _bound(text: str) -> float | None:
+    if text.lower() in ("none", "inf"):
+        return None
+    return -number(text[1:]) if text.startswith("-") else number(text)
+
+
+def _gather_key(text: str) -> str:
+    names = *GATHER_KEYS, "bin", "none"
+    if text not in names and not (text.isdecimal() and 1 <= int(text) <= 237):
+        raise argparse.ArgumentTypeError(
+            f"expected one of {', '.join(names)}, or a byte from 1 to 237, got {text!r}"
+        )
+    return text
+
+
 def _workers(text: str) -> int:
     if text != "-1" and not (text.isdecimal() and int(text)):
         raise argparse.ArgumentTypeError(f"expected a number of threads from 1 up, got {text!r}")
@@ -44,7 +68,7 @@ def _command(commands: Any, run: str, summary: str, examples: str) -> Any:
         epilog="examples:\n" + "\n".join(f"  dadcf {name} {line}" for line in examples.split("\n")),
         formatter_class=argparse.RawDescriptionHelpFormatter,
     )
-    parser.set_defaults(run=f"pylops_dadcf.cli.{run}", volume=None)
+    parser.set_defaults(run=f"pylops_dadcf.cli.{run}", volume=None, gather_key=None)
     parser.add_argument(
         "--workers",
         type=_workers,
@@ -93,6 +117,13 @@ def _repairs(commands: Any) -> None:
     )
     for parser in denoise, inpaint, deblur:
         parser.add_argument("input", type=Path, metavar="IN", help="the image")
+        parser.add_argument(
+            "--gather-key",
+            type=_gather_key,
+            metavar="KEY",
+            help=f"what tells SEG-Y gathers apart: {', '.join(GATHER_KEYS)}, bin (both lines), none, "
+            "or the first byte of a four-byte field (default: found from the headers)",
+        )
         stack = parser.add_mutually_exclusive_group().add_argument
         stack(
             "--volume",
@@ -127,9 +158,23 @@ def _repairs(commands: Any) -> None:
     for parser in denoise, deblur:
         parser.add_argument(
             "--sigma",
-            type=number,
-            help="the noise's standard deviation, as in 25/255 (default: estimated)",
+            type=_sigma,
+            help="the noise's standard deviation, as in 25/255, or a file with a map of it "
+            "(default: estimated)",
         )
+        parser.add_argument(
+            "--likelihood",
+            choices=("gaussian", "poisson", "robust", *["rician"] * (parser is denoise)),
+            help="what is known of the noise: poisson for counts, robust to remove outliers"
+            + ", rician for magnitude MRI" * (parser is denoise),
+        )
+    deblur.add_argument(
+        "--bounds",
+        nargs=2,
+        type=_bound,
+        metavar=("LOW", "HIGH"),
+        help="the range of the result, on the scale of --sigma; either may be none",
+    )
 
 
 def _demo(commands: Any) -> None:

@@ -8,7 +8,7 @@ import sys
 import threading
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any
 
 from numba.core import event
@@ -33,15 +33,21 @@ class _CompileNotice(event.Listener):
 
 @contextmanager
 def _terminating_cleanly() -> Iterator[None]:
-    """Make SIGTERM unwind the stack as Ctrl-C does, so that drafts are removed."""
+    """Make SIGTERM and a hang-up unwind the stack as Ctrl-C does, so that drafts are removed."""
     if threading.current_thread() is not threading.main_thread():
         yield
         return
-    previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    numbers = [getattr(signal, name) for name in ("SIGTERM", "SIGHUP") if hasattr(signal, name)]
+    previous = {
+        number: signal.signal(number, signal.default_int_handler)
+        for number in numbers
+        if signal.getsignal(number) != signal.SIG_IGN  # As under nohup.
+    }
     try:
         yield
     finally:
-        signal.signal(signal.SIGTERM, previous)
+        for number, handler in previous.items():
+            signal.signal(number, handler)
 
 
 def run(options: argparse.Namespace) -> int:
@@ -54,7 +60,8 @@ def run(options: argparse.Namespace) -> int:
             warnings.showwarning = lambda message, *_, **__: tell(f"warning: {message}")
             pkgutil.resolve_name(options.run)(options)
     except KeyboardInterrupt:
-        tell("interrupted")
+        with suppress(OSError):  # After a hang-up there is no terminal.
+            tell("interrupted")
         return 130
     except BrokenPipeError:  # As in `dadcf reproduce | head`.
         sys.stdout = None

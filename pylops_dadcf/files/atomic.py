@@ -38,5 +38,18 @@ def replacing(path: Path, replace: bool) -> Iterator[BinaryIO]:
         if target.exists():
             shutil.copymode(target, draft)
         draft.replace(target)
+    except OSError as error:
+        raise FileError(f"cannot write {path}: {_cause(error, draft)}") from error
     finally:
         draft.unlink(missing_ok=True)
+
+
+def _cause(error: OSError, draft: Path) -> str:
+    """NumPy tells only how many bytes it wrote, so ask the system why it takes no more."""
+    try:
+        if not error.strerror:
+            with draft.open("ab") as file:
+                file.write(bytes(1 << 16))
+    except OSError as second:
+        error = second
+    return error.strerror or str(error)

@@ -17,6 +17,8 @@ class Reading:
     #: True to take a stack as a volume, False to take its planes one by one.
     volume: bool | None = None
     series: int | None = None
+    #: For SEG-Y: one of `GATHER_KEYS`, "bin", "none", or a header field's first byte.
+    gather_key: str | None = None
 
     def check_size(self, path: Path, *sizes: float) -> None:
         """Refuse a header that declares too many pixels."""

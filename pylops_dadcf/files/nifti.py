@@ -18,17 +18,46 @@ def read(path: Path, reading: Reading) -> Picture:
     nibabel = optional("nibabel", "nifti", path)
     reading.refuse_pages(path)
     image = nibabel.load(path, mmap=False)
-    if not isinstance(image, nibabel.Nifti1Image) or len(image.shape) < 2:
+    if not isinstance(image, nibabel.Nifti1Pair) or len(image.shape) < 2:
         raise FileError(f"{path} holds no NIfTI image or volume")
     reading.check_size(path, *image.shape)
     scaling = float(image.dataobj.slope), float(image.dataobj.inter)
-    native = type(image), image.header, scaling
+    second = isinstance(image.header, nibabel.Nifti2Header)
+    native = nibabel.Nifti2Image if second else nibabel.Nifti1Image, image.header, scaling
     metadata = Metadata(format="NIfTI", native=native, names=["NIfTI header and affine"])
     picture = Picture(np.asarray(image.dataobj), None, metadata)
     picture.arrange(reading.roles(path, "XYZTTTT"[: len(image.shape)], image.shape))
-    if picture.pixels.dtype.kind == "f":
-        picture.gaps = np.isnan(picture.pixels)
+    values, stored = picture.pixels, image.get_data_dtype()
+    if values.dtype.kind in "fc":
+        picture.gaps = np.isnan(values)
+        if stored.kind in "iu":
+            picture.steps = stored, abs(scaling[0])
+        elif (
+            np.nan_to_num(values.real) % 1
+        ).any():  # Unlike counts, these are zero only if masked.
+            picture.blank = values == 0
     return picture
+
+
+def aligned(values: Array, own: Picture, like: Picture) -> Array:
+    """Turn the `values` of one NIfTI file, as they are stored, into the orientation of another."""
+    orientations = optional("nibabel", "nifti", Path()).orientations
+    header, other = own.metadata.native[1], like.metadata.native[1]
+    source, target = header.get_best_affine(), other.get_best_affine()
+    turn = orientations.ornt_transform(*map(orientations.io_orientation, (source, target)))
+    solid = values.reshape(*values.shape, *[1] * (3 - values.ndim))
+    moved = source @ orientations.inv_ornt_aff(turn, solid.shape[:3])
+    if np.allclose(moved, target, atol=0.01 * min(other.get_zooms()[:3])):
+        turned = orientations.apply_orientation(solid, turn)
+        return turned[..., 0] if values.ndim == 2 and turned.shape[2] == 1 else turned
+    placed = header["qform_code"] or header["sform_code"]
+    if placed and not np.array_equal(source, np.eye(4)):
+        raise FileError(
+            f"{own.path} lies on another grid than {like.path}, by their affines; resample it to "
+            "the image first"
+        )
+    like.notes.append(f"{own.path} has no place in space, and is taken voxel by voxel")
+    return values
 
 
 def write(file: BinaryIO, pixels: Array, like: Picture, compressed: bool = False) -> None:

@@ -1,6 +1,7 @@
 """A picture, a volume or a series of them from a file."""
 
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,7 @@ from pylops_dadcf.files.metadata import Metadata
 
 def to_unit(values: Array) -> Array:
     """Return floats, with an integer type's largest value at 1."""
-    if values.dtype.kind == "f":
+    if values.dtype.kind in "fc":
         return values.astype(np.promote_types(values.dtype, np.float32), copy=False)
     return values / (1.0 if values.dtype.kind == "b" else float(np.iinfo(values.dtype).max))
 
@@ -20,7 +21,7 @@ def to_unit(values: Array) -> Array:
 def from_unit(values: Array, dtype: Any) -> Array:
     """Undo `to_unit`, rounding and clipping to the type's range."""
     dtype = np.dtype(dtype)
-    if dtype.kind == "f":
+    if dtype.kind in "fc":
         return values.astype(dtype, copy=False)
     if dtype.kind == "b":
         return values > 0.5
@@ -60,6 +61,19 @@ class Picture:
     lossy: bool = False
     #: What the user should be told was changed on the way in.
     notes: list[str] = field(default_factory=list)
+    #: Where zeros are a mute or a ground, which must stay, in the shape of `pixels`.
+    blank: Array | None = None
+    #: The rows that belong together, if not all do. Those in no gather are left as they are.
+    gathers: list[Array] | None = None
+    #: The depth of integers that were widened to whole bytes.
+    bits: int | None = None
+    #: For floats that were stored as scaled integers: the integers' type, and the size of a step.
+    steps: tuple[np.dtype[Any], float] | None = None
+    path: Path | None = None
+
+    def pieces(self) -> list[Any]:
+        """Return the index of each part that is restored by itself."""
+        return [*np.ndindex(self.extent[: self.frames])] if self.gathers is None else self.gathers
 
     @property
     def extent(self) -> tuple[int, ...]:
@@ -75,6 +89,8 @@ class Picture:
         """Sort the axes, given each one's role: F for frames, S for space and C for channels."""
         self.order = tuple(sorted(range(len(roles)), key=lambda axis: "FSC".index(roles[axis])))
         self.pixels = self.pixels.transpose(self.order)
+        self.gaps = None if self.gaps is None else self.gaps.transpose(self.order)
+        self.blank = None if self.blank is None else self.blank.transpose(self.order)
         self.frames, self.space = roles.count("F"), roles.count("S")
         return self
 
@@ -95,6 +111,8 @@ class Picture:
         """Return the luminance as float64 in [0, 1], stretched to that range if it lies outside."""
         from skimage.color import rgb2gray
 
+        if self.pixels.dtype.kind == "c":
+            raise FileError("the image is complex, and has no luminance")
         if len(self.extent) > 2:
             raise FileError(f"the image is a stack of shape {self.extent}; choose a --page")
         image = self.shown().astype(float)

@@ -8,7 +8,7 @@ from PIL import UnidentifiedImageError
 
 from pylops_dadcf.files import arrays, nifti, rasters, segy, tiff
 from pylops_dadcf.files.choices import Reading
-from pylops_dadcf.files.formats import FileError, format_of
+from pylops_dadcf.files.formats import FORMATS, PAIRS, FileError, format_of
 from pylops_dadcf.files.picture import Picture
 
 _BY_NAME = {"SEG-Y": segy.read, "NIfTI": nifti.read}
@@ -19,7 +19,11 @@ _BY_CONTENT = {b"\x93NUM": arrays.read} | dict.fromkeys(
 
 def read(path: Path, reading: Reading | None = None) -> Picture:
     """Read a picture. Among image formats, its content decides and not its extension."""
-    reader = _BY_NAME.get(format_of(path))
+    name = path.name.lower()
+    known = name.endswith(tuple(FORMATS))
+    reader = (
+        _BY_NAME.get(format_of(path)) if known else nifti.read if name.endswith(PAIRS) else None
+    )
     try:
         with path.open("rb") as file:
             reader = reader or _BY_CONTENT.get(file.read(4), rasters.read)
@@ -32,6 +36,7 @@ def read(path: Path, reading: Reading | None = None) -> Picture:
     except (FileError, MemoryError):
         raise
     except UnidentifiedImageError as error:
+        format_of(path)  # An unknown extension is the likelier cause.
         raise FileError(
             f"{path} is not a PNG, JPEG, TIFF, BMP or NumPy file, or is damaged, or of a variant "
             "that is not supported"
@@ -43,8 +48,10 @@ def read(path: Path, reading: Reading | None = None) -> Picture:
                 f"{path} is of an unsupported variant ({error}); save it another way"
             ) from error
         raise FileError(f"{path} is truncated or damaged: {error}") from error
-    pixels = picture.pixels
-    if pixels.dtype.kind not in "biuf" or pixels.size == 0:
+    if reading is not None and reading.gather_key and reader is not segy.read:
+        raise FileError(f"--gather-key is for SEG-Y, which {path} is not")
+    pixels, picture.path = picture.pixels, path
+    if pixels.dtype.kind not in "biuf" + "c" * (reader is nifti.read) or pixels.size == 0:
         raise FileError(
             f"{path} holds no real pixels: it has {pixels.dtype} of shape {pixels.shape}"
         )

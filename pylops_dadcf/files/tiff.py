@@ -7,12 +7,13 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import imagecodecs
 import numpy as np
 import tifffile
 from tifffile import COMPRESSION, EXTRASAMPLE, PHOTOMETRIC
 
 from pylops_dadcf._checks import Array
-from pylops_dadcf.files import tifftags
+from pylops_dadcf.files import sidecars, tifftags
 from pylops_dadcf.files.choices import Reading
 from pylops_dadcf.files.formats import FileError
 from pylops_dadcf.files.metadata import Metadata
@@ -28,6 +29,8 @@ _COLOURS = {
 }
 _JPEG = (COMPRESSION.JPEG, COMPRESSION.OJPEG)
 _FAX = (COMPRESSION.CCITTRLE, COMPRESSION.CCITTFAX3, COMPRESSION.CCITTFAX4)
+#: The tags that make a TIFF a map, whose extra samples are bands.
+_PLACED = 33550, 33922, 34264, 34735, tifftags.NO_DATA
 #: What tifffile logs where it goes on as if the file ended, or fills planes with zeros.
 _LOSSES = ("page offset", "first page", "is missing", "corrupted file")
 
@@ -105,8 +108,21 @@ def _chosen(path: Path, file: Any, reading: Reading) -> _Stack:
     )
 
 
-def _samples(path: Path, stack: _Stack, reading: Reading) -> Array:
-    """Return (*stack, row, column, sample)."""
+def _lerc_gaps(page: Any) -> Array:
+    """Return where LERC's masks say that a page has no value. tifffile decodes those as zeros."""
+    key, handle = page.keyframe, page.parent.filehandle
+    gaps = np.zeros(key.shaped, bool)
+    for data, number in handle.read_segments(page.dataoffsets, page.databytecounts):
+        _, (sample, depth, row, column, _), (_, rows, columns, _) = key.decode(data, number)
+        valid = None if data is None else imagecodecs.lerc_decode(data, masks=True)[1]
+        if valid is not None:
+            part = gaps[sample, depth, row : row + rows, column : column + columns]
+            part[...] = ~valid.reshape(-1, columns)[: len(part), : part.shape[1], None]
+    return gaps
+
+
+def _samples(path: Path, stack: _Stack, reading: Reading) -> tuple[Array, Array | None]:
+    """Return (*stack, row, column, sample), and any of those that the compression marks as gaps."""
     series = stack.series[0]
     key, size = series.keyframe, path.stat().st_size
     separate, depth, *plane = key.shaped
@@ -129,9 +145,22 @@ def _samples(path: Path, stack: _Stack, reading: Reading) -> Array:
         array = series.parent.filehandle.read_array(kind, key.size, start)
     else:
         array = series.pages[stack.plane // depth].asarray()
-    array = np.moveaxis(array.reshape(-1, separate, depth, *plane), 1, -1)
-    array = array if stack.plane is None else array[:, stack.plane % depth]
-    return array.reshape(*stack.shape, *plane[:2], -1)
+
+    def arranged(values: Array) -> Array:
+        values = np.moveaxis(values.reshape(-1, separate, depth, *plane), 1, -1)
+        values = values if stack.plane is None else values[:, stack.plane % depth]
+        return values.reshape(*stack.shape, *plane[:2], -1)
+
+    if key.compression != COMPRESSION.LERC:
+        return arranged(array), None
+    pages = [page for each in stack.series for page in each.pages]
+    gaps = np.array(
+        [
+            _lerc_gaps(page)
+            for page in (pages if stack.plane is None else [pages[stack.plane // depth]])
+        ]
+    )
+    return arranged(array), arranged(gaps) if gaps.any() else None
 
 
 def _photometric(path: Path, file: Any, page: Any) -> Any:
@@ -150,26 +179,34 @@ def _photometric(path: Path, file: Any, page: Any) -> Any:
 def _coloured(
     path: Path, samples: Array, kind: Any, page: Any, metadata: Metadata, reading: Reading
 ) -> Picture:
-    """Tell colours from alpha and from other samples."""
-    colours, extra = np.split(samples, [_COLOURS[kind]], axis=-1)
-    labels, notes = (EXTRASAMPLE.ASSOCALPHA, EXTRASAMPLE.UNASSALPHA), []
-    meaning = next((label for label in page.extrasamples[:1] if label in labels), None)
-    bands = reading.channel_axis is not None or page.is_geotiff or "GDAL_NODATA" in page.tags
-    if extra.shape[-1] > 1 or (extra.size and not meaning and bands):
-        if not bands:
-            raise FileError(
-                f"{path} has {samples.shape[-1]} samples per pixel but does not say what they are; "
-                "take them as channels with --channel-axis -1"
-            )
-        return Picture(samples, None, metadata)
-    alpha = extra[..., 0] if extra.size else None
-    if alpha is not None and meaning == EXTRASAMPLE.ASSOCALPHA:
-        opacity = to_unit(extra)
-        colours = from_unit(to_unit(colours) / np.where(opacity > 0, opacity, 1), colours.dtype)
-    elif alpha is not None and not meaning and alpha.min() == alpha.max():
+    """Tell colours and other bands from alpha."""
+    count, labels, notes = _COLOURS[kind], (EXTRASAMPLE.ASSOCALPHA, EXTRASAMPLE.UNASSALPHA), []
+    extras = samples.shape[-1] - count
+    marked = [k for k, label in enumerate(page.extrasamples[:extras]) if label in labels]
+    placed = any(code in page.tags for code in _PLACED) or sidecars.world_file(path) is not None
+    bands = reading.channel_axis is not None or placed
+    if extras > 1 and not bands:
+        raise FileError(
+            f"{path} has {samples.shape[-1]} samples per pixel but does not say what they are; "
+            "take them as channels with --channel-axis -1"
+        )
+    if extras > len(marked[:1]) and bands and kind in (PHOTOMETRIC.PALETTE, PHOTOMETRIC.SEPARATED):
+        raise FileError(
+            f"{path} has further bands beside its {kind.name} colours; convert it to RGB"
+        )
+    colours, alpha = samples, None
+    if marked or (extras and not bands):
+        place = count + (marked[0] if marked else 0)
+        colours, alpha = np.delete(samples, place, axis=-1), samples[..., place]
+        metadata.native.alpha = place - samples.shape[-1]
+    if alpha is not None and marked and page.extrasamples[marked[0]] == EXTRASAMPLE.ASSOCALPHA:
+        opacity = to_unit(alpha)[..., None]
+        straight = to_unit(colours[..., :count]) / np.where(opacity > 0, opacity, 1)
+        colours[..., :count] = from_unit(straight, colours.dtype)
+    elif alpha is not None and not marked and alpha.min() == alpha.max():
         alpha = None
         notes.append("its unlabelled extra sample is the same everywhere, and is dropped")
-    elif alpha is not None and not meaning:
+    elif alpha is not None and not marked:
         notes.append(
             "its unlabelled extra sample is kept as alpha (--channel-axis -1 restores it too)"
         )
@@ -184,37 +221,67 @@ def _coloured(
     return picture
 
 
+def _array_axes(stack: _Stack, reading: Reading) -> str:
+    """Return the labels of an array with its channels last, which tifffile stores as narrow pages."""
+    series, count = stack.series[0], len(stack.labels) + 2
+    if not stack.labels or series.keyframe.samplesperpixel > 1 or series.kind in ("ome", "imagej"):
+        return ""
+    if series.axes.endswith("YXC") and len(series.axes) == count:
+        return series.axes
+    last = reading.channel_axis in (-1, count - 1) and "C" not in stack.labels
+    return stack.labels[:-1] + "YXC" if last else ""
+
+
 def _picture(path: Path, file: Any, reading: Reading) -> Picture:
     stack = _chosen(path, file, reading)
     page, labels, shape = stack.series[0].keyframe, stack.labels, stack.shape
-    kind = _photometric(path, file, page)
+    kind, array_axes = _photometric(path, file, page), _array_axes(stack, reading)
     paged = bool(labels) and reading.channel_axis is not None and page.samplesperpixel == 1
-    if paged and "C" not in labels:
+    if paged and "C" not in labels + array_axes:
         if reading.channel_axis not in (0, -len(labels) - 2):
-            raise FileError(f"the pages of {path} can be channels only with --channel-axis 0")
+            raise FileError(f"the channels of {path} can be given only by --channel-axis 0 or -1")
         labels = "C" + labels[1:]
-    reading.roles(path, labels + "YX", (*shape, page.imagelength, page.imagewidth))
-    samples, bits = _samples(path, stack._replace(labels=labels), reading), page.bitspersample
+    reading.roles(path, array_axes or labels + "YX", (*shape, page.imagelength, page.imagewidth))
+    (samples, invalid), bits = (
+        _samples(path, stack._replace(labels=labels), reading),
+        page.bitspersample,
+    )
     whole = stack.plane is None and len(file.series) == 1
     metadata, notes = tifftags.metadata(path, file, stack.series[0], stack.labels, whole)
-    own = metadata.native
-    own.rgb = _COLOURS[kind] > 1 or kind == PHOTOMETRIC.PALETTE
+    own, nodata = metadata.native, tifftags.no_data(page, samples.dtype)
+    own.rgb, own.array_axes = _COLOURS[kind] > 1 or kind == PHOTOMETRIC.PALETTE, array_axes
     own.colormap = page.colormap if page.photometric == PHOTOMETRIC.PALETTE != kind else None
-    nodata = tifftags.no_data(page, samples.dtype) if kind != PHOTOMETRIC.PALETTE else None
+    if invalid is not None and nodata is None and samples.dtype.kind == "f":
+        nodata = samples.dtype.type(np.nan)
+    if invalid is not None and nodata is None:
+        raise FileError(f"{path} has gaps in its LERC mask but no no-data value to write them with")
+    if invalid is not None:
+        samples[invalid] = nodata
     odd = samples.dtype.kind == "u" and isinstance(bits, int) and bits not in (8, 16, 32, 64)
-    if odd and kind != PHOTOMETRIC.PALETTE and nodata is None:
-        samples, own.bits = from_unit(samples / (2.0**bits - 1), samples.dtype), bits
+    if odd := odd and kind != PHOTOMETRIC.PALETTE and nodata is None:
+        samples = from_unit(samples / (2.0**bits - 1), samples.dtype)
     picture = _coloured(path, samples, kind, page, metadata, reading)
-    picture.lossy, picture.nodata = page.compression in _JPEG, nodata
+    picture.lossy, picture.bits = page.compression in _JPEG, bits if odd else None
     picture.notes += notes
-    if not labels and not page.is_geotiff:
+    if kind == PHOTOMETRIC.PALETTE and nodata is not None:  # An index is no value of a colour.
+        gaps, nodata = samples[..., 0] == nodata, None
+        picture.alpha = np.where(gaps, 0, 255 if picture.alpha is None else picture.alpha).astype(
+            "u1"
+        )
+        own.tags = [tag for tag in own.tags if tag[0] != tifftags.NO_DATA]
+        picture.notes.append("its palette's no-data index becomes transparency")
+    if not labels and not any(code in page.tags for code in _PLACED):
         picture.upright(page.tags.valueof("Orientation"))
     if picture.pixels.shape[-1] == 1:
         picture.pixels = picture.pixels[..., 0]
     labels += "YXS"[: picture.pixels.ndim - len(labels)]
-    picture.arrange(reading.roles(path, labels, picture.pixels.shape))
+    picture.arrange(reading.roles(path, array_axes or labels, picture.pixels.shape))
     if nodata is not None:
-        picture.gaps = np.isnan(picture.pixels) | (picture.pixels == nodata)
+        picture.nodata, picture.gaps = nodata, np.isnan(picture.pixels) | (picture.pixels == nodata)
+    elif picture.alpha is not None and tifftags.NO_DATA in page.tags:
+        picture.gaps = np.broadcast_to(
+            (picture.alpha == 0)[..., None], (*picture.alpha.shape, picture.channels)
+        ).reshape(picture.pixels.shape)
     return picture
 
 
@@ -224,7 +291,9 @@ def read(path: Path, reading: Reading) -> Picture:
         with tifffile.TiffFile(path) as file:
             shared = file.is_ome and tifftags.spans_files(file.ome_metadata)
         # A file of a set is taken by itself, and the others are not opened.
-        with tifffile.TiffFile(path, **({"is_ome": False} if shared else {})) as file:
+        # Micro-Manager's own index would hide the OME description, which says more.
+        flags = {"is_ome": False} if shared else {}
+        with tifffile.TiffFile(path, is_mmstack=False, **flags) as file:
             if not len(file.pages) or not file.series or losses:
                 raise FileError(f"{path} is truncated or damaged: a page is missing")
             picture = _picture(path, file, reading)

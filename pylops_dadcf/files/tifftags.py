@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import tifffile
 from PIL import Image
 from tifffile import COMPRESSION
 
@@ -34,6 +35,10 @@ _LOSSLESS = (
 #: What tifffile works out for an ImageJ file, and what belongs to a whole stack.
 _IMAGEJ_SHAPE = {"ImageJ", "images", "channels", "slices", "frames", "hyperstack"}
 _IMAGEJ_STACK = {"Labels", "LUTs", "Ranges", "mode", "Overlays"}
+#: What ImageJ keeps outside its description, in UTF-16.
+_IMAGEJ_TEXTS = {"Info", "Labels"}
+_GDAL, NO_DATA, _IMAGEJ = 42112, 42113, 50839
+_STATISTICS = re.compile(rb"\s*<Item\b[^>]*name=.STATISTICS_[^>]*>[^<]*</Item>")
 _PLACES = re.compile(r"<((?:\w+:)?TiffData)\b(?:[^>]*/>|.*?</\1>)", re.DOTALL)
 
 
@@ -46,8 +51,10 @@ class Layout:
     separate: bool = False
     rgb: bool = False
     colormap: Array | None = None
-    #: The depth, if it was widened to whole bytes.
-    bits: int | None = None
+    #: All the labels, for an array whose rows and columns are not those of its pages.
+    array_axes: str = ""
+    #: The place of alpha among the samples.
+    alpha: int = -1
     tags: list[tuple[Any, ...]] = field(default_factory=list)
     #: Keywords for `tifffile.imwrite`.
     options: dict[str, Any] = field(default_factory=dict)
@@ -61,7 +68,7 @@ def spans_files(xml: str) -> bool:
 def no_data(page: Any, dtype: Any) -> Any:
     """Return GDAL's no-data value in the pixels' type, or None if they cannot have it."""
     try:
-        value = float(page.tags.valueof(42113, "").replace(",", "."))
+        value = float(page.tags.valueof(NO_DATA, "").replace(",", "."))
     except ValueError:
         return None
     if dtype.kind == "f":  # The limits are often printed with too few digits.
@@ -73,6 +80,21 @@ def no_data(page: Any, dtype: Any) -> Any:
         and np.iinfo(dtype).min <= value <= np.iinfo(dtype).max
     )
     return dtype.type(value) if fits else None
+
+
+def _escaped(value: Any) -> Any:
+    """Write text that is not ASCII as ImageJ does."""
+    if not isinstance(value, str):
+        return value
+    return "".join(each if each.isascii() else f"\\u{ord(each):04X}" for each in value)
+
+
+def _copy(tag: Any, byteorder: str) -> tuple[Any, ...]:
+    """Return a tag as it is written again. GDAL's statistics would be those of the old pixels."""
+    if tag.dtype == tifffile.DATATYPE.ASCII:
+        text = tag.astuple()[3].rstrip(b"\0")
+        return tag.code, "s", 0, _STATISTICS.sub(b"", text) if tag.code == _GDAL else text, True
+    return tag.astuple() if byteorder == "<" else (tag.code, tag.dtype, tag.count, tag.value, True)
 
 
 def _description(
@@ -94,9 +116,18 @@ def _description(
         notes.append("of its OME metadata, which describe the whole file, only the spacing is kept")
         sizes = re.findall(r'\b((?:PhysicalSize|TimeIncrement)\w*)="([^"]*)"', head)
         return "OME metadata", {"ome": True, "metadata": dict(sizes)}
+    if file.is_imagej and whole and series.kind == "imagej" and series.nbytes < 2**32 - 2**25:
+        # The shape stays, so the description can. tifffile would write a poorer one.
+        own = file.pages[0].tags.valueof(_IMAGEJ)
+        tags = tifffile.imagej_metadata_tag(own, "<") if own else ()
+        text = file.pages[0].tags[_DESCRIPTION].astuple()[3].rstrip(b"\0")
+        return "ImageJ metadata", {"description": text, "metadata": None, "extratags": tags}
     if file.is_imagej:
         left_out = _IMAGEJ_SHAPE if whole else _IMAGEJ_SHAPE | _IMAGEJ_STACK
         own = {key: value for key, value in file.imagej_metadata.items() if key not in left_out}
+        own = {
+            key: value if key in _IMAGEJ_TEXTS else _escaped(value) for key, value in own.items()
+        }
         return "ImageJ metadata", {"imagej": True, "metadata": own}
     if series.kind == "shaped":
         own = {
@@ -136,12 +167,7 @@ def metadata(
     if page.compression in _LOSSLESS and not file.is_imagej:
         options["compression"] = page.compression
     copied = [tag for tag in tags if tag.code in _COPIED]
-    own = [
-        tag.astuple()
-        if file.byteorder == "<"
-        else (tag.code, tag.dtype, tag.count, tag.value, True)
-        for tag in copied
-    ]
+    own = [*(_copy(tag, file.byteorder) for tag in copied), *options.pop("extratags", ())]
     found.format, found.native = "TIFF", Layout(axes, page.shaped[0] > 1, tags=own, options=options)
     found.names = sorted({name, *(_COPIED[tag.code] for tag in copied)} - {""})
     if private := sorted(

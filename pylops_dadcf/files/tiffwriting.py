@@ -63,19 +63,24 @@ def write(file: BinaryIO, pixels: Array, like: Picture) -> None:
     (pixels, own), (tags, options) = _laid_out(pixels, like), _tags(like)
     grey = "miniswhite" if like.negative else "minisblack"
     options |= {"photometric": "rgb" if own.rgb else grey, "metadata": None} | own.options
-    axes = own.axes + "YX"
+    axes = own.array_axes or own.axes + "YX"
     if pixels.ndim > len(axes):
         options["planarconfig"] = "separate" if own.separate else "contig"
-        options["extrasamples"] = None if like.alpha is None else ["unassalpha"]
+        extras = [0] * (pixels.shape[-1] - (3 if own.rgb else 1))  # Unspecified, unless alpha.
+        if like.alpha is not None:
+            place = own.alpha % pixels.shape[-1]
+            pixels = np.insert(pixels[..., :-1], place, pixels[..., -1], axis=-1)
+            extras[place - pixels.shape[-1]] = 2
+        options["extrasamples"] = extras or None
         pixels = np.moveaxis(pixels, -1, -3) if own.separate else pixels
         axes = own.axes + ("SYX" if own.separate else "YXS")
     if options["metadata"] is not None:
         options["metadata"] = options["metadata"] | {"axes": axes}
     if own.colormap is not None:
         options |= {"colormap": own.colormap, "photometric": "palette"}
-    if own.bits:
-        pixels = np.rint(to_unit(pixels) * (2**own.bits - 1)).astype(pixels.dtype)
-        options |= {"bitspersample": own.bits, "compression": None}
+    if like.bits:
+        pixels = np.rint(to_unit(pixels) * (2**like.bits - 1)).astype(pixels.dtype)
+        options |= {"bitspersample": like.bits, "compression": None}
     # A larger file may become a BigTIFF, whose directories have another form.
     directories = like.metadata.exif.directories if pixels.nbytes < 2**32 - 2**25 else {}
     tags += own.tags + [(code - 1, "I", 1, 0, True) for code in directories]

@@ -1,5 +1,8 @@
 """Writing a result in the likeness of the picture that it came from."""
 
+import copy
+import struct
+import tempfile
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
@@ -9,7 +12,7 @@ from typing import Any, BinaryIO
 import numpy as np
 
 from pylops_dadcf._checks import Array
-from pylops_dadcf.files import arrays, nifti, rasters, segy, tiffwriting
+from pylops_dadcf.files import arrays, nifti, rasters, segy, sidecars, tiffwriting
 from pylops_dadcf.files.atomic import check_target, replacing
 from pylops_dadcf.files.formats import FileError, format_of
 from pylops_dadcf.files.metadata import Exif
@@ -50,13 +53,32 @@ class Output:
         self.alpha = like.alpha if self.format in ("PNG", "TIFF") else None
         lost += ["alpha channel"] * (self.alpha is not like.alpha)
         lost += ["WhiteIsZero tag"] * (like.negative and self.format == "NPY")
-        if lost:
+        self._beside, left = sidecars.carried(like.path, path) if like.path else ({}, [])
+        for sidecar in self._beside:
+            check_target(sidecar, force)
+        if lost := lost + left:
             self.notes.append(
                 f"dropped, since {self.format} output cannot hold it: {', '.join(lost)}"
             )
         coloured = self.alpha is not None or like.channels > 1
         if self.dtype.kind == "b" and coloured and self.format != "NPY":
             self.dtype = np.dtype(np.uint8)
+        if self.format not in ("SEG-Y", "NIfTI"):  # Those copy headers that have just been read.
+            self._try_the_writer()
+
+    def _try_the_writer(self) -> None:
+        """Write a corner of the input with all its metadata, which is what writers refuse."""
+        like, trial = self.like, copy.copy(self)
+        corner = (*[slice(None)] * (len(like.extent) - 2), slice(8), slice(8))
+        trial.alpha = None if self.alpha is None else self.alpha[corner]
+        trial.like = replace(like, pixels=like.pixels[corner], alpha=trial.alpha)
+        try:
+            with tempfile.TemporaryDirectory() as folder, Path(folder, "trial").open("wb") as file:
+                trial._encode(file, trial.like.floats(), None)
+        except (ValueError, TypeError, KeyError, OverflowError, struct.error) as error:
+            raise FileError(
+                f"{self.path} cannot be written ({error}); write a .npy file"
+            ) from error
 
     def _fit_segments(self) -> list[str]:
         facts = self.like.metadata
@@ -120,6 +142,8 @@ class Output:
                 pixels[pixels == like.nodata] = int(like.nodata) + step
             if gaps is not None:
                 np.copyto(pixels, like.pixels, where=spread(gaps))
+        if self.format == "NPY" and like.bits:  # The counts, as they were stored.
+            pixels = np.rint(to_unit(pixels) * (2**like.bits - 1)).astype(pixels.dtype)
         if self.format in _TYPES:
             pixels = pixels.reshape(like.extent) if like.channels == 1 else pixels
             pixels = inverted(pixels) if like.negative else pixels
@@ -127,6 +151,13 @@ class Output:
 
     def write(self, image: Array, gaps: Array | None = None) -> None:
         """Write an array like `Picture.floats`. Where there are `gaps`, the input's values stay."""
+        with replacing(self.path, self.force) as file:
+            self._encode(file, image, gaps)
+            for path, contents in self._beside.items():
+                with replacing(path, self.force) as sidecar:
+                    sidecar.write(contents)
+
+    def _encode(self, file: BinaryIO, image: Array, gaps: Array | None) -> None:
         pixels, like, writer = self._pixels(image, gaps), self.like, _WRITERS[self.format]
         if self.alpha is not None:
             alpha = from_unit(to_unit(self.alpha), self.dtype)[..., None]
@@ -135,5 +166,4 @@ class Output:
             like = replace(like, order=())
         if self.path.suffix.lower() == ".gz":
             writer = partial(nifti.write, compressed=True)
-        with replacing(self.path, self.force) as file:
-            writer(file, pixels, like)
+        writer(file, pixels, like)

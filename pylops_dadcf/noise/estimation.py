@@ -1,89 +1,298 @@
-"""Fitting a noise model to a sample: each channel's variance first, then the spectra."""
+"""A noise model from a sample.
+
+The noise network gives a variance for each block, and a power spectrum. The variances are split
+into a part that follows the signal, which holds in the next frame too, and a level for each place.
+"""
 
 import math
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from pylops_dadcf._checks import Array
-from pylops_dadcf.noise import sample
-from pylops_dadcf.noise.dependence import dependence
-from pylops_dadcf.noise.model import Channel, Evidence, NoiseModel, Spectrum
-from pylops_dadcf.noise.spectrum import spectrum
-from pylops_dadcf.noise.whitening import rotated, rotation, stabilise
+from pylops_dadcf._networks import noise as network
+from pylops_dadcf._networks.noise import BLOCK, FAR, KNOTS, PERIOD
+from pylops_dadcf.chunked.gathering import take
+from pylops_dadcf.noise import blanks, likelihoods
+from pylops_dadcf.noise.colours import rotated, rotation
+from pylops_dadcf.noise.model import Channel, Evidence, Level, NoiseModel, Spectrum, white_model
+from pylops_dadcf.noise.sample import Lattice
+from pylops_dadcf.noise.white import white_noise
+
+#: A spread of log variance under this counts as none. The network shows up to that much on white,
+#: even noise, and a level that is so far off costs a few hundredths of a decibel. A block
+#: holds fewer independent samples of coloured noise, so there a level is harder to prove, unless the
+#: noise has already shown itself uneven by following the signal.
+_TOLERANCE = 0.22
+#: Noise under this share of a typical block's contrast counts as none. It is the least that the
+#: network was asked to tell from none.
+_FAINTEST = 3e-3
+#: Between these shares of the picture's contrast, a local rise of the noise goes from doubted to
+#: believed.
+_FAINT = 0.08, 0.2
+#: That holds where the spread of the noise's log power is under this. A camera's noise, which is far
+#: from white, does rise and fall with its compression.
+_WHITISH = 0.8
+#: The log ratios of the variance at the brightest block to that at the darkest that are tried.
+_RATIOS = np.linspace(-4, 8, 97)
 
 
-def _over(found: Spectrum, variance: float) -> Spectrum:
-    return found._replace(white=found.white / variance, smooth=found.smooth / variance)
+class _Reading(NamedTuple):
+    """What the network reads in one channel. All but `power` are (pair, down, across)."""
+
+    logs: Array
+    means: Array
+    usable: Array
+    #: On the FFT's grid of the picture's axes, with a mean of 1.
+    power: Array
 
 
-def _channel(
-    blocks: sample.Blocks, signed: bool
-) -> tuple[Channel, tuple[Array, Array], Spectrum, Array]:
-    """Return a channel's noise and its spectrum, of mean 1, each followed by its evidence."""
-    values, shape = blocks.values[blocks.usable], blocks.values.shape[1:]
-    if not len(values):
-        return Channel(0.0), (np.empty(0), np.empty(0)), Spectrum(), np.empty(0)
-    energies = sample.energies(values, blocks.shares[blocks.usable])
-    means = values.reshape(len(values), -1).mean(axis=1)
-    found, powers = spectrum(energies, shape)
-    signal, slope, least, (signals, variances) = dependence(
-        0 * means if signed else means, energies, found.subbands(shape)
-    )
-    if slope:
-        energies /= np.maximum(1 + slope * (means - signal), least)[:, None]
-        found, powers = spectrum(energies, shape)
-    variance = float(found.subbands(shape).mean())
-    if not variance:
-        return Channel(0.0), (np.empty(0), np.empty(0)), Spectrum(), np.empty(0)
-    channel = Channel(math.sqrt(variance), signal, float(slope * variance), float(least))
-    # Clipping matters where there is noise to clip, and not at the zero of a count of photons.
-    low, high = (
-        limit
-        if math.isfinite(limit) and variance * channel.relative(limit) > channel.gain**2
-        else none
-        for limit, none in zip(blocks.limits, channel.limits, strict=True)
-    )
-    found = _over(found, variance)
-    return (
-        channel._replace(limits=(low, high)),
-        (signals, variances * variance),
-        found,
-        powers / variance,
-    )
+def _filled(blocks: Array, valid: Array | None) -> tuple[Array, Array]:
+    """Put each block's mean in place of its invalid pixels. Return them, and the valid shares."""
+    if valid is None:
+        return blocks, np.ones(blocks.shape[1:4])
+    shares = valid.mean(axis=(4, 5), keepdims=True)
+    means = (blocks * valid).mean(axis=(4, 5), keepdims=True) / np.where(shares, shares, 1)
+    return np.where(valid, blocks, means), shares.min(axis=0)[..., 0, 0]
 
 
-def _in_units(channel: Channel, unit: float) -> Channel:
-    sigma, signal, gain, least, (low, high) = channel
-    return Channel(unit * sigma, unit * signal, unit * gain, least, (unit * low, unit * high))
+def _spread(power: Array) -> float:
+    """Return how far a spectrum of mean 1 is from white, as a spread of log variance."""
+    return math.sqrt(2 * max(-float(np.log(power).mean()), 0))
 
 
-def fit_model(mosaic: Array, valid: Array | None, parts: int) -> NoiseModel:
-    """Return the model of a `sample.mosaic`. With two `parts`, its channels are complex."""
-    blocks, unit = sample.sampled_blocks(mosaic, valid)
-    channels, variances, spectra, powers = zip(
-        *(_channel(each, parts > 1) for each in blocks), strict=True
-    )
-    if parts > 1:  # Turning the phase mixes the two parts, so they share one level.
-        sigmas = np.sqrt(np.square([each.sigma for each in channels]).reshape(2, -1).mean(axis=0))
-        channels = tuple(map(Channel, 2 * sigmas.tolist()))
-    noisy = [number for number, channel in enumerate(channels) if channel.sigma]
-    found = [(spectra[number], powers[number]) for number in noisy]
-    usable = np.logical_and.reduce([blocks[number].usable for number in noisy])
-    if len(noisy) > parts and usable.sum() >= 32:
-        even = np.stack([stabilise(blocks[k].values[usable], channels[k]) for k in noisy])
-        shares = np.mean([blocks[number].shares[usable] for number in noisy], axis=0)
-        components = rotated(rotation([channels[number].sigma for number in noisy], parts), even)
-        found = []
-        for each in components:  # Luminance tells whether the noise is correlated.
-            known = bool(found[0][0].smooth) if found else None
-            found.append(spectrum(sample.energies(each, shares), each.shape[1:], known))
-        scale = float(np.mean([each.subbands(even.shape[2:]).mean() for each, _ in found])) or 1.0
-        found = [(_over(each, scale), powers / scale) for each, powers in found]
-        channels = tuple(
-            c._replace(sigma=c.sigma * scale**0.5, gain=c.gain * scale) for c in channels
-        )
+def _slices(blocks: Array, usable: Array) -> tuple[Array, Array, Array]:
+    """Return the log variances of (pair, down, across, row, column), where they hold, and power."""
+    features = [network.features(*pair) for pair in zip(blocks, usable, strict=True)]
+    logs, powers = zip(*map(network.forward, features), strict=True)
+    usable = np.array([each.usable for each in features])
+    weights = usable.sum(axis=(1, 2)) + 1e-9
+    power = np.exp(np.average(np.log(np.maximum(powers, 1e-30)), 0, weights))
+    return np.array(logs), usable, power / power.mean()
+
+
+def _read(lattice: Lattice, blocks: Array, shares: Array, wanted: Array | bool = True) -> _Reading:
+    fullest = (shares >= 0.9 * np.quantile(shares[shares > 0], 0.8)) if shares.any() else shares > 0
+    logs, usable, power = _slices(blocks[0], fullest & wanted)
+    if lattice.across is not None:
+        # The difference of adjacent slices holds the noise that they do not share, and less signal.
+        change, both, _ = _slices((blocks[-1] - blocks[0]) / math.sqrt(2), usable)
+        unshared = min(math.exp(np.median((change - logs)[both])), 1.0) if both.any() else 1.0
+        along = np.ones(PERIOD)
+        if _spread(power) > _TOLERANCE:  # Noise that is smooth within a slice may be so across.
+            cosine, shared = np.cos(2 * np.pi * np.fft.fftfreq(PERIOD)), min(1 - unshared, 0.9)
+            along = (1 - shared**2) / (1 + shared**2 - 2 * shared * cosine)
+        else:
+            logs = np.where(both & (unshared < 1), change, logs)
+        power = np.moveaxis(np.multiply.outer(along / along.mean(), power), 0, lattice.across)
+    logs -= np.log(np.where(usable, shares, 1))
+    return _Reading(logs, network.block_means(blocks[0]), usable, power)
+
+
+def _smoothed(values: Array, weights: Array, width: float) -> Array:
+    """Average (..., pair, down, across) over nearby blocks. The long tails bridge any gap."""
+    down, across = (network.smoothing(count, width).astype(float) for count in values.shape[-2:])
+    weights = weights + 1e-30
+    return (down @ (values * weights) @ across) / (down @ weights @ across)
+
+
+def _signal_dependence(reading: _Reading) -> tuple[float, float, float]:
+    """Return a typical signal, the slope of the variance over that there, and its least share.
+
+    Contrasts between nearby blocks count most, since a level that depends on the place cancels in
+    them.
+    """
+    logs, means, usable, _ = reading
+    signal, (low, high) = float(np.mean(means[usable])), np.quantile(means[usable], [0.005, 0.995])
+    if high <= low:
+        return signal, 0.0, 1.0
+    rise, place = np.expm1(_RATIOS), np.clip((means - low) / (high - low), 0, 1)
+    errors = logs - np.log1p(rise[:, None, None, None] * place)
+    local = (errors - _smoothed(errors, usable, FAR))[:, usable]
+    whole = errors[:, usable] - errors[:, usable].mean(axis=1, keepdims=True)
+    best = rise[np.argmin(np.abs(local).mean(axis=1) + 0.3 * np.abs(whole).mean(axis=1))]
+    if np.std(np.log1p(best * place[usable])) < _TOLERANCE / 2:
+        return signal, 0.0, 1.0
+    middle = 1 + best * np.clip((signal - low) / (high - low), 0, 1)
+    # Pixels can be darker than the darkest block.
+    return signal, best / (high - low) / middle, (0.5 if best > 0 else 1 + best) / middle
+
+
+def _without_texture(reading: _Reading, contrast: float) -> _Reading:
+    """Where faint, white noise seems to rise in places, take the rise for texture and keep it.
+
+    Grass and grain have the spectrum of noise, so no fit can tell them from it. But a rise that
+    stays far under the picture's contrast does little harm if it is left in.
+    """
+    logs, usable = reading.logs, reading.usable
+    base = np.quantile(logs[usable], 0.3)
+    belief = np.interp(logs / 2 - math.log(contrast), np.log(_FAINT), [0, 1])
+    return reading._replace(logs=np.minimum(logs, base + belief * (logs - base)))
+
+
+def _channel(reading: _Reading, likelihood: str | None) -> tuple[Channel, Array]:
+    """Return a channel's noise, and the log level that is left in each block."""
+    logs, means, usable, power = reading
+    signal, slope, least = float(np.mean(means[usable])), 0.0, 1.0
+    if likelihood == "poisson":
+        slope, least = 1 / signal, 0.02  # The simulator's floor.
+    elif likelihood == "rician":
+        parts = logs
+        for _ in range(6):
+            sigmas = np.exp(_smoothed(parts, usable, FAR) / 2)
+            parts = logs - np.log(likelihoods.rician_variance(means / sigmas))
+        logs = parts
+        if even := likelihoods.rayleigh_sigma(means[usable], math.exp(np.median(logs[usable]) / 2)):
+            return Channel(even, signal), np.zeros_like(logs)
+    elif likelihood != "gaussian":
+        signal, slope, least = _signal_dependence(reading)
+    logs = logs - np.log(np.maximum(1 + slope * (means - signal), least))
+    middle = float(np.mean(logs[usable]))
+    level = np.where(usable, logs - middle, _smoothed(logs - middle, usable, 1.0))
+    if likelihood == "poisson" or np.std(level[usable]) < _TOLERANCE * (
+        1 + (not slope) * min(_spread(power), 1.0)
+    ):
+        level = np.zeros_like(level)
+    sigma = math.exp(middle / 2)
+    return Channel(sigma, signal, float(slope * sigma * sigma), float(least)), level
+
+
+def _spectrum(power: Array, variance: float = 1.0) -> Spectrum:
+    def nested(values: Array) -> Any:
+        return tuple(map(nested, values) if values.ndim > 1 else values.tolist())
+
+    if _spread(power) < _TOLERANCE:
+        return Spectrum(variance)
+    return Spectrum(variance, knots=nested(np.log(power[np.ix_(*[KNOTS] * power.ndim)])))
+
+
+def _binned(reading: _Reading) -> tuple[Array, Array]:
+    """Return the median variance of blocks at each of several signals."""
+    means, logs = reading.means[reading.usable], reading.logs[reading.usable]
+    bins = np.array_split(np.argsort(means, kind="stable"), min(len(means), 16))
     with np.errstate(over="ignore"):
-        points = tuple((unit * signals, unit * (unit * values)) for signals, values in variances)
-    evidence = Evidence(points, tuple(powers for _, powers in found))
-    scaled = tuple(_in_units(channel, unit) for channel in channels)
-    return NoiseModel(scaled, tuple(each for each, _ in found), evidence)
+        return np.array([means[k].mean() for k in bins]), np.exp([np.median(logs[k]) for k in bins])
+
+
+class _Found(NamedTuple):
+    channel: Channel
+    level: Array
+    reading: _Reading
+
+
+def _one_channel(
+    lattice: Lattice, blocks: Array, shares: Array, likelihood: str | None
+) -> _Found | None:
+    """Return what a channel shows, or None if that is no noise."""
+    reading = _read(lattice, blocks, shares)
+    if not reading.usable.any():
+        return None
+    some = blocks[0][reading.usable][:: 1 + reading.usable.sum() // 1024]
+    sigma = math.exp(np.mean(reading.logs[reading.usable]) / 2)
+    if sigma < _FAINTEST * np.median(np.ptp(some, axis=(1, 2))) / 4 or blanks.is_drawing(
+        some[:: 1 + len(some) // 128]
+    ):
+        return None
+    limits = blanks.clipping_limits(some, sigma)
+    if np.isfinite(limits).any():  # Clipped blocks understate the noise that was clipped.
+        unclipped = np.isin(blocks[0], limits).mean(axis=(3, 4)) < 0.05
+        if (unclipped & reading.usable).sum() > 0.1 * reading.usable.sum():
+            reading = _read(lattice, blocks, shares, unclipped)
+    if _spread(reading.power) < _WHITISH and likelihood != "poisson":
+        reading = _without_texture(reading, float(np.std(reading.means[reading.usable])) or sigma)
+    channel, level = _channel(reading, likelihood)
+    return _Found(
+        channel if likelihood in ("poisson", "rician") else channel._replace(limits=limits),
+        level,
+        reading,
+    )
+
+
+def _components(
+    lattice: Lattice, blocks: list[Array], shares: Array, found: list[_Found], parts: int
+) -> list[tuple[float, Array]]:
+    """Return the variance and the power of luminance and of each opponent colour."""
+    matrix = rotation([each.channel.sigma for each in found], parts)
+    units = [(x - f.channel.signal) / f.channel.sigma for x, f in zip(blocks, found, strict=True)]
+    expected = np.array([f.channel.relative(f.reading.means) * np.exp(f.level) for f in found])
+    usable, results = np.logical_or.reduce([each.reading.usable for each in found]), []
+    for values, variance in zip(
+        rotated(matrix, np.array(units)), rotated(matrix**2, expected), strict=True
+    ):
+        reading = _read(lattice, values, shares, usable)
+        ratios = (reading.logs - np.log(variance))[reading.usable]
+        results.append((math.exp(ratios.mean()) if ratios.size else 0.0, reading.power))
+    return results
+
+
+def fit_model(
+    sample: Array,
+    valid: Array,
+    shape: tuple[int, ...],
+    parts: int = 1,
+    likelihood: str | None = None,
+) -> NoiseModel:
+    """Return the model of a picture of `shape`, given its `sample.sample_lines` (channel, *space).
+
+    With two `parts`, the channels are real parts and then imaginary ones.
+    """
+    lattice = Lattice.of(shape)
+    valid = np.stack([v & ~blanks.no_data(x, v) for x, v in zip(sample, valid, strict=True)])
+    if len(shape) == 1 or min(lattice.sides[axis] for axis in lattice.plane()) < BLOCK:
+        sigmas = np.array([white_noise(*pair) for pair in zip(sample, valid, strict=True)])
+        model = white_model(np.tile(np.hypot.reduce(sigmas.reshape(parts, -1)), parts) / parts**0.5)
+        none = np.empty(0)
+        evidence = Evidence(((none, none),) * len(sigmas), (none,) * len(model.spectra))
+        return NoiseModel(model.channels, model.spectra, evidence)
+    blocks, shares = zip(
+        *(
+            _filled(lattice.blocks(x).astype(float), None if v.all() else lattice.blocks(v))
+            for x, v in zip(sample, valid, strict=True)
+        ),
+        strict=True,
+    )
+    # The parts of a complex value have no brightness of their own.
+    likelihood = "gaussian" if parts > 1 else likelihood
+    found = [_one_channel(lattice, *pair, likelihood) for pair in zip(blocks, shares, strict=True)]
+    if parts > 1:  # Turning the phase mixes the two parts, so they share one level.
+        pairs = zip(found[: len(found) // 2], found[len(found) // 2 :], strict=True)
+        found = 2 * [_shared(*pair) for pair in pairs]
+    noisy = {number: each for number, each in enumerate(found) if each is not None}
+    components = [(1.0, each.reading.power) for each in noisy.values()]
+    if len(noisy) > parts:
+        share = np.min([shares[number] for number in noisy], axis=0)
+        components = _components(
+            lattice, [blocks[k] for k in noisy], share, [*noisy.values()], parts
+        )
+    levels = np.zeros((len(found), *shares[0].shape))
+    for number, each in noisy.items():
+        levels[number] = each.level
+    values = np.exp([lattice.arranged(each) for each in levels]).astype(np.float32)
+    subbands = np.ix_(*[np.arange(8) * PERIOD // 16] * len(shape))
+    return NoiseModel(
+        tuple(Channel(0.0) if each is None else each.channel for each in found),
+        tuple(_spectrum(power, variance) for variance, power in components),
+        Evidence(
+            tuple((np.empty(0),) * 2 if each is None else _binned(each.reading) for each in found),
+            tuple(variance * power[subbands] for variance, power in components),
+        ),
+        Level(shape, lattice.centres(), values) if levels.any() else None,
+    )
+
+
+def _shared(real: _Found | None, imaginary: _Found | None) -> _Found | None:
+    present = [each for each in (real, imaginary) if each is not None]
+    if not present:
+        return None
+    sigma = math.hypot(*(each.channel.sigma for each in present)) / math.sqrt(2)
+    return _Found(Channel(sigma), np.mean([each.level for each in present], 0), present[0].reading)
+
+
+def measure(
+    image: Array, valid: Array | None = None, parts: int = 1, likelihood: str | None = None
+) -> NoiseModel:
+    """Return the model of an image (channel, *space) that is in memory."""
+    lines = dict(enumerate(Lattice.of(image.shape[1:]).lines(), 1))
+    sample = take(image, lines)
+    known = np.ones(sample.shape, bool) if valid is None else take(valid, lines)
+    return fit_model(sample, known, image.shape[1:], parts, likelihood)

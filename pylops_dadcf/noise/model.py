@@ -3,12 +3,13 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from pylops_dadcf._checks import Array
+from pylops_dadcf._networks.noise import PERIOD, interpolation
 
 
 class Channel(NamedTuple):
@@ -29,41 +30,97 @@ class Channel(NamedTuple):
 
 
 class Spectrum(NamedTuple):
-    """The power at frequencies w: ``white + smooth * exp(-sum((widths * w)**2)**power)``."""
+    """The power of noise at each spatial frequency w, in radians per sample.
+
+    It is ``white * exp(knots) + smooth * exp(-sum((widths * w)**2)**power)``. An estimate has only
+    the first term; the second serves models that version 0.2.0 stored.
+    """
 
     white: float = 1.0
     smooth: float = 0.0
     widths: tuple[float, ...] = ()
     power: float = 1.0
+    #: Nested tuples with a value at each of the noise network's knots, along each axis. Between
+    #: them the values are interpolated. There are none for white noise.
+    knots: tuple[Any, ...] = ()
+
+    def axes(self) -> int:
+        """Return the number of spatial axes, or 0 for white noise, which suits any."""
+        return len(self.widths) if self.smooth else np.ndim(self.knots) * bool(self.knots)
+
+    def at(self, frequencies: Sequence[Array]) -> Array:
+        """Return the power on a grid, given each axis's frequencies in cycles per sample."""
+        logs = np.array(self.knots) if self.knots else np.zeros(tuple(map(len, frequencies)))
+        for each in frequencies if self.knots else ():
+            logs = np.tensordot(logs, interpolation(each), (0, 1))
+        power = self.white * np.exp(logs)
+        if self.smooth:
+            axes = zip(self.widths, np.ix_(*frequencies), strict=True)
+            distance = np.asarray(sum((2 * np.pi * width * f) ** 2 for width, f in axes))
+            power += self.smooth * np.exp(-(distance**self.power))
+        return power
+
+    def on_grid(self, shape: Sequence[int] | None = None) -> Array:
+        """Return the power on an FFT's grid; by default the one that resolves the knots."""
+        shape = (PERIOD,) * self.axes() if shape is None else shape
+        return self.at([np.fft.fftfreq(side) for side in shape])
 
     def subbands(self, shape: tuple[int, ...]) -> Array:
-        """Return the variance in each DCT subband of a block."""
-        if not self.smooth:
-            return np.full(shape, self.white)
-        axes = np.ix_(*(np.pi * np.arange(side) / side for side in shape))
-        distance = sum((width * w) ** 2 for width, w in zip(self.widths, axes, strict=True))
-        return self.white + self.smooth * np.exp(-(np.asarray(distance) ** self.power))
+        """Return the power at the frequency of each DCT subband of a block."""
+        return self.at([np.arange(side) / (2 * side) for side in shape])
 
     def correlation(self) -> float:
         """Return the largest correlation between neighbours along an axis."""
-        if not self.smooth:
+        if not self.axes():
             return 0.0
-        powers = self.subbands((32,) * len(self.widths))
-        # The trapezium rule, since the power at pi is not among the subbands.
-        weights = math.prod(np.ix_(*[np.r_[0.5, np.ones(30), 1.5]] * powers.ndim)) * powers
-        cosine = np.cos(np.pi * np.arange(32) / 32)
-        return max(
-            float((np.moveaxis(weights, axis, -1) * cosine).sum() / weights.sum())
-            for axis in range(powers.ndim)
+        power, cosine = self.on_grid(), np.cos(2 * np.pi * np.fft.fftfreq(PERIOD))
+        sums = [(np.moveaxis(power, axis, -1) * cosine).sum() for axis in range(power.ndim)]
+        return float(max(sums, key=abs) / power.sum())
+
+
+@dataclass(frozen=True, eq=False)
+class Level:
+    """A factor on the variance that depends on the place, given on a lattice."""
+
+    #: The spatial shape of the picture.
+    shape: tuple[int, ...]
+    #: The lattice's coordinates along each axis.
+    centres: tuple[Array, ...]
+    #: Indexed [channel, *lattice]. One channel serves all.
+    values: Array
+
+    def at(self, channel: int, lines: Sequence[Array]) -> Array:
+        """Interpolate at some coordinates along each axis. Axes of one value stay so."""
+        values = self.values[channel % len(self.values)]
+        for axis, (centres, wanted) in enumerate(zip(self.centres, lines, strict=True)):
+            if len(centres) > 1:
+                share, index = np.modf(np.interp(wanted, centres, np.arange(len(centres))))
+                below = values.take(index.astype(int), axis)
+                if share.any():
+                    step = values.take(index.astype(int) + 1, axis, mode="clip")
+                    step -= below
+                    step *= share.reshape(-1, *[1] * (values.ndim - 1 - axis)).astype(step.dtype)
+                    below += step
+                values = below
+        return values
+
+    def __eq__(self, other: object) -> bool:
+        return (
+            isinstance(other, Level)
+            and self.shape == other.shape
+            and np.array_equal(self.values, other.values)
         )
+
+    def __hash__(self) -> int:
+        return hash((self.shape, self.values.shape))
 
 
 class Evidence(NamedTuple):
-    """What a model was fitted to."""
+    """What a model summarises."""
 
-    #: For each channel, signals and the variances that calm blocks show there.
+    #: For each channel, signals and the variances that blocks show there.
     variances: tuple[tuple[Array, Array], ...]
-    #: For each component, the power of calm blocks in each subband.
+    #: For each component, the power that was found in each subband of a block.
     powers: tuple[Array, ...]
 
 
@@ -72,8 +129,9 @@ class NoiseModel:
     """The noise of an instrument, as :func:`estimate_noise` finds it.
 
     Each channel has a variance that is affine in the signal, and may be clipped at either end.
-    With that evened out, the noise has a spatial spectrum. A model that was found on one frame can
-    be passed as ``sigma`` for the next, if the two are on the same scale.
+    A level that varies across the picture multiplies it. With those evened out, the noise has a
+    spatial spectrum. A model that was found on one frame can be passed as ``sigma`` for the next,
+    if the two are on the same scale.
 
     Attributes
     ----------
@@ -85,6 +143,9 @@ class NoiseModel:
         The spatial spectrum of the noisy channels' luminance, and of each opponent colour.
     evidence : tuple or None
         What :func:`pylops_dadcf.plotting.plot_noise` draws under the model.
+    level : object or None
+        None for even noise. Otherwise its ``values`` are the factors on each channel's variance at
+        the ``centres`` of a lattice. It applies only to pictures of its own ``shape``.
 
     Examples
     --------
@@ -98,6 +159,7 @@ class NoiseModel:
     channels: tuple[Channel, ...]
     spectra: tuple[Spectrum, ...]
     evidence: Evidence | None = field(default=None, compare=False)
+    level: Level | None = None
 
     @property
     def sigma(self) -> tuple[float, ...]:
@@ -124,7 +186,10 @@ class NoiseModel:
         if any(gains := [channel.gain for channel in self.channels]):
             words[0] += f" at signal {listed([channel.signal for channel in self.channels])}"
             words.append(f"gain {listed(gains)}")
-        correlation = max(spectrum.correlation() for spectrum in self.spectra)
+        if self.level is not None:
+            low, high = np.sqrt(np.quantile(self.level.values, [0.02, 0.98]))
+            words.append(f"level from {low:.2g} to {high:.2g} times that across the picture")
+        correlation = max((spectrum.correlation() for spectrum in self.spectra), key=abs)
         words.append(f"neighbours correlated by {correlation:.2f}" if correlation else "white")
         ends = {end for channel in self.channels for end in channel.limits if math.isfinite(end)}
         return "; ".join(words + [f"clipped at {listed(sorted(ends))}"] * bool(ends))
@@ -133,6 +198,7 @@ class NoiseModel:
         return f"NoiseModel({self})"
 
 
-def white_model(sigmas: Sequence[float]) -> NoiseModel:
+def white_model(sigmas: Sequence[float], level: Level | None = None) -> NoiseModel:
     """Return the model of independent white noise in each channel."""
-    return NoiseModel(tuple(map(Channel, sigmas)), (Spectrum(),) * np.count_nonzero(sigmas))
+    spectra = (Spectrum(),) * np.count_nonzero(sigmas)
+    return NoiseModel(tuple(map(Channel, sigmas)), spectra, level=level)

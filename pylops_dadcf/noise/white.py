@@ -1,63 +1,69 @@
-"""Measuring white noise.
+"""Measuring white noise without the network: in signals and pictures too small for its blocks.
 
 Blocks with the least low-frequency detail have the least detail of any kind, so their high
 frequencies are noise. The two bands hold independent noise, so choosing by one does not bias the
 other.
 """
 
-import math
-
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from scipy import fft
 
 from pylops_dadcf._checks import Array
-from pylops_dadcf.noise import sample
 
-#: The share of the blocks that count as calm.
-CALM = 0.06
-
-
-def white_variance(energies: Array, shape: tuple[int, ...]) -> float:
-    """Return the variance that the high frequencies of calm blocks show."""
-    frequency = sample.frequencies(shape)
-    high = frequency > 0.5
-    calm = sample.calmest(energies[:, ~high & (frequency > 0)].sum(axis=1), CALM)
-    return float(energies[calm][:, high].mean()) if high.any() else 0.0
+#: By the number of axes: the side of a block, and the most blocks along an axis.
+_SIDE, _BLOCKS = {1: 16, 2: 8, 3: 8}, {1: 4096, 2: 80, 3: 12}
+#: The share of the blocks that count as homogeneous, and the fewest.
+_HOMOGENEOUS, _FEWEST = 0.06, 32
 
 
-def white_noise(image: Array, valid: Array | None = None) -> Array:
-    """Return the standard deviation of the white noise in each channel of (channel, *space)."""
-    channels, unit = sample.sampled_blocks(
-        sample.mosaic(image), None if valid is None else sample.mosaic(valid)
-    )
-    levels = np.zeros(len(image))
-    for number, (values, shares, usable, _) in enumerate(channels):
-        if usable.any():
-            energies = sample.energies(values[usable], shares[usable])
-            levels[number] = unit * math.sqrt(white_variance(energies, values.shape[1:]))
-    return levels
+def _blocks(channel: Array) -> Array:
+    axes, starts = channel.ndim, []
+    sides = [min(_SIDE[axes], length) for length in channel.shape]
+    for length, side in zip(channel.shape, sides, strict=True):
+        count = min(_BLOCKS[axes], (length - side) // axes + 1)
+        starts.append(np.linspace(0, length - side, count).astype(int))
+    return sliding_window_view(channel, sides)[np.ix_(*starts)].reshape(-1, *sides)
 
 
-def aliasing_variance(image: Array) -> float:
-    """Return the white noise's mean variance where it covers every pixel, which is quicker."""
-    blocks = sample.cut(sample.mosaic(image))
-    energies = (sample.energies(each, np.ones(len(each))) for each in blocks)
-    return float(np.mean([white_variance(each, blocks.shape[2:]) for each in energies]))
+def white_noise(channel: Array, valid: Array | None = None) -> float:
+    """Return the standard deviation of the white noise in one channel."""
+    blocks, within = _blocks(channel).astype(float), tuple(range(1, channel.ndim + 1))
+    masks = np.ones(blocks.shape, bool) if valid is None else _blocks(valid)
+    shares = masks.mean(axis=within, keepdims=True)
+    means = (blocks * masks).mean(axis=within, keepdims=True) / np.where(shares, shares, 1)
+    blocks, shares = (blocks - means) * masks, shares.ravel()
+    sizes = np.abs(blocks).max(axis=within)
+    # Flat blocks are blank or clipped, and the fullest of the rest say most.
+    usable = sizes > np.finfo(float).eps * masks[0].size * np.abs(means.ravel())
+    if not usable.any():
+        return 0.0
+    usable &= shares >= np.median(shares[usable])
+    unit = float(np.median(sizes[usable]))
+    spectra = fft.dctn((blocks[usable] / unit).clip(-1e100, 1e100), axes=within, norm="ortho")
+    energies = spectra.reshape(len(spectra), -1) ** 2 / shares[usable, None]
+    frequency = np.indices(blocks.shape[1:]).sum(axis=0).ravel()
+    high = 2 * frequency > frequency.max()
+    order = np.argsort(energies[:, ~high].sum(axis=1), kind="stable")
+    chosen = order[: max(_FEWEST, round(_HOMOGENEOUS * len(order)))]
+    sigma = np.sqrt(energies[chosen][:, high].mean())
+    return unit * float(sigma) if sigma > 1e-12 else 0.0
 
 
 def noise_among_gaps(image: Array, known: Array) -> float:
-    """Return the white noise of an image that may lack most of its pixels.
+    """Return the white noise of an image (channel, *space) that may lack most of its pixels.
 
     The known pixels of each line are closed up, along the axis that leaves the longest lines. That
     keeps white noise white, and only roughens the signal a little.
     """
-    counts = [np.sort(known.sum(axis=axis), axis=None) for axis in range(1, known.ndim)]
+    counts = [known.sum(axis=axis) for axis in range(1, known.ndim)]
     lengths = [int(np.quantile(each[each > 0], 0.2)) for each in counts]
-    axis = 1 + int(np.argmax(np.divide(lengths, known.shape[1:])))
-    levels, length = [], lengths[axis - 1]
+    axis = int(np.argmax(np.divide(lengths, known.shape[1:])))
+    levels, length = [], lengths[axis]
     for values, where in zip(image, known, strict=True):
-        values, where = (np.moveaxis(a, axis - 1, -1) for a in (values, where))
+        values, where = (np.moveaxis(a, axis, -1) for a in (values, where))
         full = where.sum(axis=-1) >= length
         if full.any():
             order = np.argsort(~where[full], axis=-1, kind="stable")[:, :length]
-            levels.append(white_noise(np.take_along_axis(values[full], order, -1)[None])[0])
+            levels.append(white_noise(np.take_along_axis(values[full], order, -1)))
     return float(np.max(levels))

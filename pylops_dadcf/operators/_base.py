@@ -12,7 +12,7 @@ from pylops.utils.backend import get_array_module
 from pylops_dadcf import _checks
 from pylops_dadcf._checks import Array
 from pylops_dadcf._kernels import compiling
-from pylops_dadcf.chunked import is_lazy, measured
+from pylops_dadcf.chunked import is_lazy, measured, reshaped
 
 ENGINES = ("auto", "numba", "numpy")
 
@@ -42,10 +42,10 @@ class Operator(LinearOperator):
         raise NotImplementedError
 
     def _matvec(self, x: Array) -> Array:
-        return self._forward(self._floats(x, self.dims)).reshape(-1)
+        return reshaped(self._forward(self._floats(x, self.dims)), self.shape[:1])
 
     def _rmatvec(self, y: Array) -> Array:
-        return self._backward(self._floats(y, self.dimsd)).reshape(-1)
+        return reshaped(self._backward(self._floats(y, self.dimsd)), self.shape[1:])
 
     def _floats(self, x: Any, shape: tuple[int, ...]) -> Array:
         """Return `x` in `shape` and in the native float type that keeps its precision."""
@@ -62,8 +62,8 @@ class Operator(LinearOperator):
         if x.dtype.kind == "c":
             dtype = np.result_type(dtype, np.complex64)
         if get_array_module(x) is not np and x.dtype.kind in "biu":
-            return (x * 1.0).reshape(shape)  # JAX has float64 only where the user enabled it.
-        return (x if x.dtype == dtype else x.astype(dtype)).reshape(shape)
+            return reshaped(x * 1.0, shape)  # JAX has float64 only where the user enabled it.
+        return reshaped(x if x.dtype == dtype else x.astype(dtype), shape)
 
     def _coefficients(self, c: Any) -> Array:
         """Return coefficients in `dimsd`, refusing any shape but that one and the flat one."""
@@ -116,7 +116,7 @@ class Invertible(Operator):
         >>> np.allclose(frame.inverse(frame @ x), x)
         True
         """
-        return self._invert(self._coefficients(c)).reshape(self.dims)
+        return reshaped(self._invert(self._coefficients(c)), self.dims)
 
     def __truediv__(self, y: Any, niter: int = 100, densesolver: str = "scipy") -> Any:
         if np.isscalar(y):
@@ -163,7 +163,7 @@ def _chunkwise(frame: Frame, x: Any, flat: bool | None, adjoint: bool = False) -
     if x.shape not in (shape, (math.prod(shape),)):
         raise ValueError(f"the input has shape {x.shape} but {type(frame).__name__} needs {shape}")
     y = applied(frame, frame._floats(x, shape), adjoint)
-    return y if x.shape == shape and not flat else y.reshape(-1)
+    return y if x.shape == shape and not flat else reshaped(y, (y.size,))
 
 
 def applied(Op: Operator, x: Array, adjoint: bool = False) -> Array:

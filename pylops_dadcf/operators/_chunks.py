@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from pylops_dadcf._checks import Array
+from pylops_dadcf.chunked import reshaped
 from pylops_dadcf.operators._grid import Grid
 
 Chunks = tuple[tuple[int, ...], ...]
@@ -40,7 +41,7 @@ def _chunk(
         c = np.concatenate([means[0].ravel(), x.ravel()]) if means else x.ravel()
         return frame.rmatvec(c).reshape(dims)
     c = frame.matvec(x.ravel()).reshape(frame.dimsd)
-    return frame.split(c)[wanted == "planes"] if c.ndim == 1 else c
+    return frame.split(c)[wanted == "planes"] if hasattr(frame, "split") else c
 
 
 def transform(frame: Any, own: dict[str, Any], x: Any, adjoint: bool) -> Any:
@@ -52,7 +53,7 @@ def transform(frame: Any, own: dict[str, Any], x: Any, adjoint: bool) -> Any:
 
     options = {name: getattr(frame, name) for name in ("block", "axes", "shift", "engine")}
     lead, planes = list(range(len(frame.planes))), tuple((size,) for size in frame.planes)
-    pyramid = len(frame.dimsd) == 1
+    pyramid = hasattr(frame, "split")
 
     def mapped(wanted: str, *arrays: Any, chunks: Chunks, **axes: Any) -> Any:
         function = partial(_chunk, type(frame), options | own, wanted)
@@ -69,5 +70,7 @@ def transform(frame: Any, own: dict[str, Any], x: Any, adjoint: bool) -> Any:
     cut = x.rechunk(pixels)
     c = mapped("planes", cut, chunks=planes + pixels, new_axis=lead or None)
     if pyramid:
-        return da.concatenate([mapped("means", cut, chunks=blocks).ravel(), c.ravel()])
+        return da.concatenate(
+            [reshaped(each, (each.size,)) for each in (mapped("means", cut, chunks=blocks), c)]
+        )
     return c.rechunk(planes + x.chunks)

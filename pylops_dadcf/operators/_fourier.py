@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from pylops_dadcf._checks import Array
 from pylops_dadcf.bases import centred_fourier_matrix
 from pylops_dadcf.operators._frame import Basis
 
@@ -14,3 +15,9 @@ def from_centred(basis: Basis, height: int, width: int) -> Any:
     changes = [basis(size) @ centred_fourier_matrix(size).T for size in (height, width)]
     vertical, horizontal = (sparse.csr_array(np.where(abs(m) > 1e-9, m, 0)) for m in changes)
     return sparse.kron(vertical, horizontal, format="csr")
+
+
+def fourier_waves(shape: tuple[int, ...]) -> tuple[Array, Array]:
+    """Return the DFT's wavenumbers [axis, *subband], and where none is 0 or the highest."""
+    wavenumbers = np.array(np.meshgrid(*map(np.fft.fftfreq, shape), indexing="ij"))
+    return wavenumbers, ((wavenumbers != 0) & (np.abs(wavenumbers) < 0.5 - 1e-9)).all(axis=0)

@@ -6,9 +6,9 @@ from functools import lru_cache
 from typing import Any, ClassVar
 
 import numpy as np
-from numpy.typing import DTypeLike
+from numpy.typing import ArrayLike, DTypeLike
 from pylops.utils.backend import get_array_module
-from pyproximal import L1, ProxOperator
+from pyproximal import ProxOperator
 
 from pylops_dadcf._checks import Array, Dims, Pair
 from pylops_dadcf._kernels import frames, strips
@@ -18,7 +18,9 @@ from pylops_dadcf.chunked import is_lazy
 from pylops_dadcf.operators import _chunks
 from pylops_dadcf.operators._base import Frame, on_parts
 from pylops_dadcf.operators._base import Synthesis as Synthesis  # Pickles name it here.
+from pylops_dadcf.operators._directions import Directions, Waves
 from pylops_dadcf.operators._grid import Grid, Region
+from pylops_dadcf.operators._penalty import CoefficientL1, Weighted
 
 Basis = Callable[[int], Array]
 _NO_WINDOW = np.empty(0)
@@ -72,7 +74,7 @@ def separable(bases: Sequence[Basis], blocks: Array, adjoint: bool = False) -> A
     return blocks
 
 
-class BlockFrame(Frame):
+class BlockFrame(Frame, Directions):
     """A frame that transforms each block of a grid by itself.
 
     A subclass gives its mathematics twice. `_analyse` and `_synthesise` are array code, for the
@@ -102,7 +104,7 @@ class BlockFrame(Frame):
         self.grid = grid = Grid(dims, block, axes, shift)
         self.block, self.axes, self.shift = grid.block, grid.axes, grid.shift
         if self._solid_planes is None:
-            grid.refuse_volumes(type(self).__name__)
+            grid.require_two_axes(type(self).__name__)
         elif len(grid.axes) == 3:
             self.planes = self._solid_planes
         self._plans: dict[Any, list[frames.Part]] = {}
@@ -127,6 +129,34 @@ class BlockFrame(Frame):
     def _mixing(cls, *shape: int, **options: Any) -> Any:
         """Return the sparse matrix from the trees' outputs to the coefficients of one block."""
         raise NotImplementedError
+
+    @classmethod
+    def _waves(cls, shape: tuple[int, ...]) -> Waves:
+        """Return the frequencies and the directions of one block's atoms."""
+        raise NotImplementedError
+
+    def _described(self, what: str, direction: int) -> Array:
+        grid, values = self.grid, None
+        if what == "centres":
+            sizes = grid.sizes(direction)
+            middles = np.cumsum(sizes) - (sizes + 1) / 2
+            planes = np.broadcast_to(
+                grid.along(direction, middles.repeat(sizes)), (*self.planes, *self.dims)
+            )
+            values = np.broadcast_to(grid.along(direction, middles), grid.counts)
+        elif what == "wavenumbers":
+            planes = grid.tiled(lambda shape: self._waves(shape).wavenumbers[direction])
+        else:
+            planes = grid.tiled(lambda shape: self._waves(shape).directional)
+        return self._joined(planes, values)
+
+    def _joined(self, planes: Array, lowpass: Array | None) -> Array:
+        """Return the coefficients with these planes and low-pass values, by default zeros."""
+        xp, count = get_array_module(planes), self._lowpass_size()
+        if not count:
+            return planes.copy()
+        lowpass = xp.zeros(count, planes.dtype) if lowpass is None else lowpass
+        return xp.concatenate([lowpass.reshape(-1), planes.reshape(-1)])
 
     def _options(self) -> dict[str, Any]:
         """Return the constructor's arguments that are this frame's own."""
@@ -172,13 +202,13 @@ class BlockFrame(Frame):
                 np.ix_(*((run.start - s + np.arange(run.size)) % m for run, s, m in sides))
             ]
         suits = self.axes[-1] == len(self.dims) - 1 and set(shape) <= set(strips.SIDES)
-        if suits and (passes := self._passes(shape, **self._options())):
+        if suits and len(shape) > 1 and (passes := self._passes(shape, **self._options())):
             corners = grid.corners(region).reshape(-1, region[-1].blocks)
             return strips.Strips(passes, corners, grid.strides, window, dtype)
         return self._tiled(region, dtype, window)
 
     def _parts(self, dtype: Any, window: Array) -> list[frames.Part]:
-        key = dtype, window.size
+        key = dtype, window.size, window.flat[0] if window.size else 0
         if key not in self._plans:
             self._plans[key] = [self._part(each, dtype, window) for each in self.grid.regions()]
         return self._plans[key]
@@ -251,6 +281,48 @@ class BlockFrame(Frame):
             c = xp.moveaxis(c, axis - 1, lead + direction)
         return c
 
+    def from_subbands(self, bands: Array, like: Array | None = None) -> Array:
+        """Undo :meth:`subbands`.
+
+        Parameters
+        ----------
+        bands : numpy.ndarray
+            As from :meth:`subbands`. Values for subbands that an edge block lacks are ignored.
+        like : numpy.ndarray, optional
+            Coefficients that supply the pyramid's block means, which no subband holds. By default
+            those are zero. The other frames need none.
+
+        Returns
+        -------
+        numpy.ndarray
+            Of shape ``dimsd``.
+
+        Examples
+        --------
+        >>> from pylops_dadcf import RDADCF
+        >>> frame = RDADCF((10, 13), block=4, shift=1)
+        >>> c = frame @ np.random.default_rng(0).random((10, 13))
+        >>> np.array_equal(frame.from_subbands(frame.subbands(c)), c)
+        True
+        """
+        shape, lead = (*self.planes, *self.block, *self.grid.counts), len(self.planes)
+        if np.shape(bands) != shape:
+            raise ValueError(f"bands has shape {np.shape(bands)} but subbands gives {shape}")
+        c = bands if hasattr(bands, "ndim") else np.asarray(bands)
+        xp = get_array_module(c)
+        for direction in reversed(range(len(self.axes))):
+            (number, place), axis = (
+                self.grid.positions(direction),
+                self.axes[direction] - len(self.dims),
+            )
+            c = xp.moveaxis(c, lead + direction, axis - 1)
+            index = place * c.shape[axis] + number
+            c = c.reshape(*c.shape[: axis - 1], -1, *c.shape[c.ndim + axis + 1 :])
+            c = xp.take(c, xp.asarray(index), axis)
+        return self._joined(
+            c, None if like is None else self._coefficients(like)[: self._lowpass_size()]
+        )
+
     def atoms(self) -> Array:
         """Return the atoms of a whole block.
 
@@ -277,13 +349,17 @@ class BlockFrame(Frame):
         atoms = self._analyse(np.eye(size).reshape(*self.block, *self.block))
         return np.moveaxis(atoms, range(-2 * count, -count), range(-count, 0))
 
-    def penalty(self, sigma: float = 1.0) -> ProxOperator:
+    def penalty(self, sigma: float = 1.0, *, weights: ArrayLike | None = None) -> ProxOperator:
         """Return the sparsity penalty that suits these coefficients.
+
+        For a prior on images, see :class:`FrameSparsity`.
 
         Parameters
         ----------
         sigma : float, optional
             Weight of the penalty.
+        weights : numpy.ndarray, optional
+            One for each coefficient, as for :class:`FrameSparsity`. By default all are 1.
 
         Returns
         -------
@@ -297,7 +373,7 @@ class BlockFrame(Frame):
         >>> round(frame.penalty()(frame @ np.ones(64)), 6)
         8.0
         """
-        return L1(sigma=sigma)
+        return CoefficientL1(self, sigma) if weights is None else Weighted(self, sigma, weights)
 
 
 def block_factors(kind: type[BlockFrame], shape: tuple[int, ...], dtype: Any) -> Factors:
@@ -305,11 +381,24 @@ def block_factors(kind: type[BlockFrame], shape: tuple[int, ...], dtype: Any) ->
     return kind._factors(shape, dtype)
 
 
+@lru_cache(maxsize=64)
+def block_trees(kind: type[BlockFrame], shape: tuple[int, ...]) -> tuple[list[list[Array]], Array]:
+    """Return each tree's matrix for each axis, and the weights [plane, tree, *subband] that mix them.
+
+    This holds for the frames that mix only within a subband: the DCT and the dual trees.
+    """
+    trees = [[basis(n) for basis, n in zip(t, shape, strict=True)] for t in kind._bases(len(shape))]
+    mixing, area = kind._mixing(*shape).tocsr(), math.prod(shape)
+    starts = range(0, area * len(trees), area)
+    weights = [[mixing[i : i + area, j : j + area].diagonal() for j in starts] for i in starts]
+    return trees, np.reshape(weights, (len(trees), len(trees), *shape))
+
+
 def kernel_plan(frame: BlockFrame, dtype: Any) -> list[frames.Blocks]:
     """Return a frame's blocks, region by region, as tiles."""
     return [frame._tiled(region, dtype, _NO_WINDOW) for region in frame.grid.regions()]
 
 
-def kernel_parts(frame: BlockFrame, dtype: Any, window: Array = _NO_WINDOW) -> list[frames.Part]:
+def kernel_parts(frame: BlockFrame, dtype: Any, window: Array = _NO_WINDOW) -> list[Any]:
     """Return a frame's blocks, region by region, behind the window of the union that it is in."""
     return frame._parts(dtype, window)

@@ -46,7 +46,7 @@ Region = tuple[Run, ...]
 
 
 class Grid:
-    """A grid of blocks over two or three axes of an array; the other axes are a batch.
+    """A grid of blocks over one, two or three axes of an array; the other axes are a batch.
 
     Block corners lie at ``shift`` plus multiples of ``block``. Edge blocks are cut short, so the
     array falls into at most three regions along each axis, each with blocks of one shape. A
@@ -55,19 +55,18 @@ class Grid:
 
     def __init__(self, dims: Dims, block: Pair, axes: Pair, shift: Pair) -> None:
         self.dims = _checks.shape(dims)
-        if len(self.dims) < 2:
-            raise ValueError(
-                f"dims must have at least two axes, got {self.dims}; "
-                f"use (1, {self.dims[0]}) for a single row"
-            )
         count = _checks.axis_count(axes)
+        if len(self.dims) < min(count, 2):
+            raise ValueError(
+                f"dims must have at least two axes, got {self.dims}; for a signal, pass axes=-1"
+            )
         self.block = _checks.block_shape(block, count)
         self.axes = tuple(
             _checks.axis("axes", axis, len(self.dims))
             for axis in _checks.per_axis("axes", axes, count)
         )
         if len(set(self.axes)) < count:
-            raise ValueError(f"axes must be two different axes, or three, got {axes!r}")
+            raise ValueError(f"axes must be one, two or three different axes, got {axes!r}")
         # The default origin is a pair, whatever the axes.
         shifts = _checks.per_axis("shift", 0 if np.array_equal(shift, (0, 0)) else shift, count)
         self.shift = tuple(origin % side for origin, side in zip(shifts, self.block, strict=True))
@@ -81,12 +80,12 @@ class Grid:
         self.counts = tuple(counts)
         self.strides = tuple(math.prod(self.dims[axis + 1 :]) for axis in self.axes)
 
-    def refuse_volumes(self, owner: str) -> None:
-        """Raise if the grid has three axes, on behalf of an operator that has only two."""
-        if len(self.axes) > 2:
+    def require_two_axes(self, owner: str) -> None:
+        """Raise unless the grid has two axes, on behalf of an operator that has only two."""
+        if len(self.axes) != 2:
             raise ValueError(
                 f"{owner} is two-dimensional, got axes {self.axes}: give two axes, or use DADCF, "
-                "RDADCF or BlockDCT for volumes"
+                "RDADCF or BlockDCT for signals and volumes"
             )
 
     def regions(self) -> Iterator[Region]:
@@ -148,6 +147,19 @@ class Grid:
         shape = (*x.shape[: -len(region)], *(n for run in region for n in (run.blocks, run.size)))
         index = (..., *(run.pixels for run in region))
         return xp.moveaxis(x[index].reshape(shape), within, last)
+
+    def tiled(self, block_of: Callable[[tuple[int, ...]], Array]) -> Array:
+        """Repeat values (..., *block shape), which depend on that shape alone, over all blocks."""
+        batch = [size for axis, size in enumerate(self.dims) if axis not in self.axes]
+
+        def blocks(region: Region) -> Array:
+            values = block_of(tuple(run.size for run in region))
+            lead, shape = values.shape[: -len(region)], values.shape[-len(region) :]
+            counts = (*batch, *(run.blocks for run in region))
+            values = values.reshape(*lead, *[1] * len(counts), *shape)
+            return np.broadcast_to(values, (*lead, *counts, *shape))
+
+        return np.array(self.assemble(blocks), order="C")
 
     def assemble(self, blocks_of: Callable[[Region], Array]) -> Array:
         """Join the blocks of all regions into one array: the reverse of `cut`."""

@@ -5,6 +5,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 from pylops.utils.backend import get_array_module
 from pyproximal import L1, ProxOperator, VStack
 
@@ -13,11 +14,13 @@ from pylops_dadcf._kernels import frames
 from pylops_dadcf._kernels.compiling import aligned, source
 from pylops_dadcf.chunked import is_lazy
 from pylops_dadcf.operators._base import Frame, applied, on_parts
+from pylops_dadcf.operators._directions import Directions
 from pylops_dadcf.operators._frame import BlockFrame, kernel_parts
+from pylops_dadcf.operators._penalty import CoefficientL1, Weighted
 from pylops_dadcf.operators.dadcfpyramid import DADCFPyramid
 
 
-class Union(Frame):
+class Union(Frame, Directions):
     """One block frame on several grids, each behind a window. The squared windows sum to one."""
 
     def __init__(
@@ -58,7 +61,7 @@ class Union(Frame):
         """Window each block as it is loaded, or add it to the image as it is stored."""
         x, size = source(x), self.shape[0] // len(self.frames)
         out = aligned(self.shape[1 if adjoint else 0], x.dtype, zeros=adjoint)
-        window, work = np.broadcast_to(self._atom_window(), self.block), []
+        window, work = block_window(self), []
         for k, frame in enumerate(self.frames):
             start, stop = k * size, k * size + frame.shape[0]
             ends = (x[start:stop], out) if adjoint else (x, out[start:stop])
@@ -74,9 +77,16 @@ class Union(Frame):
     def _forward(self, x: Array) -> Array:
         if not is_lazy(x) and self._compiled(x):
             return on_parts(partial(self._in_kernels, False), x)
-        xp, length = get_array_module(x), self.dimsd[1]
-        parts = [applied(frame, self._windowed(frame, x)) for frame in self.frames]
-        return xp.stack([p if len(p) == length else xp.pad(p, (0, length - len(p))) for p in parts])
+        return self._stacked([applied(frame, self._windowed(frame, x)) for frame in self.frames])
+
+    def _described(self, what: str, direction: int) -> Array:
+        return self._stacked([frame._described(what, direction) for frame in self.frames])
+
+    def _stacked(self, parts: list[Array]) -> Array:
+        xp, length = get_array_module(parts[0]), self.dimsd[1]
+        return xp.stack(
+            [p if p.shape[0] == length else xp.pad(p, (0, length - len(p))) for p in parts]
+        )
 
     def _members(self, c: Array) -> list[tuple[BlockFrame, Array]]:
         return [(frame, c[k, : frame.dimsd[0]]) for k, frame in enumerate(self.frames)]
@@ -111,6 +121,40 @@ class Union(Frame):
         """
         return [frame.subbands(part) for frame, part in self._members(self._coefficients(c))]
 
+    def from_subbands(self, bands: Sequence[Array], like: Array | None = None) -> Array:
+        """Undo :meth:`subbands`.
+
+        Parameters
+        ----------
+        bands : list of numpy.ndarray
+            One array per grid.
+        like : numpy.ndarray, optional
+            As for :meth:`RDADCF.from_subbands`.
+
+        Returns
+        -------
+        numpy.ndarray
+            Of shape ``dimsd``.
+
+        Examples
+        --------
+        >>> from pylops_dadcf import BlockDCT, ShiftedFrame
+        >>> frame = ShiftedFrame(BlockDCT, (16, 16), shifts=2)
+        >>> frame.from_subbands(frame.subbands(frame @ np.ones((16, 16)))).shape
+        (2, 16, 16)
+        """
+        if len(bands) != len(self.frames):
+            raise ValueError(
+                f"bands has {len(bands)} arrays but the frame has {len(self.frames)} grids"
+            )
+        likes = (
+            [None] * len(bands)
+            if like is None
+            else [c for _, c in self._members(self._coefficients(like))]
+        )
+        triples = zip(self.frames, bands, likes, strict=True)
+        return self._stacked([frame.from_subbands(part, own) for frame, part, own in triples])
+
     def atoms(self) -> Array:
         """Return the atoms of a whole block, which all grids share.
 
@@ -128,13 +172,15 @@ class Union(Frame):
         """
         return self.frames[0].atoms() * self._atom_window()
 
-    def penalty(self, sigma: float = 1.0) -> ProxOperator:
+    def penalty(self, sigma: float = 1.0, *, weights: ArrayLike | None = None) -> ProxOperator:
         """Return the sum of the grids' penalties.
 
         Parameters
         ----------
         sigma : float, optional
             Weight of the penalty.
+        weights : numpy.ndarray, optional
+            One for each coefficient, as for :class:`FrameSparsity`. By default all are 1.
 
         Returns
         -------
@@ -144,10 +190,19 @@ class Union(Frame):
         Examples
         --------
         >>> from pylops_dadcf import RDADCF, ShiftedFrame
-        >>> type(ShiftedFrame(RDADCF, (16, 16)).penalty()).__name__
-        'L1'
+        >>> frame = ShiftedFrame(RDADCF, (16, 16))
+        >>> frame.penalty(weights=frame.directional())(np.ones(frame.shape[0])) < frame.shape[0]
+        True
         """
         each = [frame.penalty(sigma) for frame in self.frames]
-        if isinstance(each[0], L1):
-            return each[0]
+        paired = None if isinstance(each[0], L1) else 1
+        if weights is not None:
+            return Weighted(self, sigma, weights, paired)
+        if paired is None:
+            return CoefficientL1(self, sigma)
         return VStack(each, nn=[frame.shape[0] for frame in self.frames])
+
+
+def block_window(frame: BlockFrame | Union) -> Array:
+    """Return what multiplies a whole block before its transform."""
+    return np.broadcast_to(frame._atom_window() if isinstance(frame, Union) else 1.0, frame.block)

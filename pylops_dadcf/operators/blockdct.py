@@ -3,10 +3,12 @@
 import math
 from typing import Any
 
+import numpy as np
 from scipy import sparse
 
 from pylops_dadcf._checks import Array
 from pylops_dadcf.bases import dct_matrix
+from pylops_dadcf.operators._directions import Waves
 from pylops_dadcf.operators._frame import BlockFrame, documented, separable
 
 
@@ -14,22 +16,23 @@ from pylops_dadcf.operators._frame import BlockFrame, documented, separable
 class BlockDCT(BlockFrame):
     """Orthonormal DCT of each block.
 
-    Subband ``(kv, kh)`` of the block whose corner is ``(i, j)`` sits at ``[i + kv, j + kh]``.
-    Each atom mixes two mirrored orientations, which the directional frames keep apart.
+        Subband ``(kv, kh)`` of the block whose corner is ``(i, j)`` sits at ``[i + kv, j + kh]``.
+        Each atom mixes two mirrored orientations, which the directional frames keep apart.
 
-    Parameters
-    ----------
-    {grid}
-    {engine}
-    {pylops}
+        Parameters
+        ----------
+        {grid}
+        {engine}
+        {pylops}
 
-    Examples
-    --------
-    >>> import numpy as np
-    >>> from scipy.fft import dctn
-    >>> x = np.random.default_rng(0).random((16, 16))
-    >>> np.allclose((BlockDCT(x.shape) @ x)[:8, 8:], dctn(x[:8, 8:], norm="ortho"))
-    True
+        Examples
+        --------
+        >>> import numpy as np
+        >>> import numpy as np
+    from scipy.fft import dctn
+        >>> x = np.random.default_rng(0).random((16, 16))
+        >>> np.allclose((BlockDCT(x.shape) @ x)[:8, 8:], dctn(x[:8, 8:], norm="ortho"))
+        True
     """
 
     trees = (dct_matrix,)
@@ -40,6 +43,12 @@ class BlockDCT(BlockFrame):
 
     def _synthesise(self, coefficients: Array) -> Array:
         return separable(self.trees * len(self.axes), coefficients, adjoint=True)
+
+    @classmethod
+    def _waves(cls, shape: tuple[int, ...]) -> Waves:
+        index = np.indices(shape)
+        wavenumbers = index / (2 * np.reshape(shape, (-1, *[1] * len(shape))))
+        return Waves(wavenumbers, (index[0] > 0) & (len(shape) == 1))
 
     @classmethod
     def _mixing(cls, *shape: int, **options: Any) -> Any:

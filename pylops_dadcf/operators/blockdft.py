@@ -2,14 +2,18 @@
 
 from typing import Any
 
+import numpy as np
+from numpy.typing import ArrayLike
 from pylops.utils.backend import get_array_module
-from pyproximal import L21, ProxOperator
+from pyproximal import ProxOperator
 from scipy import sparse
 
 from pylops_dadcf._checks import Array
 from pylops_dadcf.bases import centred_fourier_matrix, dft_matrix
-from pylops_dadcf.operators._fourier import from_centred
+from pylops_dadcf.operators._directions import Waves
+from pylops_dadcf.operators._fourier import fourier_waves, from_centred
 from pylops_dadcf.operators._frame import BlockFrame, documented, separable
+from pylops_dadcf.operators._penalty import CoefficientL21, Weighted
 
 
 @documented
@@ -51,21 +55,28 @@ class BlockDFT(BlockFrame):
         ).real
 
     @classmethod
+    def _waves(cls, shape: tuple[int, ...]) -> Waves:
+        wavenumbers, directional = fourier_waves(shape)
+        return Waves.signed(np.stack([wavenumbers] * 2, 1), np.stack([directional] * 2))
+
+    @classmethod
     def _mixing(cls, *shape: int, **options: Any) -> Any:
         spectrum = from_centred(dft_matrix, *shape)
         return sparse.vstack([spectrum.real, spectrum.imag])
 
-    def penalty(self, sigma: float = 1.0) -> ProxOperator:
+    def penalty(self, sigma: float = 1.0, *, weights: ArrayLike | None = None) -> ProxOperator:
         """Return the sum of the complex moduli as a penalty.
 
         Parameters
         ----------
         sigma : float, optional
             Weight of the penalty.
+        weights : numpy.ndarray, optional
+            One for each coefficient, and the same in both planes. By default all are 1.
 
         Returns
         -------
-        pyproximal.L21
+        pyproximal.ProxOperator
             Over real and imaginary parts, for flat coefficients.
 
         Examples
@@ -74,4 +85,4 @@ class BlockDFT(BlockFrame):
         >>> BlockDFT((1, 1)).penalty()(np.array([3.0, 4.0]))
         5.0
         """
-        return L21(ndim=2, sigma=sigma)
+        return CoefficientL21(self, sigma) if weights is None else Weighted(self, sigma, weights, 0)

@@ -9,7 +9,8 @@ from scipy import sparse
 
 from pylops_dadcf._checks import Array
 from pylops_dadcf.bases import centred_fourier_matrix, hartley_matrix
-from pylops_dadcf.operators._fourier import from_centred
+from pylops_dadcf.operators._directions import Waves
+from pylops_dadcf.operators._fourier import fourier_waves, from_centred
 from pylops_dadcf.operators._frame import BlockFrame, documented, separable
 
 
@@ -64,6 +65,12 @@ class BlockDHT(BlockFrame):
 
     def _synthesise(self, coefficients: Array) -> Array:
         return separable([hartley_matrix] * 2, _pair_up(coefficients), adjoint=True)
+
+    @classmethod
+    def _waves(cls, shape: tuple[int, ...]) -> Waves:
+        wavenumbers, directional = fourier_waves(shape)
+        wavenumbers[1] *= np.where(wavenumbers[0] > 0, -1, 1)  # The first of a pair is mirrored.
+        return Waves.signed(wavenumbers, directional)
 
     @classmethod
     def _mixing(cls, *shape: int, **options: Any) -> Any:

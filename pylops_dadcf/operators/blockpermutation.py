@@ -49,7 +49,7 @@ class BlockPermutation(Invertible):
         name: str = "P",
     ) -> None:
         self.grid = grid = Grid(dims, block, axes, shift)
-        grid.refuse_volumes("BlockPermutation")
+        grid.require_two_axes("BlockPermutation")
         self.block, self.axes, self.shift = grid.block, grid.axes, grid.shift
         self.order = _checks.choice("order", order, ("C", "F"))
         super().__init__(grid.dims, (int(np.prod(grid.dims)),), dtype, name)

@@ -30,6 +30,7 @@ class DADCF(DualTreeFrame):
     .. math:: \frac{1}{M} \cos(\theta_{k_v, n_v} \pm \theta_{k_h, n_h}), \qquad
               \theta_{k, n} = \frac{\pi}{M} k \left(n + \frac{1}{2}\right).
 
+    With one of `axes`, the two planes are the cosines and the sines, each over :math:`\sqrt{2}`.
     The paper stops at two dimensions; three `axes` are this package's extension. The output then
     has shape ``(4, *dims)``, and the directional atoms are plane waves of four orientations.
 

@@ -26,6 +26,7 @@ class RDADCF(DualTreeFrame):
     is :math:`(c - s, c + s) / 2` where :math:`k_v, k_h \ge 2`, and :math:`(c, s) / \sqrt{2}`
     elsewhere.
 
+    With one of `axes`, the two planes are the cosines and the sines, each over :math:`\sqrt{2}`.
     The paper stops at two dimensions; three `axes` are this package's extension. The output then
     has shape ``(4, *dims)``, and the directional atoms are plane waves of four orientations.
 

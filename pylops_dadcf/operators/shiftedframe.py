@@ -63,7 +63,7 @@ class ShiftedFrame(Union):
     name : str, optional
         Name for :func:`pylops.utils.describe.describe`.
     **options
-        Passed to `frame_class`: ``axes`` (two or three), ``engine``, ``workers`` and ``dtype``.
+        Passed to `frame_class`: ``axes`` (one to three), ``engine``, ``workers`` and ``dtype``.
 
     Attributes
     ----------

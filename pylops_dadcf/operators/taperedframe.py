@@ -34,7 +34,7 @@ class TaperedFrame(Union):
     block : int or tuple of int, optional
         The block's side along each axis, which must be even.
     axes : tuple of int, optional
-        Two axes, or three of a volume. Other axes are a batch.
+        Two axes, three of a volume, or one of a signal. Other axes are a batch.
     name : str, optional
         Name for :func:`pylops.utils.describe.describe`.
     **options

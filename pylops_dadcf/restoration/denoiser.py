@@ -11,16 +11,17 @@ from pyproximal import ProxOperator
 
 from pylops_dadcf import _checks
 from pylops_dadcf._checks import Array, Dims
-from pylops_dadcf.noise.model import Channel, NoiseModel
-from pylops_dadcf.noise.whitening import stabilise, unstabilise
+from pylops_dadcf._inverse.layout import Layout
+from pylops_dadcf._inverse.progress import progress
+from pylops_dadcf._solvers.denoising import Denoising
+from pylops_dadcf.noise.likelihoods import check_counts
+from pylops_dadcf.noise.model import NoiseModel
 from pylops_dadcf.operators._frame import BlockFrame
 from pylops_dadcf.operators.rdadcf import RDADCF
-from pylops_dadcf.restoration import damage, recipes, shrinkage
-from pylops_dadcf.restoration.estimating import found_noise, given_noise
-from pylops_dadcf.restoration.filling import smooth_fill
+from pylops_dadcf.priors.frames import FrameShrinkage, Settings
+from pylops_dadcf.priors.phase import suited
+from pylops_dadcf.restoration.estimating import Sigma, noise_of
 from pylops_dadcf.restoration.forms import Request, as_floats
-from pylops_dadcf.restoration.layout import Layout
-from pylops_dadcf.restoration.priors import BlockShrinkage, Settings, suited
 
 
 class FrameDenoiser(ProxOperator):
@@ -41,7 +42,7 @@ class FrameDenoiser(ProxOperator):
     frame : {RDADCF, BlockDCT}, optional
         The class of the frame whose coefficients are shrunk.
     quick : bool, optional
-        Use fewer shifts, which takes less than half the time and suits iterations.
+        Use a smaller network, which takes a fifth of the time and suits iterations.
     workers : int, optional
         Most threads to use. The result does not depend on it.
 
@@ -77,7 +78,7 @@ class FrameDenoiser(ProxOperator):
     def __setstate__(self, state: dict[str, Any]) -> None:
         self.__dict__.update(state)
         if "_recipe" in state:  # Version 0.1.0 stored the constants themselves.
-            self.quick = self.__dict__.pop("_recipe")[0].shifts[0] < 8
+            self.quick = self.__dict__.pop("_recipe")[0][0][0] < 8
 
     def __call__(self, x: Array, tau: float | None = None) -> Any:
         """Denoise `x`. Without `tau`, return the prior's value, which is unknown and taken as 0."""
@@ -97,36 +98,31 @@ class FrameDenoiser(ProxOperator):
         if x.shape not in (self.dims, (math.prod(self.dims),)):
             raise ValueError(f"x has shape {x.shape} but the denoiser needs {self.dims}")
         layout, parts = Layout(self.dims, self.channel_axis), 1 + (x.dtype.kind == "c")
-        recipe = recipes.QUICK if self.quick else recipes.BEST
-        prior = suited(BlockShrinkage(Settings(self.frame, self.workers), recipe, parts), parts)
+        settings, kind = Settings(self.frame, self.workers), "quick" if self.quick else "best"
+        prior = suited(FrameShrinkage(settings, kind, parts), parts)
         clean = prior(layout.split(x.reshape(self.dims)), level / math.sqrt(parts))
         return layout.join(clean, parts > 1).reshape(x.shape)
 
 
-def _denoised(prior: BlockShrinkage, image: Array, valid: Array, model: NoiseModel) -> Array:
-    """Even the noise out, shrink, and go back."""
-    noisy = [number for number, sigma in enumerate(model.sigma) if sigma]
-    if not noisy:
-        return image.copy()
-    sound = np.stack([valid[k] & ~damage.wild(image[k], valid[k], model.sigma[k]) for k in noisy])
-    even, channels = smooth_fill(image[noisy], sound), []
-    for values, number in zip(even, noisy, strict=True):
-        # Noise below the rounding of the values is that rounding.
-        rounding = float(np.finfo(image.dtype).eps * max(values.max(), -values.min())) / 2
-        channel = model.channels[number]
-        channels.append(channel if channel.sigma > rounding else Channel(rounding))
-        values[...] = stabilise(values, channels[-1])
-    even = suited(prior._replace(model=model), prior.parts)(even, 1.0)
-    result = image.copy()
-    for number, clean, channel, where in zip(noisy, even, channels, sound, strict=True):
-        np.copyto(result[number], unstabilise(clean, channel), where=where)
-    return result
+def _denoised(
+    method: Denoising,
+    show: bool,
+    image: Array,
+    valid: Array,
+    model: NoiseModel,
+    origin: Sequence[int],
+) -> Array:
+    check_counts("image", image, method.likelihood)
+    stages = method.prior.stages(np.count_nonzero(model.sigma), image.ndim - 1)
+    with progress(show, "denoise", stages) as bar:
+        return method(image, valid, model, origin, bar.update)
 
 
 def denoise(
     image: ArrayLike,
-    sigma: float | Sequence[float] | NoiseModel | None = None,
+    sigma: Sigma = None,
     *,
+    likelihood: str | None = None,
     mask: ArrayLike | None = None,
     channel_axis: int | None = None,
     preserve_range: bool = False,
@@ -141,9 +137,15 @@ def denoise(
     image : numpy.ndarray, dask.array.Array or xarray.DataArray
         Two or three spatial axes, and perhaps one of channels. Floats may be complex, and of any
         scale and sign. The result is lazy, labelled or masked if the image is.
-    sigma : float, sequence of float or NoiseModel, optional
+    sigma : float, sequence of float, numpy.ndarray or NoiseModel, optional
         The standard deviation of white noise, on the scale of the float image; one for each
-        channel; or a model. By default :func:`estimate_noise` finds one.
+        channel; a map, which has as many axes as the image and broadcasts to it; or a model. By
+        default :func:`estimate_noise` finds one.
+    likelihood : {"gaussian", "poisson", "rician", "robust"}, optional
+        What is known of the noise. ``"gaussian"`` does not follow the signal. ``"poisson"`` is for
+        counts on any gain. ``"rician"`` is for magnitude MRI, whose bias is removed; `sigma` is
+        then that of each complex part. ``"robust"`` also removes impulses and erratic traces. By
+        default the dependence on the signal is estimated, and outliers are kept.
     mask : numpy.ndarray, optional
         Nonzero where pixels are invalid, in the image's shape with or without the channels. They
         may be NaN, never affect the others, and come back as they were.
@@ -161,7 +163,18 @@ def denoise(
     Returns
     -------
     numpy.ndarray or dask.array.Array
-        Single precision for such input, and otherwise double. It is not clipped.
+        Single precision for such input, and otherwise double. It is not clipped. No-data values
+        (one exact value that repeats, far from all others) and areas of exact zeros are kept.
+
+    Warns
+    -----
+    UserWarning
+        If outliers are kept because no `likelihood` was given.
+
+    Notes
+    -----
+    A chain of small fitted networks gives each frame coefficient a gain from 0 to 1, from the
+    magnitudes of the coefficients around it. See :doc:`/fitting`.
 
     Examples
     --------
@@ -172,9 +185,10 @@ def denoise(
     """
     settings = Settings.of(frame, workers)
     request = Request(image, mask, channel_axis, preserve_range)
-    model, parts = given_noise(sigma, request) or found_noise(request), request.form.parts
+    model, parts = noise_of(request, sigma, likelihood), request.form.parts
     settings, show = (settings.alone(), False) if request.lazy else (settings, show)
-    prior = BlockShrinkage(settings, recipes.BEST, parts, show=show)
-    axes = len(request.layout.axes)
-    reach = shrinkage.reach(recipes.BEST[axes], axes)
-    return request.result(partial(_denoised, prior), model, reach + 20 * (parts - 1))
+    method = Denoising(FrameShrinkage(settings, "best", parts), likelihood)
+    channels, *space = request.layout.shape(parts > 1)
+    return request.result(
+        partial(_denoised, method, show), model, method.reach(channels, len(space))
+    )

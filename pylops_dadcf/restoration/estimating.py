@@ -1,7 +1,8 @@
 """Finding an image's noise, or taking the user's word for it."""
 
 import math
-import warnings
+from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -9,16 +10,48 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pylops_dadcf import _checks
+from pylops_dadcf._checks import Array
+from pylops_dadcf._inverse.filling import smooth_fill
+from pylops_dadcf._inverse.result import warn
+from pylops_dadcf._inverse.vectors import norm
+from pylops_dadcf.noise import blanks, outliers
 from pylops_dadcf.noise.estimation import fit_model
-from pylops_dadcf.noise.model import NoiseModel, white_model
+from pylops_dadcf.noise.likelihoods import check_counts, checked_likelihood
+from pylops_dadcf.noise.model import Level, NoiseModel, white_model
 from pylops_dadcf.noise.sample import sample_lines
-from pylops_dadcf.restoration.forms import Request
+from pylops_dadcf.restoration.forms import Request, unlabelled
+
+Sigma = float | Sequence[float] | Array | NoiseModel | None
 
 
-def given_noise(sigma: Any, request: Request) -> NoiseModel | None:
+def checked_map(sigma: Any, dims: tuple[int, ...], name: str = "the image") -> Array:
+    """Return a map of standard deviations that broadcasts to `dims`."""
+    values = _checks.finite("sigma", _checks.numeric("sigma", sigma))
+    if values.dtype.kind == "c":
+        raise TypeError(f"sigma must be real, got dtype {values.dtype}")
+    if values.ndim != len(dims) or any(
+        n not in (1, m) for n, m in zip(values.shape, dims, strict=True)
+    ):
+        raise ValueError(
+            f"sigma has shape {values.shape} but {name} has {dims}: a map needs as many axes, each "
+            "of the same length or of length 1"
+        )
+    if (values < 0).any():
+        raise ValueError(f"sigma must not be negative, got values down to {values.min():g}")
+    return values.astype(_checks.float_type(values.dtype), copy=False)
+
+
+def _mapped(sigma: Any, request: Request) -> NoiseModel:
+    (channels, *space), parts = request.layout.shape(), request.form.parts
+    maps = request.layout.split(checked_map(unlabelled(sigma, request.given), request.layout.dims))
+    sigmas = [norm(each) / math.sqrt(each.size) for each in maps]
+    values = [np.square(x / (s or 1), dtype=np.float32) for x, s in zip(maps, sigmas, strict=True)]
+    level = Level(tuple(space), tuple(map(np.arange, maps.shape[1:])), np.array(values))
+    return white_model((np.resize(sigmas, channels * parts) / math.sqrt(parts)).tolist(), level)
+
+
+def _given(sigma: Any, request: Request) -> NoiseModel:
     """Return the model that a `sigma` argument stands for."""
-    if sigma is None:
-        return None
     (channels, *space), parts = request.layout.shape(), request.form.parts
     if isinstance(sigma, NoiseModel):
         if len(sigma.channels) != channels * parts:
@@ -26,45 +59,114 @@ def given_noise(sigma: Any, request: Request) -> NoiseModel | None:
                 f"sigma is a model of {len(sigma.channels)} channels but the image has "
                 f"{channels * parts}"
             )
-        if any(each.smooth and len(each.widths) != len(space) for each in sigma.spectra):
+        if any(each.axes() not in (0, len(space)) for each in sigma.spectra):
             raise ValueError(
                 f"sigma is a model for other than the image's {len(space)} spatial axes"
             )
-        model = sigma
-    else:
-        if np.ndim(sigma) and np.shape(sigma) != (channels,):
-            raise ValueError(
-                f"sigma must be one number or one for each of {channels} channels, got {sigma!r}"
-            )
-        levels = list(sigma) if np.ndim(sigma) else [sigma] * channels
-        levels = [_checks.nonnegative("sigma", level) / math.sqrt(parts) for level in levels]
-        model = white_model(levels * parts)
-    if request.scaled and max(model.sigma) >= 1:
-        warnings.warn(
-            f"sigma is {max(model.sigma):g} but integers are scaled to at most 1: for a sigma in "
-            "counts, pass preserve_range=True",
-            stacklevel=3,
+        fits = sigma.level is None or sigma.level.shape == tuple(space)
+        return sigma if fits else replace(sigma, level=None)
+    if np.ndim(sigma) > 1:
+        return _mapped(sigma, request)
+    if np.ndim(sigma) and np.shape(sigma) != (channels,):
+        raise ValueError(
+            f"sigma must be one number, one for each of {channels} channels, or a map with the "
+            f"image's {len(request.layout.dims)} axes, got shape {np.shape(sigma)}"
         )
+    levels = list(sigma) if np.ndim(sigma) else [sigma] * channels
+    levels = [_checks.nonnegative("sigma", level) / math.sqrt(parts) for level in levels]
+    return white_model(levels * parts)
+
+
+def _warn_of_outliers(sample: Array, valid: Array, model: NoiseModel) -> NoiseModel:
+    """Warn where outliers hold more energy than all the noise that will be removed."""
+    peak = 1.0 if model.level is None else float(model.level.values.max())
+    for values, where, channel in zip(sample, valid, model.channels, strict=True):
+        if channel.sigma:
+            where = where & ~blanks.no_data(values, where, channel.sigma)
+            with np.errstate(over="ignore"):
+                units = np.where(where, (values - channel.signal) / channel.sigma, 0).clip(
+                    -1e15, 1e15
+                )
+            units = smooth_fill(units[None], where[None])[0].astype(np.float32)
+            slope = channel.gain / channel.sigma
+            # Bernstein's bound on the tail of counts is wider than a Gaussian's by a few photons.
+            sigma = (
+                np.sqrt(peak * np.maximum(1 + slope * units, 1)) + abs(slope)
+                if slope
+                else peak**0.5
+            )
+            marks = outliers.impulses(units, sigma, 5.0) | outliers.erratic_traces(units, peak**0.5)
+            heights = (
+                outliers.departures(units, int(np.argmax(units.shape))) if marks.any() else units
+            )
+            if norm(heights[marks]) ** 2 > units.size / 2:
+                warn(
+                    f"{marks.mean():.2%} of the samples stand out from their neighbours, and are "
+                    'kept: pass likelihood="robust" if they are impulses or erratic traces, or '
+                    'likelihood="gaussian" if they are signal',
+                    UserWarning,
+                )
+                break
     return model
 
 
-def found_noise(request: Request) -> Any:
-    """Return the model that the image shows, delayed for Dask."""
-    return request.study(partial(fit_model, parts=request.form.parts), sample_lines)
+def _found(
+    request: tuple[tuple[int, ...], int], likelihood: str | None, sample: Array, valid: Array
+) -> NoiseModel:
+    check_counts("image", sample, likelihood)
+    if likelihood == "robust":
+        valid = valid.copy()
+        for values, where in zip(sample, valid, strict=True):
+            suspect = outliers.suspects(values, 0.0, 4.0)[1]
+            where &= ~outliers.erratic_traces(values) & ~suspect
+    return fit_model(sample, valid, *request, likelihood)
+
+
+def _checked(found: Any, sample: Array, valid: Array) -> NoiseModel:
+    return _warn_of_outliers(sample, valid, found(sample, valid))
+
+
+def noise_of(request: Request, sigma: Any, likelihood: str | None, warns: bool = True) -> Any:
+    """Return the model that `sigma` stands for, or the one that the image shows, delayed for Dask.
+
+    If it `warns`, then of outliers that no likelihood accounts for.
+    """
+    likelihood, parts = checked_likelihood(likelihood, rician=True), request.form.parts
+    check_counts("image", np.empty(0, request.dtype), likelihood)
+    warns &= likelihood is None
+    if sigma is None:
+        found = partial(_found, (request.layout.shape()[1:], parts), likelihood)
+        return request.study(partial(_checked, found) if warns else found, sample_lines)
+    if likelihood == "poisson" and not isinstance(sigma, NoiseModel):
+        raise ValueError('with likelihood="poisson" the counts set the noise: leave sigma out')
+    model = _given(sigma, request)
+    if request.scaled and max(model.sigma) >= 1:
+        warn(
+            f"sigma is {max(model.sigma):g} but integers are scaled to at most 1: for a sigma in "
+            "counts, pass preserve_range=True",
+            UserWarning,
+        )
+    # Looking for outliers is not worth a second read of a Dask array.
+    return (
+        request.study(_warn_of_outliers, sample_lines, model)
+        if warns and not request.lazy
+        else model
+    )
 
 
 def estimate_noise(
     image: ArrayLike,
     *,
+    likelihood: str | None = None,
     mask: ArrayLike | None = None,
     channel_axis: int | None = None,
     preserve_range: bool = False,
 ) -> NoiseModel:
-    """Find the noise in an image or a volume: its level, its growth with the signal, its spectrum.
+    """Find the noise in an image or a volume: its level at each place and signal, its spectrum.
 
     Parameters
     ----------
-    image, mask, channel_axis, preserve_range
+    image, likelihood, mask, channel_axis, preserve_range
         As for :func:`denoise`. A Dask array is read at once.
 
     Returns
@@ -74,10 +176,10 @@ def estimate_noise(
 
     Notes
     -----
-    It reads a fixed number of blocks of side 8, whatever the image's size, and measures the
-    calmest. Blank, painted and clipped blocks are passed over. Noise is taken as white and even
-    unless the blocks prove otherwise. Fine, even texture that covers a whole clean picture looks
-    just like correlated noise, and can be taken for it.
+    A small fitted network (see :doc:`/fitting`) reads at most 64 x 64 blocks of side 16, whatever
+    the image's size; in a volume, those of a few slices. Pictures with a side under 16 are taken
+    to have white, even noise. Fine, even texture that covers a whole clean picture looks just like
+    correlated noise, and can be taken for it.
 
     Examples
     --------
@@ -87,5 +189,5 @@ def estimate_noise(
     (0.1, 0.0)
     """
     request = Request(image, mask, channel_axis, preserve_range)
-    model = found_noise(request)
-    return model.compute() if request.lazy else model
+    model = noise_of(request, None, likelihood, warns=False)
+    return model if isinstance(model, NoiseModel) else model.compute()

@@ -15,9 +15,9 @@ from skimage.util import img_as_float64
 
 from pylops_dadcf import _checks
 from pylops_dadcf._checks import Array
+from pylops_dadcf._inverse.layout import Layout
 from pylops_dadcf.chunked import example_of, gathering, is_lazy, measured
 from pylops_dadcf.chunked.halos import map_with_halo
-from pylops_dadcf.restoration.layout import Layout
 
 #: Cuts and halos are multiples of the largest block, so each chunk has the whole image's grids.
 #: Chunks smaller than the second number would be mostly halo. Both go by the number of axes.
@@ -37,9 +37,15 @@ def _result_type(dtype: Any) -> np.dtype[Any]:
     return np.result_type(real, np.complex64) if np.dtype(dtype).kind == "c" else real
 
 
-def _unlabelled(array: Any) -> Any:
-    labelled = isinstance(array, getattr(sys.modules.get("xarray"), "DataArray", ()))
-    array = array.data if labelled else array
+def _is_labelled(array: Any) -> bool:
+    return isinstance(array, getattr(sys.modules.get("xarray"), "DataArray", ()))
+
+
+def unlabelled(array: Any, like: Any = None) -> Any:
+    """Return a NumPy or a Dask array. Named axes are put in the order that `like` has them in."""
+    if _is_labelled(array) and _is_labelled(like) and set(array.dims) <= set(like.dims):
+        array = array.transpose(*(name for name in like.dims if name in array.dims))
+    array = array.data if _is_labelled(array) else array
     return measured(array) if is_lazy(array) else np.asanyarray(array)
 
 
@@ -94,8 +100,10 @@ def _studied(form: Form, study: Callable[..., Any], pieces: list[Any], *more: An
     return study(*form.read(*pieces), *more)
 
 
-def _worked(form: Form, work: Callable[..., Array], fills: bool, *pieces: Any, whole: Any) -> Array:
-    image = work(*form.read(*pieces), whole)
+def _worked(
+    form: Form, work: Callable[..., Array], fills: bool, *pieces: Any, whole: Any, origin: Any
+) -> Array:
+    image = work(*form.read(*pieces), whole, [origin[axis] for axis in form.layout.axes])
     return form.layout.join(image, form.parts > 1) if fills else form.write(image, *pieces)
 
 
@@ -103,16 +111,14 @@ class Request:
     """A user's image and mask, checked."""
 
     def __init__(self, image: Any, mask: Any, channel_axis: Any, preserve_range: Any) -> None:
-        self.given, array = image, _unlabelled(image)
+        self.given, array = image, unlabelled(image)
         if not isinstance(preserve_range, bool | np.bool_):
             raise TypeError(f"preserve_range must be True or False, got {preserve_range!r}")
         self.layout, self.dtype = Layout.of(array.shape, channel_axis), _result_type(array.dtype)
         self.form = Form(self.layout, bool(preserve_range), 1 + (self.dtype.kind == "c"))
         self.lazy, self.arrays = is_lazy(array), [array]
         if mask is not None:
-            if hasattr(mask, "dims") and set(mask.dims) <= set(getattr(image, "dims", ())):
-                mask = mask.transpose(*(name for name in image.dims if name in mask.dims))
-            mask = _spread(_unlabelled(mask), self.layout)
+            mask = _spread(unlabelled(mask, image), self.layout)
             if self.lazy:
                 mask = sys.modules["dask.array"].asanyarray(mask).rechunk(array.chunks)
             self.arrays.append(mask.compute() if is_lazy(mask) and not self.lazy else mask)
@@ -145,9 +151,9 @@ class Request:
         return gathering.later(study, [gathering.take_later(a, wanted) for a in self.arrays], *more)
 
     def result(self, work: Callable[..., Array], whole: Any, halo: int, fills: bool = False) -> Any:
-        """Return ``work(image, valid, whole)`` in the user's form, chunk by chunk for Dask.
+        """Return ``work(image, valid, whole, origin)`` in the user's form, by chunks for Dask.
 
-        Invalid pixels come back as they were, unless the work `fills` them.
+        `origin` is where the chunk starts in the whole image. Invalid pixels come back as they were, unless the work `fills` them.
         """
         function, array = partial(_worked, self.form, work, fills), self.arrays[0]
         if self.lazy:
@@ -160,6 +166,5 @@ class Request:
             options: dict[str, Any] = {"halo": halo, "grid": grid, "least": least, "meta": meta}
             result = map_with_halo(function, self.arrays, whole, axes=axes, **options)
         else:
-            result = function(*self.arrays, whole=whole)
-        labelled = isinstance(self.given, getattr(sys.modules.get("xarray"), "DataArray", ()))
-        return self.given.copy(data=result) if labelled else result
+            result = function(*self.arrays, whole=whole, origin=[0] * array.ndim)
+        return self.given.copy(data=result) if _is_labelled(self.given) else result

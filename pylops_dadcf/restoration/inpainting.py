@@ -1,67 +1,66 @@
 """Filling in missing pixels."""
 
 from collections import deque
-from collections.abc import Iterator
-from functools import partial
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from pylops_dadcf import _checks
 from pylops_dadcf._checks import Array
-from pylops_dadcf._inverse.progress import counted
-from pylops_dadcf._inverse.vectors import contrast, typical
+from pylops_dadcf._inverse.filling import centred
+from pylops_dadcf._inverse.progress import progress
+from pylops_dadcf._inverse.vectors import contrast
+from pylops_dadcf._solvers import solving
+from pylops_dadcf._solvers.admm import Context
+from pylops_dadcf._solvers.candidates import default_candidates
+from pylops_dadcf._solvers.posing import detail, with_gaps
+from pylops_dadcf._solvers.problem import Choice, Problem
+from pylops_dadcf._solvers.weighting import Noise
+from pylops_dadcf._solvers.windows import best_window, window_lines
 from pylops_dadcf.operators._frame import BlockFrame
 from pylops_dadcf.operators.rdadcf import RDADCF
-from pylops_dadcf.restoration import holdout
-from pylops_dadcf.restoration.blending import start_over
-from pylops_dadcf.restoration.data_steps import Pixels
-from pylops_dadcf.restoration.filling import centred, smooth_fill
+from pylops_dadcf.priors.frames import Settings
 from pylops_dadcf.restoration.forms import Request
-from pylops_dadcf.restoration.priors import AS_IT_IS, Settings, candidates
-from pylops_dadcf.restoration.rehearsal import Plan, member, rehearse
-from pylops_dadcf.restoration.windows import Window, best_window, window_lines
+
+#: The choice, and the means and the unit of the image that it was made for.
+_Plan = tuple[Choice, Array, float]
 
 
-def plan_filling(settings: Settings, parts: int, sigma: float, sample: Array, known: Array) -> Plan:
-    """Choose the priors on the windows of a sample, with gaps like its own."""
-    means, image = centred(sample, known)
-    unit = contrast(image, axes := range(1, image.ndim)) or typical(image)
+class _Filling(NamedTuple):
+    settings: Settings
+    parts: int
+    space: tuple[int, ...]
+    lazy: bool
+    tick: Callable[[], object]
 
-    def merit(where: Window) -> float:
-        return contrast(image[where], axes) * known[where].var()
+    def _problem(self, image: Array, known: Array) -> Problem:
+        noise = Noise(known, "gaussian", 0.0, True, np.ones((), np.float32), spiky=False)
+        candidates = default_candidates(self.settings, self.space, self.parts)
+        return with_gaps(image.astype(np.float32), noise, candidates, Context(1.0, None, self.tick))
 
-    where = best_window(image.shape, merit)
-    image, known = image[where] / (unit or 1.0), known[where]
-    priors, aside = candidates(settings, image.shape[1:], parts), holdout.like_the_gaps(known)
-    noise = sigma / (unit or 1.0)
-    if not unit or not aside.any():
-        return Plan([member(priors[0], noise)], means, unit)
-    start = smooth_fill(image, known & ~aside)
-    members, error = rehearse(Pixels(image, known), aside[known], start, [*priors, AS_IT_IS], noise)
-    return Plan(members, means, unit, error, int(np.count_nonzero(aside)))
+    def plan(self, sample: Array, known: Array) -> _Plan:
+        """Choose the priors on the window of a sample that has most detail and gaps."""
+        means, image = centred(sample, known)
+        unit, axes = detail(image), range(1, image.ndim)
+        where = best_window(image.shape, lambda w: contrast(image[w], axes) * known[w].var())
+        return solving.choose(self._problem(image[where] / unit, known[where]))[1], means, unit
 
-
-def fillings(image: Array, known: Array, plan: Plan, rounds: int | None = None) -> Iterator[Array]:
-    """Yield the whole image after each round."""
-    start = smooth_fill(image - plan.means, known)
-    unit = plan.unit or typical(start) or 1.0
-    start /= unit
-    for blend in start_over(Pixels(start, known), plan.members, start, rounds):
-        yield plan.means + unit * blend()
-
-
-def _filled(lazy: bool, show: bool, image: Array, known: Array, plan: Plan) -> Array:
-    if known.all():
-        return image.copy()
-    if not known.any():
-        raise ValueError(
-            "a hole covers a whole chunk and its halo: raise halo, or the chunks' size"
-            if lazy
-            else "the mask covers every pixel, so there is nothing to fill in from"
-        )
-    (filled,) = deque(counted(fillings(image, known, plan), show, "inpaint"), 1)
-    return np.where(known, image, filled)
+    def filled(self, image: Array, known: Array, plan: _Plan, _: Sequence[int]) -> Array:
+        """Fill an image or a chunk."""
+        if known.all():
+            return image.copy()
+        if not known.any():
+            raise ValueError(
+                "a hole covers a whole chunk and its halo: raise halo, or the chunks' size"
+                if self.lazy
+                else "the mask covers every pixel, so there is nothing to fill in from"
+            )
+        choice, means, unit = plan
+        problem = self._problem(np.where(known, image - means, 0) / unit, known)
+        (last,) = deque(solving.iterate(problem, choice, None), 1)
+        return np.where(known, image, means + unit * last.image().astype(image.dtype))
 
 
 def inpaint(
@@ -98,9 +97,8 @@ def inpaint(
 
     Notes
     -----
-    Known pixels are set aside in the pattern of the missing ones, in a window of bounded size. They
-    choose a blend of block shrinkage, total variation, tapered shrinkage and plain interpolation,
-    and the taper's size.
+    This is :func:`restore` for known pixels without noise. Some are held out in the pattern of the
+    missing ones, in a window of bounded size, and choose among its priors and smooth interpolation.
 
     Examples
     --------
@@ -116,5 +114,10 @@ def inpaint(
     if not request.masked:
         raise TypeError("inpaint needs a mask, or a masked array, to know what is missing")
     settings, show = (settings.alone(), False) if request.lazy else (settings, show)
-    plan = request.study(partial(plan_filling, settings, request.form.parts, 0.0), window_lines)
-    return request.result(partial(_filled, request.lazy, show), plan, halo, fills=True)
+    with progress(show, "inpaint", None) as bar:
+        method = _Filling(
+            settings, request.form.parts, request.layout.shape()[1:], request.lazy, bar.update
+        )
+        return request.result(
+            method.filled, request.study(method.plan, window_lines), halo, fills=True
+        )

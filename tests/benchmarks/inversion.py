@@ -7,9 +7,9 @@ import numpy as np
 import pyproximal
 from measuring import noisy, race, row, table
 from problems import OPERATORS, counted, problem, scene, tuned_tv
+from pylops_dadcf.restoration.priors import TotalVariation
 
 import pylops_dadcf as dadcf
-from pylops_dadcf.restoration.priors import TotalVariation
 
 PICTURES = ("astronaut", "coins", "shepp_logan_phantom", "chelsea", "brick", "camera", "coffee")
 NOISES = (0.002, 0.01, 0.04, 0.1, 0.25)

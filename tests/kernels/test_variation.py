@@ -3,10 +3,9 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from pylops_dadcf.restoration.priors import TotalVariation
 from samples import photograph, random
 from skimage.restoration import denoise_tv_chambolle
-
-from pylops_dadcf.restoration.priors import TotalVariation
 
 
 def twin(noisy, steps=20, tau=0.1):

@@ -2,14 +2,14 @@ import numpy as np
 import pylops
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
+from pylops_dadcf.restoration.message_passing import scrambles
+from pylops_dadcf.restoration.posing import Posed
 from samples import photograph, psnr, random
 
 import pylops_dadcf as dadcf
 from pylops_dadcf import recover, restore
+from pylops_dadcf._inverse.layout import Layout
 from pylops_dadcf._inverse.measurement import Measurement
-from pylops_dadcf.restoration.layout import Layout
-from pylops_dadcf.restoration.message_passing import scrambles
-from pylops_dadcf.restoration.posing import Posed
 
 X = photograph()
 FRAME = dadcf.RDADCF(X.shape)

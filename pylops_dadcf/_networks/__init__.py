@@ -1,0 +1,1 @@
+"""The forward passes of the fitted networks, and their weights. `training` fits them."""

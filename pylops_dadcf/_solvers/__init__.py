@@ -1,0 +1,1 @@
+"""The data fidelity, the solvers, validation and diagnostics, on plain float arrays."""

@@ -1,0 +1,129 @@
+"""The data fidelity, and its proximal step. Every likelihood is one weighted least squares:
+
+    f(x) = sum(weights * (whiten(damp(valid * (data - A x))))**2) / 2
+
+Both filters are symmetric. Weights are zero for invalid data, outliers and those that are held out.
+"""
+
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+from scipy import fft
+
+from pylops_dadcf._checks import Array
+from pylops_dadcf._inverse.linear import Linear, conjugate_gradient, filtered
+from pylops_dadcf._solvers.models import Model, Step
+from pylops_dadcf.noise.model import Spectrum
+
+#: Conjugate gradients stop when their residual has fallen by this factor. Steps that lag far behind
+#: it make ADMM swing, so they may take spare ones: many, unless they apply a user's operator.
+_TOLERANCE = 0.05
+#: This is added to the preconditioner's spectrum. Without it, steps stray into what the operator
+#: hardly sees at its borders, and leave spots there that any but a convex prior takes for signal.
+_DAMPING = {False: 0.15, True: 0.005}
+#: No frequency's noise counts as less than this share of the mean. The estimate can take blurred
+#: detail for noise, and a deeper floor would then amplify what noise there is.
+_FLOOR = 0.01
+#: The spread of log power from which noise counts as coloured. Neighbours then correlate by 0.2.
+_COLOURED = 0.4
+
+
+class Whitening(NamedTuple):
+    """The filter that whitens noise of a spectrum on the data's grid, with mirrored edges."""
+
+    spectrum: Spectrum
+    gains: Array
+
+    @classmethod
+    def of(cls, spectrum: Spectrum, like: Array) -> "Whitening":
+        """Return the filter for data `like` these. It keeps the noise's variance."""
+        power = spectrum.subbands(like.shape[1:]) / spectrum.white
+        return cls(spectrum, ((power + _FLOOR) ** -0.5).astype(like.dtype))
+
+    @staticmethod
+    def pays(spectrum: Spectrum) -> bool:
+        """Tell whether noise is coloured enough for the filter to be worth its slower steps."""
+        return (
+            bool(spectrum.axes())
+            and float(np.log(spectrum.on_grid() / spectrum.white + _FLOOR).std()) > _COLOURED
+        )
+
+    def __call__(self, values: Array) -> Array:
+        """Filter data (channel, *grid)."""
+        axes = range(1, values.ndim)
+        return fft.idctn(self.gains * fft.dctn(values, axes=axes), axes=axes, overwrite_x=True)
+
+    def power(self, space: tuple[int, ...]) -> Array:
+        """Return the squared gains on the grid of a real FFT."""
+        frequencies = [*map(fft.fftfreq, space[:-1]), fft.rfftfreq(space[-1])]
+        return 1 / (self.spectrum.at(frequencies) / self.spectrum.white + _FLOOR)
+
+
+class Fidelity(NamedTuple):
+    """Data (channel, *grid), their model, and the weights of their misfit."""
+
+    model: Model
+    data: Array
+    #: One over the relative variance.
+    weights: Array
+    whiten: Whitening | None = None
+    #: Scales down a component that would swamp the others.
+    damp: Linear | None = None
+    #: Which data may enter the filters; None for all.
+    valid: Array | None = None
+
+    def _filters(self) -> list[Linear]:
+        filters: list[Linear] = [each for each in (self.damp, self.whiten) if each is not None]
+        return filters if self.valid is None or not filters else [self.valid.__mul__, *filters]
+
+    def whitened(self, residual: Array) -> Array:
+        """Return a residual as the weights apply to it."""
+        for each in self._filters():
+            residual = each(residual)
+        return residual
+
+    def errors(self, image: Array) -> Array:
+        """Return the residual of an image, whitened and weighted."""
+        return self.whitened(self.data - self.model.forward(image)) * np.sqrt(self.weights)
+
+    def without(self, held_out: Array) -> "Fidelity":
+        """Return the fidelity to the other data."""
+        return self._replace(weights=self.weights * ~held_out)
+
+    def _pulled_back(self, residual: Array) -> Array:
+        residual = self.whitened(residual) * self.weights
+        for each in reversed(self._filters()):
+            residual = each(residual)
+        return self.model.adjoint(residual)
+
+    def _gram(self, space: tuple[int, ...]) -> Array | None:
+        gram = np.ones((), self.data.dtype) if self.model.direct else self.model.gram
+        if gram is not None and self.whiten is not None:
+            fits = len(space) == self.data.ndim - 1
+            gram = gram * self.whiten.power(space).astype(self.data.dtype) if fits else None
+        return None if gram is None or not gram.ndim else gram * float(self.weights.mean())
+
+    def step(self, space: tuple[int, ...], convex: bool = False) -> Step:
+        """Return the proximal step for images of a shape, and for a `convex` prior or another."""
+        if not self._filters() and (fast := self.model.shortcut(self.data, self.weights)):
+            return fast
+        gram = self._gram(space)
+
+        def step(v: Array, rho: float, offset: Array | None, steps: int) -> tuple[Array, Array]:
+            # Solving for the offset from v leaves the prior's work alone where the model is blind.
+            offset = np.zeros((), v.dtype) if offset is None else offset
+            offset = conjugate_gradient(
+                lambda p: self._pulled_back(self.model.forward(p)) + rho * p,
+                self._pulled_back(self.data - self.model.forward(v + offset)) - rho * offset,
+                offset,
+                steps,
+                _TOLERANCE,
+                None
+                if gram is None
+                else partial(filtered, gains=1 / (gram + rho + _DAMPING[convex])),
+                spare=steps + 2 if self.model.applications else 5 * steps,
+            )
+            return offset, offset
+
+        return step

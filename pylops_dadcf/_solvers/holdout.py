@@ -1,0 +1,49 @@
+"""Which data (channel, *grid) to hold out. The choice is seeded, and the same in all channels."""
+
+import numpy as np
+
+from pylops_dadcf._checks import Array
+from pylops_dadcf._inverse.filling import varying_axes
+from pylops_dadcf._inverse.vectors import typical
+
+#: The share that is held out. It rises to the second if the first gives fewer than `_ENOUGH`.
+_SHARE, _ENOUGH = (0.08, 0.15), 300
+
+
+def _drawn(count: int, number: int) -> Array:
+    """Mark `number` of `count` things, spread evenly over them."""
+    edges = np.arange(number + 1) * count // number
+    chosen = np.zeros(count, bool)
+    chosen[np.random.default_rng(0).integers(edges[:-1], edges[1:])] = True
+    return chosen
+
+
+def patches(values: Array, side: int = 1) -> Array:
+    """Hold out patches, across which no noise can be predicted; by default single data.
+
+    The few data that are far larger than the rest, like the centre of k-space, cannot be spared.
+    """
+    places = np.ix_(*(np.arange(length) // side for length in values.shape[1:]))
+    counts = [int(place.max()) + 1 for place in places]
+    count = int(np.prod(counts))
+    number = max(1, round(np.clip(_ENOUGH, *np.multiply(_SHARE, count))))
+    chosen = _drawn(count, number).reshape(counts)[places]
+    usual = chosen & (np.abs(values).max(axis=0) <= 4 * typical(values))
+    return np.broadcast_to(usual if usual.any() else chosen, values.shape)
+
+
+def like_the_gaps(known: Array) -> Array:
+    """Hold out known pixels in the pattern of the missing ones.
+
+    Where whole traces or channels are missing together, whole ones are held out.
+    """
+    axes = varying_axes(known)
+    units = known[tuple(slice(None if axis in axes else 1) for axis in range(known.ndim))]
+    shifts = [(0, *(round(part * n) for n in units.shape[1:])) for part in (0.38, 0.21, 0.5)]
+    moved = [units & ~np.roll(units, shift, range(units.ndim)) for shift in shifts]
+    held_out = max(moved, key=np.count_nonzero)
+    places, most = np.flatnonzero(held_out), int(_SHARE[1] * np.count_nonzero(units))
+    if len(places) > most:
+        held_out = np.zeros(units.shape, bool)
+        held_out.flat[places[_drawn(len(places), most)] if most else []] = True
+    return np.broadcast_to(held_out, known.shape)

@@ -1,0 +1,121 @@
+"""Forward models, from images (channel, *space) to data (channel, *grid).
+
+Each has a typical singular value of about 1. Some know a faster way to the least-squares step,
+which gives the same answer as conjugate gradients do.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy import fft
+
+from pylops_dadcf._checks import Array
+from pylops_dadcf._inverse.convolution import kernel_spectrum
+from pylops_dadcf._inverse.linear import Linear, conjugate_gradient, filtered, probed_spectrum
+
+#: ``step(v, rho, guess, steps)`` gives the offset from v to the x that minimises the weighted misfit
+#: plus ``rho * norm(x - v)**2``, and a guess for the next call. The first guess is None.
+Step = Callable[[Array, float, Array | None, int], tuple[Array, Array | None]]
+
+
+class Model:
+    """Any linear map. `applications` counts the forward ones, if a user's operator makes them."""
+
+    #: Whether the data are pixels of the image, so that weights of zero leave gaps in it.
+    direct = False
+
+    def __init__(self, forward: Linear, adjoint: Linear, like: Array | None = None) -> None:
+        """Given an image `like` the unknown, look for a Fourier preconditioner."""
+        self._forward, self.adjoint, self.applications = forward, adjoint, 0
+        #: The spectrum of the Gram operator, if that is nearly a blur.
+        self.gram = (
+            None if like is None else probed_spectrum(lambda x: adjoint(self.forward(x)), like)
+        )
+
+    def forward(self, image: Array) -> Array:
+        """Return what would be measured of `image`."""
+        self.applications += 1
+        return self._forward(image)
+
+    def shortcut(self, data: Array, weights: Array) -> Step | None:
+        """Return a faster least-squares step for these weights, if there is one."""
+        return None
+
+
+class Pixels(Model):
+    """The identity."""
+
+    direct = True
+
+    def __init__(self) -> None:
+        super().__init__(np.asarray, np.asarray)
+
+    def forward(self, image: Array) -> Array:
+        """Return the image."""
+        return image
+
+    def shortcut(self, data: Array, weights: Array) -> Step:
+        """Return the closed form, pixel by pixel."""
+
+        def step(v: Array, rho: float, *_: object) -> tuple[Array, None]:
+            return (data - v) * (weights / (weights + rho)), None
+
+        return step
+
+
+class Blur(Model):
+    """A convolution on a periodic canvas, of which a window is seen.
+
+    A blurred picture holds light from beyond its edges. So the unknown is larger than the picture,
+    and nothing is assumed about what lies outside, which is what keeps borders from ringing.
+
+    References
+    ----------
+    Reeves, "Fast image restoration without boundary artifacts", IEEE Trans. Image Process. 14, 2005.
+    """
+
+    def __init__(self, shape: tuple[int, ...], psf: Array, dtype: np.dtype) -> None:
+        sizes = list(zip(shape[1:], psf.shape, strict=True))
+        self.canvas = (shape[0], *(fft.next_fast_len(n + k + 7, real=True) for n, k in sizes))
+        # The corner does not depend on the picture's size, so chunks share the whole's block grids.
+        self.window = (slice(None), *(slice(k // 2 + 4, k // 2 + 4 + n) for n, k in sizes))
+        self._response = kernel_spectrum(psf, self.canvas[1:], dtype)
+        super().__init__(np.asarray, lambda y: filtered(self.placed(y), self._response.conj()))
+        self.gram = np.abs(self._response) ** 2
+
+    def placed(self, values: Array) -> Array:
+        """Return a canvas with `values` in its window, and zeros around them."""
+        canvas = np.zeros(self.canvas, values.dtype)
+        canvas[self.window] = values
+        return canvas
+
+    def forward(self, image: Array) -> Array:
+        """Return the window of the blurred image."""
+        return filtered(image, self._response)[self.window]
+
+    def shortcut(self, data: Array, weights: Array) -> Step | None:
+        """Where weights are 0 or one number a channel, solve for the misfit that is not seen.
+
+        Given that, the image has a closed form.
+        """
+        level = weights.max(axis=tuple(range(1, weights.ndim)), keepdims=True)
+        if not (level.all() and ((weights == 0) | (weights == level)).all()):
+            return None
+        unseen = np.flatnonzero(~self.placed(weights > 0))
+
+        def step(v: Array, rho: float, guess: Array | None, steps: int) -> tuple[Array, Array]:
+            inverse = 1 / (self.gram + (rho / level).astype(v.dtype))
+
+            def normal(part: Array) -> Array:
+                canvas = np.zeros_like(v)
+                canvas.put(unseen, part)
+                return filtered(canvas, inverse).take(unseen)
+
+            misfit = self.placed(data - self.forward(v))
+            misfit.put(unseen, 0 if guess is None else guess)
+            slope = -filtered(misfit, inverse).take(unseen)
+            guess = conjugate_gradient(normal, slope, misfit.take(unseen), steps, 0.01)
+            misfit.put(unseen, guess)
+            return filtered(misfit, self._response.conj() * inverse), guess
+
+        return step

@@ -1,0 +1,268 @@
+"""Hold-out validation of the priors and their strengths.
+
+Each prior runs its course on the other data, and a line search then minimises
+
+    criterion = n * log(error) + log(strength / sigma)**2 / (2 * latitude**2).
+
+The first term is the negative log-likelihood of the n held-out data. The second says that a prior
+does best when the noise that it assumes is near the noise sigma that the data show. It settles the
+strength where prediction cannot, and is left out where the data show nothing of their noise.
+"""
+
+import math
+from collections.abc import Iterable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from pylops_dadcf._checks import Array
+from pylops_dadcf._inverse.filling import varying_axes
+from pylops_dadcf._inverse.vectors import contrast, norm, typical
+from pylops_dadcf._solvers.admm import ADMM, State
+from pylops_dadcf._solvers.candidates import Candidate
+from pylops_dadcf._solvers.ensemble import averaged, stacking_weights
+from pylops_dadcf._solvers.problem import Choice, Member, Problem
+from pylops_dadcf._solvers.weighting import reweighted
+
+#: The ratio between strengths that are tried, and the iterations that each gets to settle.
+_RATIO, _SETTLING = 1.5, 3
+#: The error has settled once those iterations lower it by less than this share.
+_SETTLED = 0.015
+#: The most that n counts for. Predicting single data is not quite the same as restoring an image,
+#: so however many there are, an error that is lower by a thousandth proves nothing. It
+#: counts for a quarter of that where noise is shared, or pixels are all seen and none is predicted.
+_EVIDENCE = 200
+#: A strength this far under the error has no effect on it.
+_HIDDEN = 8
+#: The most trials of one prior, and the applications of a user's operator that end all search. The first
+#: prior may use under half of them.
+_TRIALS, _BUDGET = 16, 430
+#: The most contrast that counts, over the error in a pixel that the held-out data show. Half
+#: of the contrast counts in any case, since they cannot show what the operator is blind to.
+_DETAIL = 6.0
+#: Through an operator, errors under this share of the data tell how far a run has converged, and not
+#: how good its image is where the operator is blind. So they count as no smaller.
+_BLIND = 0.005
+#: A prior whose error stays this many times above the best is given up.
+_HOPELESS = 1.25
+
+
+class Trial(NamedTuple):
+    """How a prior did at one strength."""
+
+    strength: float
+    state: State
+    #: Its errors on the held-out data, their typical size, and that of its errors on the others.
+    errors: Array
+    error: float
+    misfit: float
+    #: How many iterations after its course have lowered the error.
+    settling: int = 0
+
+
+class Validation:
+    """The search on one problem. It renews the weights and the contrast of its `problem`."""
+
+    def __init__(self, problem: Problem, held_out: Array) -> None:
+        self.problem, self.held_out, self.least = problem, held_out, math.inf
+        self._flat = self._flat_error()
+        self._floor = 0.0 if problem.fidelity.model.direct else _BLIND * self._flat
+        #: The noise, once the first prior has shown that the data's own estimate means something.
+        self.sigma: float | None = problem.noise.sigma if problem.noise.told else None
+
+    def _trial(self, admm: ADMM, strength: float) -> Trial:
+        fidelity = self.problem.fidelity
+        errors, used = fidelity.errors(admm.state.image), fidelity.weights > 0
+        unseen = errors[self.held_out & used]
+        trial = Trial(
+            strength, admm.state, unseen, typical(unseen), typical(errors[used & ~self.held_out])
+        )
+        self.least = min(self.least, trial.error)
+        return trial
+
+    def _score(self, trial: Trial) -> float:
+        """Return the error by which priors are compared."""
+        return math.hypot(trial.error, self._floor)
+
+    def criterion(self, candidate: Candidate, trial: Trial) -> float:
+        """Return what the search minimises."""
+        shared = self.problem.fidelity.whiten is not None or self.problem.context.blind < 0.5
+        value = min(trial.errors.size, _EVIDENCE / (4 if shared else 1)) * math.log(
+            trial.error + 1e-30
+        )
+        if self.sigma is None:
+            return value
+        floor = trial.error / _HIDDEN + 1e-30
+        distance = math.log(max(trial.strength, floor) / max(self.sigma, floor))
+        return value + (distance / candidate.latitude) ** 2 / 2
+
+    def _run(self, candidate: Candidate, best: Array) -> ADMM:
+        fidelity = self.problem.fidelity.without(self.held_out)
+        start = self.problem.first_image(candidate, fidelity, best)
+        return ADMM(fidelity, candidate, self.problem.context, State(start))
+
+    def _lead(self, candidate: Candidate) -> tuple[ADMM, Trial]:
+        """Run the first prior's course, while its strength falls towards the noise."""
+        admm, noise = self._run(candidate, self.problem.start), self.problem.noise
+        trial, count = self._trial(admm, math.inf), candidate.iterations
+        coloured = (
+            self.problem.fidelity.whiten is not None
+        )  # Prediction then says little of the noise.
+        own = self.problem.context.contrast
+        for done in range(1, count + 1):
+            # A linear smoother leaves 1 - h of the noise in what it fits, and 1 / (1 - h) elsewhere.
+            found = math.sqrt(trial.error * trial.misfit) if done > 1 else trial.error / 2
+            believed = noise.told or coloured or noise.sigma < 1.1 * trial.error
+            strength = max(
+                noise.sigma if believed else 0.6 * found, min(trial.strength, trial.error) / 3
+            )
+            admm(strength, done / count)
+            image, context, fidelity = admm.state.image, admm.context, self.problem.fidelity
+            detail = own = np.clip(contrast(image, range(1, image.ndim)), own / 1.5, 1.5 * own)
+            if done > 1:  # A sigma far above the image's error only slows the iteration down.
+                detail = np.clip(_DETAIL * trial.error / context.response, 0.5 * detail, detail)
+            admm.context = context._replace(contrast=float(detail))
+            if done in (count // 2, 3 * count // 4):
+                fidelity, self.least = (
+                    reweighted(fidelity, noise, image, self.held_out),
+                    math.inf if not noise.told else self.least,
+                )
+                admm.refit(fidelity.without(self.held_out))
+            self.problem = self.problem._replace(fidelity=fidelity, context=admm.context)
+            trial = self._trial(admm, strength)
+        if coloured or noise.sigma < 1.1 * trial.error:
+            self.sigma = noise.sigma
+        return admm, trial
+
+    def _moves(self, candidate: Candidate, best: Trial) -> Iterator[float]:
+        """Yield the factors on the strength that are worth a try, the likelier first."""
+        if self.problem.noise.told and candidate.latitude < 0.5:
+            return  # The frames' strength is the noise, and a told noise is believed.
+        up = best.strength < (best.error / 2 if self.sigma is None else self.sigma)
+        for factor in (_RATIO, 1 / _RATIO) if up or candidate.convex else (1 / _RATIO, _RATIO):
+            # What whitening leaves of shared noise can be predicted, which favours too weak a prior.
+            fooled = factor < 1 and self.problem.fidelity.whiten is not None
+            if best.strength * factor > best.error / _HIDDEN and not fooled:
+                yield factor
+
+    def _search(self, admm: ADMM, best: Trial, rival: float = math.inf) -> Trial:
+        """Let the error settle, and then move the strength while the criterion falls."""
+        candidate, left = admm.candidate, _TRIALS
+
+        def tried(start: Trial, strength: float) -> Trial | None:
+            nonlocal left
+            left -= 1
+            if left < 0 or admm.fidelity.model.applications > _BUDGET * (
+                1 if rival < math.inf else 0.45
+            ):
+                return None
+            admm.restart(start.state)
+            for _ in range(_SETTLING):
+                admm(strength)
+            return self._trial(admm, strength)._replace(settling=start.settling)
+
+        told = self.problem.noise.told and candidate.latitude < 0.5
+        while self._score(best) < 2 * rival or candidate.convex or candidate.points:
+            new = tried(best, self.problem.noise.sigma if told else best.strength)
+            if new is None:
+                break
+            best, gain = new, 1 - self._score(new) / (self._score(best) or 1.0)
+            if gain < _SETTLED:
+                break
+            best = best._replace(settling=best.settling + _SETTLING)
+        for factor in self._moves(candidate, best) if self._score(best) < _HOPELESS * rival else ():
+            start = best
+            while (new := tried(best, best.strength * factor)) is not None:
+                if self.criterion(candidate, new) >= self.criterion(candidate, best):
+                    break
+                best = new
+                if factor < 1 and best.strength < best.error / _HIDDEN:
+                    break
+            if best is not start:
+                break
+        return best
+
+    def _slack(self, candidate: Candidate) -> float:
+        """Return how many times the best error a family may make and still be pursued.
+
+        Missing traces cost no applications of an operator, and the widest gaps among them need the
+        largest blocks.
+        """
+        valid = self.problem.noise.valid
+        by_traces = 0 < len(varying_axes(valid[0])) < valid.ndim - 1
+        return 2.5 if candidate.start is not None and by_traces else 1.0
+
+    def _follow(self, candidate: Candidate, best: Trial, strength: float) -> Trial:
+        """Run a further prior's course, and search from there."""
+        admm, count = self._run(candidate, best.state.image), candidate.iterations
+        # The best image so far has done the first half's work, which spares a user's operator.
+        half = candidate.start is None and not candidate.points and admm.fidelity.model.applications
+        for done in range(1 + count // 2 * bool(half), count + 1):
+            admm(strength, done / count)
+        trial = self._trial(admm, strength)
+        promising = count and (
+            not candidate.family or trial.error < best.error * self._slack(candidate)
+        )
+        return self._search(admm, trial, self._score(best)) if promising else trial
+
+    def choose(self) -> tuple[Choice, list[State]]:
+        """Return the choice, and where each of its members stands."""
+        first, *others = (each for each in self.problem.candidates if each.selected is None)
+        lead = self._search(*self._lead(first))
+        trials, given_up = {first.name: (first, lead)}, set()
+        for candidate in others:
+            best = min((trial for _, trial in trials.values()), key=lambda trial: trial.error)
+            if self._points_lead(trials.values()):
+                break
+            if candidate.family in given_up or (
+                candidate.suits and not candidate.suits(best.state.image)
+            ):
+                continue
+            trial = self._follow(candidate, best, lead.strength)
+            if candidate.family and trial.error >= best.error * self._slack(candidate):
+                given_up.add(candidate.family)
+            # Tapers and frames are much alike, so tapers must earn their place.
+            if self._score(trial) < (
+                1.0 if candidate.family and not candidate.start else _HOPELESS
+            ) * self._score(best):
+                trials[candidate.name] = candidate, trial._replace(state=_stored(trial.state))
+        kept = [pair for pair in trials.values() if not pair[0].points]
+        winner = min(trials.values(), key=lambda pair: pair[1].error)
+        kept = [winner] if winner[0].points else kept
+        # A prior that is polished ends better than validation saw it, unless a blur hides that.
+        polished = 2.0 if self.problem.fidelity.model.gram is None else 1.0
+        favour = [polished if c.polish else 1.0 for c, _ in kept]
+        weights = stacking_weights(
+            [trial.errors for _, trial in kept], favour, self._floor * (not winner[0].convex)
+        )
+        error = typical(averaged(weights, [trial.errors for _, trial in kept]))
+        chosen = [(weight, *pair) for weight, pair in zip(weights, kept, strict=True) if weight]
+        chosen.sort(key=lambda each: not each[1].convex)
+        sigma = math.sqrt(lead.error * lead.misfit) if self.sigma is None else self.sigma
+        members = [
+            Member(c.name, weight, self._final(trial), trial.settling)
+            for weight, c, trial in chosen
+        ]
+        detail, least = self.problem.context.contrast, min(self.least, error)
+        choice = Choice(members, detail, sigma, error, least, self._flat, lead.errors.size)
+        return choice, [trial.state for *_, trial in chosen]
+
+    @staticmethod
+    def _points_lead(trials: Iterable[tuple[Candidate, Trial]]) -> bool:
+        return min(trials, key=lambda pair: pair[1].error)[0].points
+
+    def _final(self, trial: Trial) -> float:
+        """Return the strength for all the data: the noise itself, where prediction cannot see it."""
+        hidden = self.sigma is not None and trial.strength < _RATIO * trial.error / _HIDDEN
+        return min(trial.strength, self.sigma or 0.0) if hidden else trial.strength
+
+    def _flat_error(self) -> float:
+        start, used = self.problem.start, self.problem.fidelity.weights > 0
+        means = np.broadcast_to(start.mean(tuple(range(1, start.ndim)), keepdims=True), start.shape)
+        errors = self.problem.fidelity.errors(means.copy())[used]
+        return norm(errors) / math.sqrt(errors.size)
+
+
+def _stored(state: State) -> State:
+    """Return a state that takes less memory."""
+    return state._replace(multiplier=np.asarray(state.multiplier, np.float32))

@@ -1,0 +1,74 @@
+"""Exact values that are no measurements: no-data codes, areas of zeros, and a sensor's limits."""
+
+import math
+
+import numpy as np
+from scipy import ndimage
+
+from pylops_dadcf._checks import Array
+
+#: A no-data value lies this many times the data's range, plus this many deviations, beyond them.
+_RANGES, _DEVIATIONS = 3, 100
+#: Zeros in a run of this length are an area, unless single counts lie within this distance.
+_RUN, REACH = 8, 16
+
+
+def no_data(channel: Array, valid: Array, sigma: float = 0.0) -> Array:
+    """Mark a code such as -9999 or -3.4e38: one exact value that repeats, far from all others."""
+    marks = np.zeros(channel.shape, bool)
+    values = channel if valid.all() else channel[valid]
+    if not values.size:
+        return marks
+    low, high = values.min(), values.max()
+    repeated = [end for end in (low, high) if np.count_nonzero(values == end) > 1]
+    inner = values[(values > low) & (values < high)] if repeated else values[:0]
+    if inner.size and (least := float(inner.min())) < (most := float(inner.max())):
+        gap = _RANGES * (most - least) + _DEVIATIONS * sigma
+        for end in repeated:
+            if not least - gap <= float(end) <= most + gap:
+                marks |= (channel == end) & valid
+    return marks
+
+
+def zero_areas(channel: Array) -> Array:
+    """Mark the exact zeros of a mute or a masked ground, but not those between sparse counts."""
+    zero = channel == 0
+    areas, single = np.zeros_like(zero), ~zero
+    if np.count_nonzero(zero) < _RUN:
+        return areas
+    for axis in range(zero.ndim):
+        middles = ndimage.minimum_filter1d(zero, _RUN, axis, mode="constant")
+        areas |= ndimage.maximum_filter1d(middles, _RUN, axis, mode="constant", origin=-1)
+        single &= ndimage.correlate1d(~zero, [1, 0, 1], axis, mode="constant") == 0
+    return areas & ~ndimage.maximum_filter(single, 2 * REACH + 1) if areas.any() else areas
+
+
+def is_drawing(blocks: Array) -> bool:
+    """Tell whether blocks (block, row, column) are exactly flat between edges, and so have no noise.
+
+    Sparse counts are exactly flat too, but between single pixels.
+    """
+    ring = np.ones((1, 3, 3), bool)
+    ring[0, 1, 1] = False
+    low, high = (
+        f(blocks, footprint=ring)[:, 1:-1, 1:-1]
+        for f in (ndimage.minimum_filter, ndimage.maximum_filter)
+    )
+    own = blocks[:, 1:-1, 1:-1]
+    flat, single = np.mean((low == own) & (own == high)), np.mean((own < low) | (own > high))
+    return bool(flat > 0.3 and single < 0.005 * (1 - flat))
+
+
+def clipping_limits(values: Array, sigma: float) -> tuple[float, float]:
+    """Return the ends at which noisy `values` pile up; infinity where they do not.
+
+    Counts of a few photons pile up at zero too, but there the next value is a whole step away.
+    """
+    limits = []
+    for side in (1, -1):
+        signed = side * values
+        end = signed.min()
+        following = np.min(signed, where=signed > end, initial=math.inf)
+        piled = np.count_nonzero(signed == end) > max(32, 3 * np.count_nonzero(signed == following))
+        limits.append(side * float(end if piled and following - end < 0.3 * sigma else -math.inf))
+    return limits[0], limits[1]

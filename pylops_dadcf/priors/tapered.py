@@ -1,0 +1,30 @@
+"""Shrinkage of overlapping, tapered blocks of one size, which suits events and textures."""
+
+import numpy as np
+
+from pylops_dadcf._checks import Array
+from pylops_dadcf.priors.frames import FrameShrinkage, Settings
+
+
+class TaperedShrinkage:
+    """One stage of a gain network on a canvas that is wider than the image.
+
+    A mirrored border would turn each dip over. The margin instead keeps what the last call made of
+    it, and so comes to continue the events. An instance serves one run of a solver.
+    """
+
+    def __init__(self, settings: Settings, block: int, parts: int) -> None:
+        self._shrink, self._margin = FrameShrinkage(settings, "tapered", parts, block), block // 4
+        self._canvas = np.empty(0)
+
+    def __call__(self, image: Array, sigma: float) -> Array:
+        """Return the cleaner image."""
+        margin, axes = self._margin, image.ndim - 1
+        inside = (slice(None), *[slice(margin, -margin)] * axes)
+        if not self._canvas.size:
+            means = image.mean(axis=tuple(range(1, image.ndim)), keepdims=True)
+            widths = [(0, 0), *[(margin, margin)] * axes]
+            self._canvas = (np.pad(image - means, widths, "linear_ramp") + means).astype(np.float32)
+        self._canvas[inside] = image
+        self._canvas = self._shrink(self._canvas, sigma)
+        return self._canvas[inside].astype(image.dtype)

@@ -1,0 +1,47 @@
+"""Total variation."""
+
+import numpy as np
+
+from pylops_dadcf._checks import Array
+from pylops_dadcf._kernels import variation
+
+#: The weight of the total variation over sigma, which removes most of white noise.
+_WEIGHT = 0.5
+#: The primal step, and the steps in a call: enough for a warm start to keep up with a solver.
+_TAU, _STEPS = 0.1, 20
+
+
+class TotalVariation:
+    """The proximal point of isotropic total variation, with edges that the channels share.
+
+    Each call starts from the dual that the last one left, so an instance serves one run of a solver.
+
+    References
+    ----------
+    Chambolle and Pock, "A first-order primal-dual algorithm for convex problems with applications
+    to imaging", J. Math. Imaging Vis. 40, 2011.
+    """
+
+    def __init__(self) -> None:
+        self._dual = np.empty(0)
+
+    def __call__(self, image: Array, sigma: float) -> Array:
+        """Return nearly the proximal point."""
+        channels, *space = image.shape
+        shape = (channels, *[1, 1, *space][-3:])
+        axes = 2 + (shape[1] > 1)
+        noisy = np.divide(image, _WEIGHT * sigma, dtype=np.float32, order="C").reshape(-1)
+        if self._dual.size != axes * image.size:
+            self._dual = np.zeros(axes * image.size, np.float32)
+        x = noisy.copy()
+        for axis, dual in enumerate(
+            np.moveaxis(self._dual.reshape(channels, axes, *shape[1:]), 1, 0)
+        ):
+            lines, flow = (a.swapaxes(0, -1 - axis) for a in (x.reshape(shape), dual))
+            lines += flow
+            lines[1:] -= flow[:-1]
+        arrays = noisy, x, x.copy(), self._dual, np.empty(shape[-1], np.float32)
+        numbers = np.array([1, _TAU, 1 / (4 * axes * _TAU), 1 / (1 + _TAU)], np.float32)
+        variation.smooth(arrays, shape, numbers, _STEPS)
+        x -= noisy  # Only the change is in single precision.
+        return image + (_WEIGHT * sigma) * x.reshape(image.shape)

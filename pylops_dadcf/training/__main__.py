@@ -1,0 +1,34 @@
+"""Fit the networks: ``python -m pylops_dadcf.training FOLDER``."""
+
+import argparse
+from collections.abc import Sequence
+from pathlib import Path
+
+
+def main(arguments: Sequence[str] | None = None) -> None:
+    """Read the command line, and fit each network in turn."""
+    try:
+        import torch
+    except ImportError:
+        raise SystemExit("the fit needs PyTorch: pip install 'pylops_dadcf[training]'") from None
+    from pylops_dadcf.training.fit import PLANS, fit
+
+    parser = argparse.ArgumentParser(
+        "python -m pylops_dadcf.training",
+        description="Fit the networks to the simulator. Run it again to go on after a stop.",
+    )
+    parser.add_argument("folder", type=Path, help="where checkpoints and weights are written")
+    parser.add_argument("--only", nargs="+", choices=PLANS, metavar="NAME", help=", ".join(PLANS))
+    parser.add_argument("--steps", type=int, help="fit for this many steps, not the planned ones")
+    parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--compile", action="store_true", help="faster, given a C++ compiler")
+    options = parser.parse_args(arguments)
+    torch.set_num_threads(1)  # The tensors are too small to share.
+    options.folder.mkdir(parents=True, exist_ok=True)
+    for name in options.only or PLANS:
+        plan = PLANS[name]._replace(steps=options.steps or PLANS[name].steps)
+        fit(name, plan, options.folder, options.seed, options.compile)
+
+
+if __name__ == "__main__":
+    main()

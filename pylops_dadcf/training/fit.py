@@ -1,0 +1,130 @@
+"""The fit of one network: seeded step by step, so that a resumed fit ends as a whole one does."""
+
+import os
+import time
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import torch
+from scipy import fft
+from torch import Tensor, nn
+
+from pylops_dadcf._networks import weights
+from pylops_dadcf._networks.architecture import DESIGNS
+from pylops_dadcf.training import noise_model
+from pylops_dadcf.training.gain_model import GainModel, tensor
+from pylops_dadcf.training.known_noise import add_noise, draw_sigma
+from pylops_dadcf.training.scenes import Rng, draw_scene, log_uniform
+from pylops_dadcf.training.soap import Soap
+
+
+class Plan(NamedTuple):
+    """How long a network is fitted, and on what batches."""
+
+    steps: int
+    batch: int
+    #: The shape of a crop. The noise network draws its own.
+    shape: tuple[int, ...] = ()
+    rate: float = 3e-3
+
+
+#: In the order of fitting: the guide of "image_guided" is a result of "image_quick".
+PLANS = {
+    "image": Plan(15000, 4, (80, 80)),
+    "noise": Plan(10000, 12, rate=2e-3),
+    "image_quick": Plan(4000, 4, (72, 72), 5e-3),
+    "image_tapered": Plan(700, 4, (72, 72), 1e-2),
+    "volume_quick": Plan(1500, 1, (24, 24, 24), 6e-3),
+    "volume_tapered": Plan(400, 1, (24, 24, 24), 1e-2),
+    "image_guided": Plan(7000, 4, (72, 72), 5e-3),
+    "volume": Plan(1800, 1, (24, 24, 24), 6e-3),
+    "image_dct": Plan(4000, 4, (72, 72), 5e-3),
+    "image_dct_tapered": Plan(700, 4, (72, 72), 1e-2),
+    "volume_dct": Plan(800, 1, (24, 24, 24), 6e-3),
+    "volume_dct_tapered": Plan(400, 1, (24, 24, 24), 1e-2),
+}
+#: Errors count as at least this share of the noise, or the plainest scenes would rule the fit.
+_LEAST_ERROR = 0.015
+_WARM_UP, _SAVE_SECONDS = 60, 60
+
+
+def _gain_loss(model: GainModel, run: Any, guide: Any, plan: Plan, rng: Rng) -> Tensor:
+    """Return the mean of each crop's log error."""
+    examples, luminances = [], []
+    for _ in range(plan.batch):
+        sigma, scene = draw_sigma(rng), draw_scene(rng, plan.shape, colour=guide is not None)
+        if guide is not None:
+            scene = fft.dct(scene, axis=0, norm="ortho")
+            luminances.append(add_noise(rng, scene[0], sigma * log_uniform(rng, 0.7, 1.5), 1))
+            scene = scene[rng.integers(1, 3) :]
+        examples.append(add_noise(rng, scene[0], sigma))
+
+    def inputs(model: GainModel, examples: list[Any]) -> tuple[Any, ...]:
+        _, noisy, variance, powers = zip(*examples, strict=True)
+        return tensor(noisy), tensor(variance), model.whitening(powers)
+
+    noisy, variance, whitening = inputs(model, examples)
+    with torch.no_grad():
+        luminance = None if guide is None else guide(*inputs(guide, luminances))
+    error = run(noisy, variance, whitening, luminance) - tensor([each.clean for each in examples])
+    share = error.square().flatten(1).mean(1) / variance.flatten(1).mean(1)
+    return torch.log(share + _LEAST_ERROR).mean()
+
+
+def build(name: str, fitted: Path | None = None) -> Any:
+    """Return a network: as the fit starts, or with the weights in the folder `fitted`."""
+    model = noise_model.NoiseNetwork() if name == "noise" else GainModel(DESIGNS[name])
+    if fitted is not None:
+        arrays = weights.read(fitted / f"{name}.npz")
+        model.load_state_dict({key: tensor(value) for key, value in arrays.items()})
+    return model
+
+
+def _replace(path: Path, write: Callable[[Any], object]) -> None:
+    draft = path.with_name(f"{path.name}.part")
+    with draft.open("wb") as file:
+        write(file)
+    os.replace(draft, path)
+
+
+def export(model: nn.Module, path: Path) -> None:
+    """Write a network's weights as the package reads them."""
+    arrays: Any = {key: value.numpy().astype("f2") for key, value in model.state_dict().items()}
+    _replace(path, lambda file: np.savez_compressed(file, **arrays))
+
+
+def fit(name: str, plan: Plan, folder: Path, seed: int = 0, compiled: bool = False) -> None:
+    """Fit a network, from its checkpoint in `folder` if there is one, and write its weights there."""
+    torch.manual_seed(seed)
+    model, checkpoint, done = build(name), folder / f"{name}.checkpoint", 0
+    optimiser = Soap(model.parameters())
+    if checkpoint.exists():
+        done, state, optimiser.states = torch.load(checkpoint, weights_only=True)
+        model.load_state_dict(state)
+    if name == "noise":
+
+        def loss(rng: Rng) -> Tensor:
+            return noise_model.loss(model, noise_model.draw_batch(rng, plan.batch))
+    else:
+        guide = build("image_quick", folder) if model.design.guided else None
+        run = torch.compile(model) if compiled else model
+        loss = partial(_gain_loss, model, run, guide, plan)
+
+    saved, losses = time.monotonic(), []
+    for step in range(done + 1, plan.steps + 1):
+        value = loss(np.random.default_rng([seed, step]))
+        value.backward()
+        if not torch.isfinite(nn.utils.clip_grad_norm_(model.parameters(), 1.0)):
+            model.zero_grad()
+        # The rate rises, holds, and falls to nothing over the last two thirds.
+        share = min(step / _WARM_UP, 1, 1.5 * (1 - (step - 1) / plan.steps))
+        optimiser.step(step, plan.rate * share)
+        losses.append(value.item())
+        if time.monotonic() > saved + _SAVE_SECONDS or step == plan.steps:
+            _replace(checkpoint, partial(torch.save, (step, model.state_dict(), optimiser.states)))
+            print(f"{name}: step {step} of {plan.steps}, loss {np.mean(losses):.4f}", flush=True)
+            saved, losses = time.monotonic(), []
+    export(model, folder / f"{name}.npz")
