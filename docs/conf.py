@@ -27,6 +27,8 @@ html_sidebars = {"index": []}
 sphinx_gallery_conf = {
     "examples_dirs": "../tutorials",
     "gallery_dirs": "gallery",
+    "subsection_order": [f"../tutorials/{name}" for name in ("frames", "composing", "restoring")],
+    "nested_sections": False,
     "filename_pattern": r"\d\d_",
     "within_subsection_order": "FileNameSortKey",
     "remove_config_comments": True,

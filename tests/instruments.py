@@ -1,6 +1,7 @@
 """Seeded imitations of cameras and microscopes. Each gives a noisy frame and its truth."""
 
 import io
+from functools import partial
 
 import numpy as np
 from PIL import Image
@@ -82,3 +83,51 @@ def microscope(kind, photons, seed=0, size=384):
         return values / (1.4 * photons) + 0.02
 
     return np.rint(255 * recorded(counts).clip(0, 1)) / 255, recorded(light)
+
+
+def _pink(x, rng):
+    radius = np.hypot(*np.ix_(*map(np.fft.fftfreq, x.shape))) + 1 / len(x)
+    noise = np.fft.ifft2(np.fft.fft2(rng.standard_normal(x.shape)) / np.sqrt(radius)).real
+    return x + 0.05 * noise / noise.std(), x
+
+
+def _speckle(x, rng):
+    fields = ndimage.gaussian_filter(rng.standard_normal((8, *x.shape)), (0, 0.9, 0.9))
+    return x * np.mean(fields**2, axis=0) / fields.var(), x
+
+
+def _hum(x, rng):
+    rows, columns = np.indices(x.shape)
+    return x + 0.04 * np.sin(0.9 * rows + 0.35 * columns) + rng.normal(0, 0.02, x.shape), x
+
+
+def _turned(x, rng):
+    return [
+        ndimage.rotate(each, 17, reshape=False, mode="reflect")
+        for each in (x + rng.normal(0, 0.05, x.shape), x)
+    ]
+
+
+def _coded(kind, options, x, rng):
+    file, noisy = io.BytesIO(), (x + rng.normal(0, 0.04, x.shape)).clip(0, 1)
+    Image.fromarray(np.rint(255 * noisy).astype("u1")).save(file, kind, **options)
+    return np.asarray(Image.open(file).convert("L")) / 255, x
+
+
+#: Kinds and mixtures of noise that the networks' simulator does not have. Each takes a picture and a
+#: generator, and gives the noisy picture and its truth.
+UNSEEN = {
+    "uniform": lambda x, rng: (x + rng.uniform(-0.1, 0.1, x.shape), x),
+    "Laplacian": lambda x, rng: (x + rng.laplace(0, 0.04, x.shape), x),
+    "pink": _pink,
+    "correlated speckle": _speckle,
+    "periodic hum": _hum,
+    "rotated": _turned,
+    "WebP": partial(_coded, "WEBP", {"quality": 80}),
+    "JPEG 2000": partial(_coded, "JPEG2000", {"quality_layers": [4], "irreversible": True}),
+    "photons, pink and hum": lambda x, rng: (
+        _hum(_pink(rng.poisson(60 * x) / 60, rng)[0], rng)[0],
+        x,
+    ),
+    "speckle, rotated": lambda x, rng: (_turned(_speckle(x, rng)[0], rng)[0], _turned(x, rng)[1]),
+}

@@ -51,6 +51,17 @@ def layers(shape, seed=0):
     return image / image.std()
 
 
+def dipping_events(dips, shape=(96, 160)):
+    """Straight events with a Ricker wavelet, whose dips are in samples a trace."""
+    traces, times = np.indices(shape)
+    starts = np.linspace(0.35, 0.65, len(dips)) * shape[1]
+    u = [
+        (0.3 * (times - start - dip * (traces - shape[0] / 2))) ** 2
+        for dip, start in zip(dips, starts, strict=True)
+    ]
+    return sum((1 - 2 * each) * np.exp(-each) for each in u)
+
+
 def strata(size, seed):
     """The log impedance of a blocky earth with a trend, folds and a fault; time comes first."""
     rng, (time, x) = np.random.default_rng(seed), np.indices((size, size))

@@ -36,7 +36,7 @@ def _shifted(kind, dims, block=4, shift=(0, 0), **options):
         kind,
         dims,
         block,
-        shifts=[shift, 1, np.resize((3, 2), len(options.get("axes", "vh")))],
+        shifts=[shift, 1, np.resize((3, 2), np.size(options.get("axes", (0, 1))))],
         **options,
     )
 
@@ -56,6 +56,11 @@ def _solid(make, dims, block=4, axes=(-2, -1), shift=0, **options):
     return make(dims, block, axes=axes, shift=shift, **options)
 
 
+def _one_axis(make, dims, block=4, axes=(-2, -1), shift=0, **options):
+    """Keep the first of two axes, and make the other a batch."""
+    return make(dims, np.ravel(block)[0], axes=axes[0], shift=np.ravel(shift)[0], **options)
+
+
 #: Every operator by name. Each takes (dims, block=, axes=, shift=, engine=, workers=, dtype=).
 OPERATORS = {
     **FRAMES,
@@ -71,6 +76,10 @@ OPERATORS = {
 }
 OPERATORS |= {
     f"3-D {name}": partial(_solid, OPERATORS[name])
+    for name in ("DADCF", "RDADCF", "DCT", "gradient", "shifted RDADCF", "tapered DADCF")
+}
+OPERATORS |= {
+    f"1-D {name}": partial(_one_axis, OPERATORS[name])
     for name in ("DADCF", "RDADCF", "DCT", "gradient", "shifted RDADCF", "tapered DADCF")
 }
 INVERTIBLE = [name for name in OPERATORS if not name.endswith(("gradient", "sampling"))]

@@ -1,3 +1,6 @@
+import subprocess
+import sys
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -11,7 +14,7 @@ from pylops_dadcf._kernels import threads
 
 da = pytest.importorskip("dask.array", reason="needs the dask extra")
 
-X = photograph(640)[:, :590]
+X = np.tile(photograph(640)[:, :170], (2, 1))
 NOISY = X + 0.05 * random(X.shape)
 
 
@@ -34,7 +37,7 @@ def test_frames_equal_those_in_memory(name, chunks, shift):
         assert_allclose(lazy.compute(), expected, atol=1e-12)
 
 
-@pytest.mark.parametrize("chunks", [(301, 257), (70, 590), (640, 590)])
+@pytest.mark.parametrize("chunks", [(601, 97), (70, 170), (1280, 170)])
 @pytest.mark.parametrize("sigma", [None, 0.05])
 def test_denoising_has_no_seams(chunks, sigma):
     image = da.from_array(NOISY, chunks)
@@ -151,3 +154,25 @@ def test_on_a_cluster_from_zarr_to_zarr(tmp_path):
         held = dadcf.denoise((2 * image).persist()).compute()
     assert_allclose(held / 2, dadcf.denoise(NOISY), atol=1e-12)
     assert_allclose(da.from_zarr(tmp_path / "out.zarr").compute(), dadcf.denoise(NOISY), atol=1e-12)
+
+
+def test_both_reads_keep_their_annotations():
+    import dask
+
+    with dask.annotate(retries=3):
+        image = da.from_array(NOISY, 300) + 1
+    layers = dadcf.denoise(image).dask.layers
+    assert sum(each.annotations == {"retries": 3} for each in layers.values()) >= 2
+
+
+def test_query_planning():
+    code = """
+import dask, numpy as np
+dask.config.set({"array.query-planning": True})
+import dask.array as da, pylops_dadcf as dadcf
+x = np.random.default_rng(0).random((1100, 20))
+lazy, frame = da.from_array(x, 300), dadcf.TaperedFrame(dadcf.DADCF, x.shape, 8)
+assert np.allclose((frame.H @ (frame @ lazy)).compute(), x)
+assert np.allclose(dadcf.denoise(lazy, mask=x > 2).compute(), dadcf.denoise(x))
+"""
+    subprocess.run([sys.executable, "-c", code], check=True)

@@ -67,3 +67,31 @@ def test_tapered_and_solid_frames_are_drawn():
     assert (
         plotting.plot_subbands(frame, frame @ random(frame.dims)).images[0].get_array().max() == 0
     )
+
+
+def test_an_uneven_level_is_drawn():
+    level = np.linspace(1, 4, 96)[:, None]
+    *_, ax = plotting.plot_noise(dadcf.estimate_noise(level * random((96, 96))))
+    drawn = ax.images[0].get_array()
+    assert drawn[80].mean() / drawn[16].mean() == pytest.approx(level[80] / level[16], rel=0.2)
+
+
+@pytest.mark.parametrize("angle", [0, 30, 90, 125])
+def test_strokes_lie_along_the_stripes(angle):
+    rows, columns = np.indices((64, 64))
+    along = np.exp(1j * np.radians(angle))
+    strokes = plotting.plot_orientation(
+        np.cos(rows * along.real - columns * along.imag)
+    ).collections[0]
+    found = (strokes.U + 1j * strokes.V).reshape(4, 4)[1:3, 1:3]
+    assert np.abs(np.angle((found / along) ** 2, deg=True)).max() < 8
+
+
+def test_gains_are_drawn_at_their_wavenumbers():
+    frame = dadcf.TaperedFrame(dadcf.DADCF, (64, 64), 16)
+    down, across = frame.wavenumbers()
+    gains = (down * across > 0) & (frame.centres()[0] < 32)
+    top, bottom = (
+        plotting.plot_gains(frame, gains, at).images[0].get_array() for at in ((16, 32), (48, 32))
+    )
+    assert (top[180, 200], top[180, 60], top[70, 60], bottom.max()) == (1, 0, 1, 0)

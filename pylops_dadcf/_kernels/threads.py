@@ -35,8 +35,8 @@ def cpu_quota(root: Path = Path("/")) -> float:
         lines = []
     groups = {"": Path(), "cpu": Path()}
     for line in lines:  # Version 2 has one group, and version 1 has one for each controller.
-        _, controllers, group = [*line.split(":", 2), "", ""][:3]
-        groups |= dict.fromkeys(controllers.split(","), Path(group.lstrip("/")))
+        _, controllers, path = [*line.split(":", 2), "", ""][:3]
+        groups |= dict.fromkeys(controllers.split(","), Path(path.lstrip("/")))
     mount, quota = root / "sys/fs/cgroup", math.inf
     old = "cpu.cfs_quota_us", "cpu.cfs_period_us"
     for base, own, names in (mount, groups[""], ["cpu.max"]), (mount / "cpu", groups["cpu"], old):

@@ -13,14 +13,13 @@ The stage removes ``a * (r + b * (c - r))`` from a coefficient c from which the 
 r, and the first stage ``a * c``. The blocks are averaged with a weight that is also read from h.
 """
 
-import math
 from functools import lru_cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from pylops_dadcf._checks import Array
-from pylops_dadcf.operators._frame import BlockFrame, block_trees
+from pylops_dadcf.operators._frame import block_trees
 from pylops_dadcf.operators.blockdct import BlockDCT
 from pylops_dadcf.operators.dadcf import DADCF
 from pylops_dadcf.operators.rdadcf import RDADCF
@@ -66,7 +65,7 @@ class Design(NamedTuple):
     #: Whether a clean picture of the same scene, such as the luminance, gives a third energy.
     guided: bool = False
 
-    def frame(self, stage: Stage) -> type[BlockFrame]:
+    def frame(self, stage: Stage) -> Any:
         """Return a stage's frame. Under a taper no constant leaks, so the DADCF's directions pay."""
         return (DADCF if stage.tapered else RDADCF) if self.directional else BlockDCT
 
@@ -143,9 +142,7 @@ def chosen_blocks(stage: Stage, counts: tuple[int, ...]) -> Array:
 
 
 @lru_cache(maxsize=256)
-def _responses(
-    frame: type[BlockFrame], stage: Stage, periods: tuple[int, ...]
-) -> list[list[Array]]:
+def _responses(frame: Any, stage: Stage, periods: tuple[int, ...]) -> list[list[Array]]:
     """Return the power of each tree's atoms at each frequency, axis by axis."""
     trees, _ = block_trees(frame, (stage.block,) * len(periods))
     return [
@@ -161,7 +158,7 @@ def _waves(length: int, period: int) -> Array:
     return np.exp(2j * np.pi * np.outer(np.arange(length), np.arange(period)) / period)
 
 
-def subband_variances(frame: type[BlockFrame], stage: Stage, power: Array) -> Array:
+def subband_variances(frame: Any, stage: Stage, power: Array) -> Array:
     """Return the variances [plane, *subband] of noise whose power on an FFT's grid is `power`.
 
     The power must be even along each axis. White noise of variance 1 has a power of 1.
@@ -177,7 +174,7 @@ def subband_variances(frame: type[BlockFrame], stage: Stage, power: Array) -> Ar
 
 
 @lru_cache(maxsize=64)
-def _white(frame: type[BlockFrame], stage: Stage, axes: int) -> Array:
+def _white(frame: Any, stage: Stage, axes: int) -> Array:
     return subband_variances(frame, stage, np.ones((stage.block,) * axes))
 
 
@@ -196,14 +193,6 @@ def group_of(design: Design, stage: Stage) -> Array:
     """Return the group of each coefficient [plane, *subband]."""
     side = stage.block // stage.pool
     groups = np.arange(design.groups(stage)).reshape(-1, *[side] * design.axes)
-    return groups[np.ix_(range(len(groups)), *[np.arange(stage.block) // stage.pool] * design.axes)]
-
-
-def multiply_adds(design: Design) -> int:
-    """Return the multiply-adds per sample of the dense layers."""
-    total = 0.0
-    for number, stage in enumerate(design.stages):
-        vectors = 2 + design.guided + 1 + bool(number)
-        block = stage.width * (vectors * design.groups(stage) + 2 * stage.layers * stage.width)
-        total += block * stage.grids / 8 / (stage.block // 2) ** design.axes
-    return math.ceil(total)
+    return groups[
+        np.ix_(np.arange(len(groups)), *[np.arange(stage.block) // stage.pool] * design.axes)
+    ]

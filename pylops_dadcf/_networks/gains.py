@@ -54,17 +54,19 @@ def _lattice(design: Design, stage: Stage, shape: tuple[int, ...], margin: int) 
     flat = np.tensordot(strides[1:], places, 1)
     corners = [flat[chosen] for chosen in architecture.chosen_blocks(stage, (2, *counts))]
     tiles = -(-max(map(len, corners)) // lanes)
-    taper, flat = architecture.taper(stage, design.axes), design.axes == 2
+    taper, planar = architecture.taper(stage, design.axes), design.axes == 2
     return gains.Lattice(
         block_factors(design.frame(stage), block, np.dtype("f4")),
-        *map(_single, (taper, taper**2 / np.sum(taper**2), sine_window(block))),
+        _single(taper),
+        _single(taper**2 / np.sum(taper**2)),
+        _single(sine_window(block)),
         np.concatenate([np.resize(each, tiles * lanes) for each in corners]).astype(np.int64),
         np.array([len(each) for each in corners], np.int64),
         layout(block, strides),
         rows,
         step * strides[0],
-        tiles if flat and stage.layers else 1,
-        int(flat),
+        tiles if planar and stage.layers else 1,
+        int(planar),
     )
 
 

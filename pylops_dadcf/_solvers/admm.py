@@ -100,7 +100,7 @@ class ADMM:
             fidelity,
             fidelity.step(self.state.image.shape[1:], self.candidate.convex),
         )
-        if np.shape(self._guess) != self.state.image.shape:
+        if getattr(self._guess, "shape", ()) != self.state.image.shape:
             self._guess = None
 
     def setting(self, strength: float, progress: float = 1.0) -> tuple[float, float]:

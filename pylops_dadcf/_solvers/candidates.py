@@ -18,7 +18,7 @@ from pylops_dadcf.priors.tapered import TaperedShrinkage
 from pylops_dadcf.priors.variation import TotalVariation
 
 #: The sides of tapered blocks to try, in turn, by the number of axes.
-_TAPERS = {1: (), 2: (32, 64, 16), 3: (16, 32)}
+_TAPERS = {1: (), 2: (32, 64, 16), 3: (16,)}
 
 
 class Candidate(NamedTuple):

@@ -31,7 +31,7 @@ def unpredicted(choice: Choice, told: bool, suspect: str) -> str | None:
             f"held-out measurements are predicted {error / choice.least:.1f} times worse than with "
             "a higher noise level, so sigma is too small: raise it, or leave it out"
         )
-    luck = min(0.02 + 1.5 / choice.count**0.5, 0.2)
+    luck = min(0.02 + 1.5 / choice.held_out**0.5, 0.2)
     if error > (1 - luck) * flat or error**2 - noise**2 > _MISSED * (flat**2 - noise**2):
         return (
             f"held-out measurements are predicted with {min(error / flat, 1):.0%} of the error that "

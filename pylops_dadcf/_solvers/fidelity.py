@@ -6,7 +6,7 @@ Both filters are symmetric. Weights are zero for invalid data, outliers and thos
 """
 
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import fft
@@ -74,8 +74,12 @@ class Fidelity(NamedTuple):
     valid: Array | None = None
 
     def _filters(self) -> list[Linear]:
-        filters: list[Linear] = [each for each in (self.damp, self.whiten) if each is not None]
-        return filters if self.valid is None or not filters else [self.valid.__mul__, *filters]
+        filters: list[Any] = [each for each in (self.damp, self.whiten) if each is not None]
+        return (
+            filters
+            if self.valid is None or not filters
+            else [partial(np.multiply, self.valid), *filters]
+        )
 
     def whitened(self, residual: Array) -> Array:
         """Return a residual as the weights apply to it."""

@@ -51,4 +51,4 @@ class Choice(NamedTuple):
     least: float = 0.0
     flat: float = 1.0
     #: How many were held out.
-    count: float = math.inf
+    held_out: float = math.inf

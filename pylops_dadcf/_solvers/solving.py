@@ -45,7 +45,7 @@ def held_out_of(problem: Problem) -> Array:
 def can_validate(problem: Problem, held_out: Array) -> bool:
     """Tell whether there are enough data to hold some out."""
     valid = problem.fidelity.weights > 0
-    return np.count_nonzero(valid) >= _FEWEST and bool((valid & held_out).any())
+    return bool(np.count_nonzero(valid) >= _FEWEST and (valid & held_out).any())
 
 
 def unvalidated(problem: Problem) -> Choice:

@@ -185,11 +185,11 @@ class Validation:
     def _slack(self, candidate: Candidate) -> float:
         """Return how many times the best error a family may make and still be pursued.
 
-        Missing traces cost no applications of an operator, and the widest gaps among them need the
+        A section's missing traces cost no applications of an operator, and the widest gaps among them need the
         largest blocks.
         """
         valid = self.problem.noise.valid
-        by_traces = 0 < len(varying_axes(valid[0])) < valid.ndim - 1
+        by_traces = valid.ndim == 3 and len(varying_axes(valid[0])) == 1
         return 2.5 if candidate.start is not None and by_traces else 1.0
 
     def _follow(self, candidate: Candidate, best: Trial, strength: float) -> Trial:

@@ -69,6 +69,12 @@ def demo(options: argparse.Namespace) -> None:
         f"{truth.shape[1]} x {truth.shape[0]} pixels, {y.size} measurements ({Op.rate:.0%})",
         flush=True,
     )
+    print(
+        "Problem 1 asks for few frame coefficients, and Problem 2 also for weighted total variation\n"
+        "(WTV) on block edges. (R)DADCF: (regularity-constrained) directional analytic discrete\n"
+        "cosine frame. restore chooses its own priors.",
+        flush=True,
+    )
     # A small problem first, so that the times below do not count loading the kernels.
     corner = np.resize(truth, (32, 32))
     small = sample(corner, 0.5)[:2]

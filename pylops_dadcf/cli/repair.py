@@ -192,7 +192,7 @@ def deblur(options: argparse.Namespace) -> None:
     space = picture.extent[picture.frames :]
     if psf.ndim == 3 == len(space) and 1 in space and psf.shape[space.index(1)] == 1:
         psf = psf.squeeze(space.index(1))
-    bounds = options.bounds and [
+    bounds: Any = options.bounds and [
         each and _in_units("--bounds", each, picture) for each in options.bounds
     ]
     _with_noise(options, picture, partial(dadcf.deblur, psf=psf, bounds=bounds))

@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import ndimage
 
 from pylops_dadcf._checks import Array
@@ -30,9 +31,9 @@ def no_data(channel: Array, valid: Array, sigma: float = 0.0) -> Array:
     return marks
 
 
-def zero_areas(channel: Array) -> Array:
+def zero_areas(channel: ArrayLike) -> Array:
     """Mark the exact zeros of a mute or a masked ground, but not those between sparse counts."""
-    zero = channel == 0
+    zero = np.asarray(channel) == 0
     areas, single = np.zeros_like(zero), ~zero
     if np.count_nonzero(zero) < _RUN:
         return areas
@@ -69,6 +70,8 @@ def clipping_limits(values: Array, sigma: float) -> tuple[float, float]:
         signed = side * values
         end = signed.min()
         following = np.min(signed, where=signed > end, initial=math.inf)
-        piled = np.count_nonzero(signed == end) > max(32, 3 * np.count_nonzero(signed == following))
+        piled = np.count_nonzero(signed == end) > max(
+            32, 3 * int(np.count_nonzero(signed == following))
+        )
         limits.append(side * float(end if piled and following - end < 0.3 * sigma else -math.inf))
     return limits[0], limits[1]

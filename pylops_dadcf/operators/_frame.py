@@ -26,13 +26,13 @@ Basis = Callable[[int], Array]
 _NO_WINDOW = np.empty(0)
 
 _PARAMETERS = """dims : tuple of int
-        Shape of the input, with at least two axes. Any size works: where the grid does not
+        Shape of the input. Any size works: where the grid does not
         fit, the edge blocks are smaller.
     block : int or tuple of int, optional
         The block's side along each of `axes`, from 1 to 256.
-    axes : tuple of int, optional
+    axes : int or tuple of int, optional
         The vertical and the horizontal axis; or, for the DADCF, the RDADCF, the DCT and the
-        gradient, three axes of a volume. Other axes are a batch.
+        gradient, three axes of a volume or one of a signal. Other axes are a batch.
     shift : int or tuple of int, optional
         Origin of the grid: block corners lie at ``shift`` plus multiples of ``block``."""
 _ENGINE = """engine : {"auto", "numba", "numpy"}, optional
@@ -382,7 +382,7 @@ def block_factors(kind: type[BlockFrame], shape: tuple[int, ...], dtype: Any) ->
 
 
 @lru_cache(maxsize=64)
-def block_trees(kind: type[BlockFrame], shape: tuple[int, ...]) -> tuple[list[list[Array]], Array]:
+def block_trees(kind: Any, shape: tuple[int, ...]) -> tuple[list[list[Array]], Array]:
     """Return each tree's matrix for each axis, and the weights [plane, tree, *subband] that mix them.
 
     This holds for the frames that mix only within a subband: the DCT and the dual trees.

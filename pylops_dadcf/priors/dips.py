@@ -10,6 +10,8 @@ Gülünay, "Seismic trace interpolation in the Fourier transform domain", Geophy
 Sacchi, "Minimum weighted norm interpolation of seismic records", Geophysics 69, 2004.
 """
 
+from typing import Any
+
 import numpy as np
 from scipy import signal
 
@@ -26,6 +28,10 @@ _BLOCK = {2: 64, 3: 32}
 _RADII = 0.7, 0.8, 0.9, 1.0, 1.1, 1.2
 #: The least weight over the mean of its frequency's, and the steps of conjugate gradients.
 _FLOOR, _STEPS = 1e-2, 20
+
+
+def _on(lines: list[slice]) -> Any:
+    return (slice(None), *lines)
 
 
 def lattice(known: Array) -> list[slice]:
@@ -67,7 +73,7 @@ def dealiased(image: Array, known: Array) -> Array:
     inside = (slice(None), *[slice(block // 4, -(block // 4))] * len(lines))
     mean = smooth.mean(axis=tuple(range(1, image.ndim)), keepdims=True)
     seen, live = np.pad(known, margins), np.zeros_like(image)
-    live[(..., *lines)] = (smooth - mean)[(..., *lines)]
+    live[_on(lines)] = (smooth - mean)[_on(lines)]
     live = np.pad(live, margins).astype(np.float32)
     frame = TaperedFrame(DADCF, live.shape, block, tuple(range(1, image.ndim)), dtype="f4")
     weights = frame.from_subbands(
@@ -92,10 +98,10 @@ def is_aliased(image: Array, known: Array) -> bool:
     step = max(line.step for line in lines)
     if step == 1 or image.ndim - 1 not in _BLOCK:
         return False
-    coarse = smooth_fill(image, known)[(..., *lines)]
+    coarse = smooth_fill(image, known)[_on(lines)]
     for axis in (axis for axis, line in enumerate(lines, 1) if line.step == 1):
         coarse = signal.resample_poly(coarse, 1, step, axis, padtype="mean")
     kept = np.zeros(coarse.shape, bool)
-    kept[(..., *(slice(None, None, line.step) for line in lines))] = True
+    kept[_on([slice(None, None, line.step) for line in lines])] = True
     errors = [norm(fill(coarse * kept, kept) - coarse) for fill in (dealiased, smooth_fill)]
     return errors[0] < 0.9 * errors[1]

@@ -102,7 +102,7 @@ class FrameShrinkage(NamedTuple):
                 removed[number] = network.noise(
                     components[number],
                     unit * share,
-                    np.float32(1) if variance is None else variance,
+                    np.ones((), np.float32) if variance is None else variance,
                     guide if network.design.guided else None,
                     self.settings.workers,
                     done,

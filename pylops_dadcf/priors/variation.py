@@ -1,6 +1,7 @@
 """Total variation."""
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from pylops_dadcf._checks import Array
 from pylops_dadcf._kernels import variation
@@ -22,17 +23,17 @@ class TotalVariation:
     to imaging", J. Math. Imaging Vis. 40, 2011.
     """
 
-    def __init__(self) -> None:
-        self._dual = np.empty(0)
+    def __init__(self, dtype: DTypeLike = "float32") -> None:
+        self._dual = np.empty(0, dtype)
 
     def __call__(self, image: Array, sigma: float) -> Array:
         """Return nearly the proximal point."""
         channels, *space = image.shape
         shape = (channels, *[1, 1, *space][-3:])
-        axes = 2 + (shape[1] > 1)
-        noisy = np.divide(image, _WEIGHT * sigma, dtype=np.float32, order="C").reshape(-1)
+        axes, dtype = 2 + (shape[1] > 1), self._dual.dtype
+        noisy = np.divide(image, _WEIGHT * sigma, dtype=dtype, order="C").reshape(-1)
         if self._dual.size != axes * image.size:
-            self._dual = np.zeros(axes * image.size, np.float32)
+            self._dual = np.zeros(axes * image.size, dtype)
         x = noisy.copy()
         for axis, dual in enumerate(
             np.moveaxis(self._dual.reshape(channels, axes, *shape[1:]), 1, 0)
@@ -40,8 +41,8 @@ class TotalVariation:
             lines, flow = (a.swapaxes(0, -1 - axis) for a in (x.reshape(shape), dual))
             lines += flow
             lines[1:] -= flow[:-1]
-        arrays = noisy, x, x.copy(), self._dual, np.empty(shape[-1], np.float32)
-        numbers = np.array([1, _TAU, 1 / (4 * axes * _TAU), 1 / (1 + _TAU)], np.float32)
+        arrays = noisy, x, x.copy(), self._dual, np.empty(shape[-1], dtype)
+        numbers = np.array([1, _TAU, 1 / (4 * axes * _TAU), 1 / (1 + _TAU)], dtype)
         variation.smooth(arrays, shape, numbers, _STEPS)
-        x -= noisy  # Only the change is in single precision.
+        x -= noisy  # Only the change has the kernel's precision.
         return image + (_WEIGHT * sigma) * x.reshape(image.shape)

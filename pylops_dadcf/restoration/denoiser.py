@@ -113,7 +113,7 @@ def _denoised(
     origin: Sequence[int],
 ) -> Array:
     check_counts("image", image, method.likelihood)
-    stages = method.prior.stages(np.count_nonzero(model.sigma), image.ndim - 1)
+    stages = method.prior.stages(sum(map(bool, model.sigma)), image.ndim - 1)
     with progress(show, "denoise", stages) as bar:
         return method(image, valid, model, origin, bar.update)
 

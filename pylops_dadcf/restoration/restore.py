@@ -173,7 +173,7 @@ class Restore(Solver):
         super().finalize()
         self._bar.close()
         batch, items = self._batch, enumerate(self._items)
-        outcomes = self._each([partial(each.outcome, batch and k) for k, each in items])
+        outcomes = self._each([partial(each.outcome, k if batch else None) for k, each in items])
         faults = [
             f"item {k}: " * bool(batch) + each.fault
             for k, each in enumerate(outcomes)

@@ -92,7 +92,7 @@ def draw_batch(rng: Rng, count: int) -> list[Tensor]:
     """Draw the network's inputs, and then the energies of the scenes and of their noise."""
     step = int(rng.choice([8, 8, 16]))
     sides = rng.integers(3, 9, 2) if rng.random() < 0.15 else rng.integers(9, 22 - step // 2, 2)
-    shape, examples = tuple((sides - 1) * step + BLOCK), []
+    shape, examples = tuple((sides - 1) * step + BLOCK), list[tuple[Array, ...]]()
     while len(examples) < count:
         scene, shot, other = record(rng, shape)
         read = noise.features(sliding_window_view(shot, (BLOCK, BLOCK))[::step, ::step])

@@ -29,8 +29,9 @@ def _originals() -> list[tuple[Array, float]]:
     from skimage import data
 
     pictures = [(getattr(data, name)(), weight) for name, weight in SCIKIT_IMAGE.items()]
-    with cbook.get_sample_data("grace_hopper.jpg") as file:  # Public domain, as is the next.
-        pictures.append((np.asarray(Image.open(file)), 2.0))
+    path = cbook.get_sample_data("grace_hopper.jpg", asfileobj=False)
+    with Image.open(path) as portrait:  # Public domain, as is the next.
+        pictures.append((np.asarray(portrait), 2.0))
     return [*pictures, (pywt.data.ascent(), 3.5)]
 
 

@@ -47,7 +47,7 @@ def fractal_field(rng: Rng, shape: Shape, slope: float) -> Array:
 
 def _leaves(rng: Rng, shape: Shape, count: int, smallest: float) -> Array:
     """Label overlapping discs, polygons and strokes whose sizes follow a power law."""
-    labels = Image.new("I", shape[::-1])
+    labels = Image.new("I", list(shape[::-1]))
     draw, turn = ImageDraw.Draw(labels), rng.uniform(0, np.pi) * rng.integers(2)
     radii = np.minimum(smallest / rng.random(count) ** rng.uniform(0.5, 0.8), max(shape) / 2)
     kinds, disorder = rng.choice(3, count, p=rng.dirichlet([1, 1, 0.5])), log_uniform(rng, 0.01, 3)
@@ -95,7 +95,7 @@ def pieces(rng: Rng, shape: Shape) -> Array:
 
 def text(rng: Rng, shape: Shape) -> Array:
     """Lines of letters on unevenly lit paper."""
-    page, size = Image.new("L", shape[::-1], 255), int(log_uniform(rng, 9, 40))
+    page, size = Image.new("L", list(shape[::-1]), 255), int(log_uniform(rng, 9, 40))
     draw, font = ImageDraw.Draw(page), ImageFont.load_default(size)
     for top in range(0, shape[0], int(size * rng.uniform(1.1, 1.8))):
         line = "".join(rng.choice(list(string.ascii_letters + 9 * " "), 50))
@@ -223,7 +223,7 @@ def _stocked(kind: Kind, axes: int, number: int) -> Array:
 
 def _cropped(rng: Rng, scene: Array, shape: Shape) -> Array:
     scene = scene.transpose(0, *1 + rng.permutation(len(shape)))
-    scene = np.flip(scene, [1 + axis for axis in range(len(shape)) if rng.integers(2)])
+    scene = np.flip(scene, tuple([1 + axis for axis in range(len(shape)) if rng.integers(2)]))
     short = np.maximum(np.subtract(shape, scene.shape[1:]), 0)
     if short.any():
         scene = np.pad(scene, [(0, 0), *((0, each) for each in short)], "symmetric")

@@ -1,49 +1,52 @@
-"""`restore` beside tuned total variation, on the operators of `problems`."""
+"""`restore`, told nothing, beside tuned total variation, on freely crossed problems."""
 
 import itertools
 import warnings
 
 import numpy as np
-import pyproximal
-from measuring import noisy, race, row, table
-from problems import OPERATORS, counted, problem, scene, tuned_tv
-from pylops_dadcf.restoration.priors import TotalVariation
+from measuring import row, table
+from problems import OPERATORS, problem, tuned_tv
+from scipy import ndimage
 
 import pylops_dadcf as dadcf
 
-PICTURES = ("astronaut", "coins", "shepp_logan_phantom", "chelsea", "brick", "camera", "coffee")
-NOISES = (0.002, 0.01, 0.04, 0.1, 0.25)
+PICTURES = ("astronaut", "coins", "shepp_logan_phantom", "brick", "camera")
+#: Each spoils white noise on its grid, given a generator.
+NOISES = {
+    "white": lambda n, rng: n,
+    "faint": lambda n, rng: n / 20,
+    "uneven": lambda n, rng: n * np.linspace(0.2, 1.8, n.size).reshape(n.shape),
+    "correlated": lambda n, rng: 2.5 * ndimage.gaussian_filter(n, 0.7),
+    "spiky": lambda n, rng: n * np.where(rng.random(n.shape) < 0.005, 40, 1),
+}
 
 
-def solved(operator, picture, noise):
-    """Return the gain over tuned TV, the applications of Op, and the verdict."""
-    posed, calls = problem(operator, picture, noise, seed=1), []
+def solved(number, operator, noise):
+    """Return the dB over tuned TV, the applications of Op, and whether `restore` warned."""
+    rng = np.random.default_rng(number)
+    posed = problem(operator, rng.choice(PICTURES), rng.uniform(0.03, 0.2), size=64, seed=number)
+    clean = posed.Op.matvec(posed.truth.ravel())
+    grid = {"tomography": (24, -1), "limited angle": (40, -1), "2x enlargement": (32, 32)}
+    shape = grid.get(operator, posed.Op.dimsd)
+    y = clean.reshape(shape) + NOISES[noise]((posed.y - clean).reshape(shape), rng)
     with warnings.catch_warnings(action="ignore", category=dadcf.ConvergenceWarning):
-        result = dadcf.restore(counted(posed.Op, calls), posed.y, **posed.options)
-    return posed.score(result.x) - tuned_tv(posed), len(calls), result.converged
-
-
-def proximal_steps():
-    x = noisy(scene("camera", 256), 0.05)
-    ours, theirs = TotalVariation(), pyproximal.TV(x.shape, niter=20, rtol=0)
-    times = race(lambda: ours(x[None], 0.1), lambda: theirs.prox(x.ravel(), 0.05), heats=10)
-    table("20 steps of TV, 256 x 256", "ours, ms", "PyProximal's")
-    row("", *(f"{1e3 * seconds:.1f}" for seconds in times))
+        result = dadcf.restore(posed.Op, y, **posed.options)
+    rival = tuned_tv(posed._replace(y=y.ravel()), rounds=300)
+    return posed.score(result.x) - rival, result.applications, not result.converged
 
 
 def main():
-    table("operator", "dB over tuned TV: median", "worst", "applications", "warned")
-    pictures = itertools.cycle(PICTURES)
-    for name in *OPERATORS, "post-stack, blocky earth":
-        operator = name.removesuffix(", blocky earth")
-        pictures = pictures if name == operator else (f"strata {seed}" for seed in range(9))
-        runs = [solved(operator, next(pictures), noise) for noise in NOISES]
-        gains, calls, converged = np.array(runs).T
+    pairs = list(itertools.product(OPERATORS, NOISES))
+    runs = np.array([solved(number, *pair) for number, pair in enumerate(pairs)])
+    headings = "median dB over tuned TV", "worst", "over 1 dB under", "warned", "applications"
+    table("problems", *headings)
+    for name in "all", *NOISES, *OPERATORS:
+        gains, calls, warned = runs[[name in ("all", *pair) for pair in pairs]].T
         figures = f"{np.median(gains):+.1f}", f"{gains.min():+.1f}"
         row(
             name,
             *figures,
-            f"{calls.min():.0f} to {calls.max():.0f}",
-            int((1 - converged).sum()),
+            f"{np.sum(gains < -1)} of {len(gains)}",
+            int(warned.sum()),
+            int(np.median(calls)),
         )
-    proximal_steps()

@@ -1,5 +1,6 @@
-"""Memory: volumes of 256 x 256 x 256, and a 16384 x 16384 image from Zarr to Zarr."""
+"""Memory: volumes, by default of 96 x 96 x 96 (set DADCF_SIDE), and an image from Zarr to Zarr."""
 
+import os
 import subprocess
 import sys
 import tempfile
@@ -14,6 +15,7 @@ from scipy import ndimage
 
 import pylops_dadcf as dadcf
 
+SIDE = int(os.environ.get("DADCF_SIDE", 96))
 JOB = """
 import sys
 import dask.array as da
@@ -38,18 +40,18 @@ def volumes():
         )
         yield "restore, a blur", dadcf.restore, Op, noisy(Op @ cube, 0.05).astype("f4")
 
-    table("256 x 256 x 256, float32", "seconds", "peak memory over the volume's")
-    for (_, *small), (name, *job) in zip(jobs(24), jobs(256), strict=True):
+    table(f"{SIDE} cubed, float32", "seconds", "peak memory over the volume's")
+    for (_, *small), (name, *job) in zip(jobs(24), jobs(SIDE), strict=True):
         peak(*small)  # Compiling takes memory too.
         most, seconds = timed(peak, *job)
-        row(name, f"{seconds:.0f}", f"{most / (4 * 256**3):.1f}")
+        row(name, f"{seconds:.0f}", f"{most / (4 * SIDE**3):.1f}")
 
 
 def out_of_core():
     import dask.array as da
 
     clean = np.tile(picture("camera"), (4, 4)).astype(np.float32)
-    whole = da.tile(da.from_array(clean), (8, 8))
+    whole = da.tile(da.from_array(clean), (3, 3))
     noise = da.random.default_rng(0).standard_normal(whole.shape, chunks=2048, dtype=np.float32)
     with tempfile.TemporaryDirectory() as folder:
         source, target = (str(Path(folder, name)) for name in ("noisy.zarr", "clean.zarr"))
@@ -57,7 +59,7 @@ def out_of_core():
         command = [sys.executable, "-c", JOB, source, target]
         output, seconds = timed(subprocess.check_output, command)
         score = psnr(da.from_zarr(target)[-2048:, -2048:].compute(), clean)
-    table("16384 x 16384, chunks of 2048", "seconds", "peak resident GB", "PSNR from 20 dB")
+    table("6144 x 6144, chunks of 2048", "seconds", "peak resident GB", "PSNR from 20 dB")
     row("denoise", f"{seconds:.0f}", f"{int(output) * 1024 / 1e9:.2f}", f"{score:.2f}")
 
 

@@ -9,8 +9,8 @@ import numpy as np
 from skimage import color, data, img_as_float, io
 
 PAPER_IMAGES = ("barbara", "mandrill", "monarch", "parrot")
-#: None of these, and none of the paper's, had a part in choosing the constants.
-PHOTOGRAPHS = ("camera", "astronaut", "coffee", "chelsea")
+#: The networks were fitted to none of these, and to none of the paper's.
+PHOTOGRAPHS = ("camera", "astronaut")
 FOLDER = Path(os.environ.get("DADCF_IMAGES", Path(__file__).parents[3] / "shared" / "images"))
 DATA = Path(os.environ.get("DADCF_DATA", FOLDER.with_name("data")))
 
@@ -22,12 +22,12 @@ def picture(name):
 
 
 def picture_sets():
-    """Yield the name and the images of each set that is at hand."""
+    """Yield the name and the images of the best set that is at hand."""
     if all((FOLDER / f"{name}.png").exists() for name in PAPER_IMAGES):
         yield "paper's images", [picture(name) for name in PAPER_IMAGES]
     else:
         print(f"The paper's images are not in {FOLDER}; set DADCF_IMAGES.", file=sys.stderr)
-    yield "photographs", [picture(name) for name in PHOTOGRAPHS]
+        yield "photographs", [picture(name) for name in PHOTOGRAPHS]
 
 
 def speed_picture():

@@ -1,23 +1,18 @@
-"""Each tool beside the one that a user would otherwise take: the median of five races."""
-
-import subprocess
-import sys
-from functools import partial
+"""Each transform beside the one that a user would otherwise take: the median of five races."""
 
 import numpy as np
-from measuring import noisy, race, row, speed_picture, table
-from problems import bell, layers
+from measuring import race, row, speed_picture, table
+from problems import layers
 from pylops.signalprocessing import (
     DCT,
     FFT2D,
     FFTND,
-    Convolve2D,
     Patch2D,
     Patch3D,
     patch2d_design,
     patch3d_design,
 )
-from scipy import fft, ndimage
+from scipy import fft
 
 import pylops_dadcf as dadcf
 
@@ -82,31 +77,5 @@ def transforms():
         row(name, type(peer).__name__, f"{ratio:.1f}", *(f"{1e3 * t:.3g}" for t in times))
 
 
-def whole_jobs():
-    table("work", "peer", "times faster", "seconds", "peer")
-
-    def report(name, peer, *functions):
-        times, ratio = medians(*functions, heats=1)
-        row(name, peer, f"{ratio:.2f}", *(f"{t:.2f}" for t in times))
-
-    try:
-        import bm4d
-    except ImportError:
-        row("denoise, 64 x 64 x 64", "bm4d is not installed")
-    else:
-        cube = noisy(layers((64, 64, 64)), 0.2)
-        calls = (partial(method, cube, 0.2) for method in (dadcf.denoise, bm4d.bm4d))
-        report("denoise, 64 x 64 x 64", "bm4d", *calls)
-    x, psf = speed_picture(), bell(1.6)
-    y = noisy(ndimage.convolve(x, psf, mode="constant"), 2 / 255)
-    Op = Convolve2D(x.shape, psf, offset=[side // 2 for side in psf.shape])
-    calls = partial(dadcf.restore, Op, y), partial(dadcf.deblur, y, psf)
-    report("restore with Convolve2D, 512 x 512", "deblur", *calls)
-    commands = ["-m", "pylops_dadcf", "denoise", "-h"], ["-c", "import pylops"]
-    calls = (partial(subprocess.check_output, [sys.executable, *each]) for each in commands)
-    report("dadcf denoise -h", "import pylops", *calls)
-
-
 def main():
     transforms()
-    whole_jobs()

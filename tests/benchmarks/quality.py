@@ -3,10 +3,9 @@
 from functools import partial
 
 import numpy as np
-from measuring import noisy, picture_sets, psnr, row, speed_picture, table, timed
+from measuring import noisy, picture_sets, psnr, row, table
 from scipy import ndimage
 from skimage import restoration
-from stock import stock_recovery
 
 import pylops_dadcf as dadcf
 
@@ -16,11 +15,10 @@ FRAMES = {"": dadcf.RDADCF, ", BlockDCT": dadcf.BlockDCT}
 def report(task, images, methods, observations):
     """Print one row per method, which maps (observation, truth) to an image."""
     for name, method in methods.items():
-        method(observations[0], images[0])
-        runs = [timed(method, *pair) for pair in zip(observations, images, strict=True)]
-        scores = [psnr(x, truth) for (x, _), truth in zip(runs, images, strict=True)]
+        runs = [method(*pair) for pair in zip(observations, images, strict=True)]
+        scores = [psnr(x, truth) for x, truth in zip(runs, images, strict=True)]
         each = " ".join(f"{score:.2f}" for score in scores)
-        row(task, name, f"{np.mean(scores):.2f}", each, f"{np.mean([t for _, t in runs]):.3f}")
+        row(task, name, f"{np.mean(scores):.2f}", each)
 
 
 def best_of(function, values):
@@ -40,7 +38,7 @@ def sensing(images):
 
     methods = {"Problem 2": problem_2}
     methods |= ours("restore", lambda sample, _, frame: dadcf.restore(*sample, frame=frame).x)
-    for rate, sigma in ((0.3, 0.1), (0.5, 0.1), (0.3, 10), (0.5, 10)):
+    for rate, sigma in ((0.3, 0.1), (0.5, 10)):
         operators = [dadcf.NoiseletSampling(x.shape, rate) for x in images]
         samples = [
             (Op, noisy(Op @ x, sigma / 255)) for Op, x in zip(operators, images, strict=True)
@@ -60,12 +58,7 @@ def denoising(images):
             pass
         methods["non-local means"] = best_of(
             lambda y, h, sigma=sigma: restoration.denoise_nl_means(y, 5, 6, h * sigma, sigma=sigma),
-            (0.4, 0.6, 0.8),
-        )
-        methods["TV"] = best_of(restoration.denoise_tv_chambolle, sigma * np.geomspace(0.4, 1.6, 5))
-        methods["wavelets"] = best_of(
-            lambda y, wavelet, sigma=sigma: restoration.denoise_wavelet(y, sigma, wavelet),
-            ("db1", "db2", "sym8"),
+            (0.5, 0.7),
         )
         report(f"noise {level}", images, methods, [noisy(x, sigma) for x in images])
 
@@ -83,27 +76,16 @@ def deblurring(images):
     psf = np.outer(bell, bell) / bell.sum() ** 2
     methods = ours("deblur", lambda y, _, frame: dadcf.deblur(y, psf, frame=frame))
     methods["Wiener"] = best_of(
-        lambda y, balance: restoration.wiener(y, psf, balance), np.geomspace(1e-4, 1, 33)
+        lambda y, balance: restoration.wiener(np.pad(y, 32, "symmetric"), psf, balance)[
+            32:-32, 32:-32
+        ],
+        np.geomspace(1e-4, 1, 17),
     )
-    for task, mode in (("periodic blur", "wrap"), ("mirrored blur", "reflect")):
-        blurred = [noisy(ndimage.convolve(x, psf, mode=mode), 2 / 255) for x in images]
-        report(task, images, methods, blurred)
-
-
-def restore_speed():
-    x = speed_picture()
-    table("rate", "restore, s", "stock Problem 2, s", "ratio")
-    for rate in (0.3, 0.5):
-        Op = dadcf.NoiseletSampling(x.shape, rate)
-        y = noisy(Op @ x, 0.1 / 255)
-        mine = np.median([timed(dadcf.restore, Op, y)[1] for _ in range(3)])
-        _, stock = timed(stock_recovery, Op.iava, y, 512, np.linalg.norm(Op @ x - y), rho=1)
-        row(rate, f"{mine:.2f}", f"{stock:.1f}", f"{stock / mine:.1f}")
+    report("blur", images, methods, [noisy(ndimage.convolve(x, psf), 2 / 255) for x in images])
 
 
 def main():
     for name, images in picture_sets():
-        table(name, "method", "mean", "each", "seconds")
+        table(name, "method", "mean", "each")
         for task in (sensing, denoising, inpainting, deblurring):
             task(images)
-    restore_speed()

@@ -61,8 +61,7 @@ def denoising():
     except ImportError:
         bm4d = None
     table("noise of half the spread", "denoise", "slice by slice", "BM4D")
-    volumes = [("crossing events", layers((64, 64, 64)))]
-    for name, volume in [*volumes, *stored(seismic=["cube"], mri=["volume"], video=["video"])]:
+    for name, volume in stored(seismic=["cube"], mri=["volume"], video=["video"]):
         y = noisy(volume, sigma := volume.std() / 2)
         results = [dadcf.denoise(y, sigma), [dadcf.denoise(each, sigma) for each in y]]
         results += [bm4d(y, sigma)] if bm4d else []

@@ -104,7 +104,7 @@ def test_counts_are_never_inverted(denoised, photometric):
     ("shape", "code", "endian"), [((40, 48), 1, "big"), ((7, 6, 24), 5, "little")]
 )
 def test_seg_y_keeps_its_headers_and_dead_traces_are_its_mask(dadcf_command, shape, code, endian):
-    segyio = pytest.importorskip("segyio", reason="needs the segy extra")
+    segyio = pytest.importorskip("segyio", reason="needs the interop extra")
     traces, dead = layers(shape).astype("f4").reshape(-1, shape[-1]), [8, 20, 31]
     spec = segyio.spec()
     spec.samples, spec.tracecount = 4.0 * np.arange(shape[-1]), len(traces)
@@ -160,9 +160,7 @@ def test_nifti_keeps_its_header_affine_and_scaling(dadcf_command, name, slope):
     assert_allclose(after.get_fdata()[..., 1] / slope, cleaned(series[..., 1]), atol=0.51)
 
 
-@pytest.mark.parametrize(
-    ("name", "module", "extra"), [("a.sgy", "segyio", "segy"), ("a.nii", "nibabel", "nifti")]
-)
+@pytest.mark.parametrize(("name", "module", "extra"), [("a.nii", "nibabel", "nifti")])
 def test_a_missing_extra_is_named(dadcf_command, monkeypatch, name, module, extra):
     Path(name).write_bytes(bytes(4000))
     monkeypatch.setitem(sys.modules, module, None)

@@ -206,3 +206,30 @@ with contextlib.suppress(SystemExit), contextlib.redirect_stdout(io.StringIO()):
 print("pylops_dadcf" in sys.modules, *{"numba", "pylops", "scipy", "numpy"} & set(sys.modules))
 """
     assert python(code) == ["True"]
+
+
+def test_the_quota_is_that_of_the_cpu_controllers_own_group(tmp_path):
+    texts = {"proc/self/cgroup": "5:memory:/other\n3:cpu,cpuacct:/own\n"}
+    for group, quota in ("own", "400000"), ("other", "100000"):
+        texts[f"sys/fs/cgroup/cpu/{group}/cpu.cfs_quota_us"] = quota
+        texts[f"sys/fs/cgroup/cpu/{group}/cpu.cfs_period_us"] = "100000"
+    for name, text in texts.items():
+        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+        (tmp_path / name).write_text(text)
+    assert threads.cpu_quota(tmp_path) == 4
+
+
+@pytest.mark.parametrize("member", ["_index_key", "_load_overload", "cache_path"])
+def test_kernels_run_without_a_cache_if_numbas_has_changed(member, monkeypatch):
+    import numba
+    from numba.core import caching
+
+    from pylops_dadcf._kernels.caching import cached
+
+    def double(x):
+        return 2 * x
+
+    for kind in caching.FunctionCache.__mro__:
+        if member in vars(kind):
+            monkeypatch.delattr(kind, member)
+    assert cached(numba.njit(double), double)(4) == 8

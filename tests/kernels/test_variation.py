@@ -3,9 +3,10 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from pylops_dadcf.restoration.priors import TotalVariation
 from samples import photograph, random
 from skimage.restoration import denoise_tv_chambolle
+
+from pylops_dadcf.priors.variation import TotalVariation
 
 
 def twin(noisy, steps=20, tau=0.1):
@@ -25,7 +26,7 @@ def twin(noisy, steps=20, tau=0.1):
 @pytest.mark.parametrize("shape", [(1, 9, 13), (3, 1, 7), (2, 5, 1), (1, 4, 5, 6), (2, 3, 1, 9)])
 def test_the_kernel_equals_its_twin(shape):
     noisy = 3 * random(shape)
-    assert_allclose(TotalVariation()(noisy, 2.0), twin(noisy), atol=1e-12)
+    assert_allclose(TotalVariation(float)(noisy, 2.0), twin(noisy), atol=1e-12)
 
 
 def test_repeated_calls_reach_the_proximal_point():

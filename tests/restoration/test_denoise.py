@@ -11,7 +11,6 @@ from skimage import img_as_float, restoration
 
 import pylops_dadcf as dadcf
 from pylops_dadcf import denoise
-from pylops_dadcf.noise.white import white_noise
 from pylops_dadcf.restoration.shrinkage import Pass
 
 X = photograph()
@@ -32,11 +31,11 @@ def test_beats_scikit_image(sigma):
 @pytest.mark.parametrize("sigma", [0.02, 0.1])
 def test_the_noise_estimate_ignores_painted_and_clipped_areas(sigma):
     noisy = photograph(256) + sigma * random((256, 256))
-    assert white_noise(noisy[None])[0] == pytest.approx(sigma, rel=0.08)
+    assert dadcf.estimate_noise(noisy).sigma[0] == pytest.approx(sigma, rel=0.08)
     framed = np.pad(noisy, 60, constant_values=0.5)
-    assert white_noise(framed[None])[0] == pytest.approx(sigma, rel=0.12)
+    assert dadcf.estimate_noise(framed).sigma[0] == pytest.approx(sigma, rel=0.12)
     dark = np.vstack([noisy, sigma * random((128, 256), 1)]).clip(0, 1)
-    assert white_noise(dark[None])[0] == pytest.approx(sigma, rel=0.12)
+    assert dadcf.estimate_noise(dark).sigma[0] == pytest.approx(sigma, rel=0.12)
 
 
 def test_clean_drawings_and_constants_are_left_alone():

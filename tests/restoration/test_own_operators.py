@@ -9,7 +9,6 @@ from samples import photograph, psnr, random
 from skimage import transform
 
 import pylops_dadcf as dadcf
-import pylops_dadcf.restoration.restore as module
 from pylops_dadcf import ConvergenceWarning, recover, restore
 
 X = photograph(64)
@@ -22,6 +21,23 @@ def convex(Op, y, **options):
 
 def best(Op, y, **options):
     return restore(Op, y, dims=X.shape, **options)
+
+
+def test_the_readmes_margin_over_converged_tuned_tv():
+    margins = []
+    for operator, picture in (
+        ("motion blur", "camera"),
+        ("2x enlargement", "coins"),
+        ("MRI", "astronaut"),
+        ("a third of the pixels", "brick"),
+        ("tomography", "camera"),
+    ):
+        posed = problem(operator, picture, 0.05, size=48)
+        margins.append(
+            posed.score(restore(posed.Op, posed.y, **posed.options).x) - tuned_tv(posed, 400)
+        )
+    assert np.median(margins) > 0.3
+    assert min(margins) > -0.5
 
 
 @pytest.mark.parametrize(("number", "operator"), list(enumerate(OPERATORS)))
@@ -50,14 +66,12 @@ def test_a_given_sigma_is_believed():
         assert not restore(BLUR, y, sigma=1e-4).converged
 
 
-def test_a_blocky_model_gets_nearly_all_total_variation(monkeypatch):
-    seen, go_on = [], module.go_on
-    monkeypatch.setattr(module, "go_on", lambda d, m, *rest: seen.extend(m) or go_on(d, m, *rest))
+def test_a_blocky_model_gets_nearly_all_total_variation():
     x = np.pad(np.kron(random((3, 3)), np.ones((17, 13))), [(6, 7), (12, 13)])
     Op = OPERATORS["tomography"](x.shape, None)
     result = restore(Op, Op @ x.ravel(), dims=x.shape)
     assert psnr(result.x, x) > 45
-    assert sum(m.share for m in seen if m.candidate.name == "total variation") > 0.75
+    assert sum(each.weight for each in result.priors if each.name == "tv") > 0.75
 
 
 def test_a_complex_object_taken_as_real_is_reported():

@@ -2,14 +2,14 @@ import numpy as np
 import pylops
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
-from pylops_dadcf.restoration.message_passing import scrambles
-from pylops_dadcf.restoration.posing import Posed
 from samples import photograph, psnr, random
 
 import pylops_dadcf as dadcf
 from pylops_dadcf import recover, restore
 from pylops_dadcf._inverse.layout import Layout
 from pylops_dadcf._inverse.measurement import Measurement
+from pylops_dadcf._solvers.message_passing import scrambles
+from pylops_dadcf._solvers.normalised import Normalised
 
 X = photograph()
 FRAME = dadcf.RDADCF(X.shape)
@@ -45,7 +45,9 @@ def test_any_operator_with_noise_that_is_given_or_not(name, told):
 @pytest.mark.parametrize("name", OPS)
 def test_only_noiselets_get_message_passing(name):
     measurement = Measurement(OPS[name], OPS[name] @ X.ravel())
-    assert scrambles(Posed(measurement, Layout(X.shape, None), None)) == ("noiselets" in name)
+    rows = OPS[name].shape[0]
+    posed = Normalised(measurement, Layout(X.shape, None), (rows,), np.ones(rows, bool), None)
+    assert scrambles(posed) == ("noiselets" in name)
 
 
 def test_a_dense_random_matrix_is_not_mistaken_for_noise():

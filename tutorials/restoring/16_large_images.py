@@ -1,6 +1,6 @@
 """
-9. Large images with Dask
-=========================
+16. Large images with Dask
+==========================
 
 Give ``denoise`` a Dask array and it returns one, at once. The work happens chunk by chunk when the
 result is stored, so the image never has to fit in memory. The one here is small, to run quickly.
@@ -23,8 +23,8 @@ folder = tempfile.TemporaryDirectory()
 source, target = (Path(folder.name, name) for name in ("noisy.zarr", "clean.zarr"))
 
 photograph = color.rgb2gray(data.astronaut()).astype(np.float32)
-truth = da.tile(da.from_array(photograph), (6, 6)).rechunk(750)
-noise = da.random.default_rng(0).standard_normal(truth.shape, chunks=750, dtype=np.float32)
+truth = da.tile(da.from_array(photograph), (4, 4)).rechunk(1000)
+noise = da.random.default_rng(0).standard_normal(truth.shape, chunks=1000, dtype=np.float32)
 (truth + 0.1 * noise).to_zarr(source)
 
 # %%
@@ -55,9 +55,9 @@ print(f"{(abs(coefficients) > 0.05).mean().compute():.1%} of the coefficients ex
 # %%
 # Four chunks meet within the enlarged square.
 
-window = np.s_[512:1024, 512:1024]
+window = np.s_[768:1280, 768:1280]
 panels = {"Noisy": noisy[window].compute(), "Denoised": clean[window].compute()}
-panels = {f"{name}: {psnr(photograph, x):.1f} dB": x for name, x in panels.items()}
-plotting.plot_comparison(panels, zoom=(180, 180, 110), limits=(0, 1))
+panels = {f"{name}: {psnr(truth[window].compute(), x):.1f} dB": x for name, x in panels.items()}
+plotting.plot_comparison(panels, zoom=(190, 190, 110), limits=(0, 1))
 folder.cleanup()
 plt.show()

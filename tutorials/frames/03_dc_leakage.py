@@ -40,15 +40,16 @@ for name, frame in frames.items():
 
 # %%
 # In a zone plate each place has one frequency, so a subband should light up in a few spots only.
-# Several of the DADCF's glow all over instead. That glow is the plate's mean grey.
+# Several of the DADCF's glow all over instead. That glow is the plate's mean grey. The three
+# panels share one colour scale.
 
 y, x = np.indices((512, 512)) - 255.5
 plate = 0.5 + 0.5 * np.cos(np.pi * (x**2 + y**2) / 512)
 spacing = {"wspace": 0.08}
-axes = plt.subplots(2, 2, figsize=(12, 6.4), gridspec_kw=spacing, layout="constrained")[1].ravel()
+axes = plt.subplots(2, 2, figsize=(11, 6.8), gridspec_kw=spacing, layout="constrained")[1].ravel()
 axes[0].imshow(plate, cmap="gray")
 axes[0].set(title="Zone plate", xticks=[], yticks=[])
 for ax, (name, frame) in zip(axes[1:], frames.items(), strict=True):
-    plotting.plot_subbands(frame, frame @ plate, ax, decades=1.6).set_title(name)
+    plotting.plot_subbands(frame, frame @ plate, ax, decades=1.6, peak=2).set_title(name)
 plt.show()
 # sphinx_gallery_thumbnail_number = 2

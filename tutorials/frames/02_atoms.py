@@ -1,9 +1,9 @@
 """
-2. Why directional
-==================
+2. Atoms, and why they have a direction
+=======================================
 
 An edge at 45 degrees and one at 135 degrees are different things. A separable transform such as
-the DCT cannot tell them apart, and a directional one can.
+the DCT cannot tell them apart. The DADCF and its regularity-constrained twin, the RDADCF, can.
 """
 
 import matplotlib.pyplot as plt
@@ -20,6 +20,21 @@ kinds = {
     "RDADCF": dadcf.RDADCF,
 }
 frames = {name: kind((8, 8)) for name, kind in kinds.items()}
+
+# %%
+# Here are the two edges, and the magnitudes of their coefficients. The DCT's are the same for both.
+# The RDADCF has two planes, and each edge lights its own.
+
+rows, columns = np.indices((8, 8))
+edges = {"45 degrees": np.tanh(rows + columns - 7), "135 degrees": np.tanh(rows - columns)}
+axes = plt.subplots(2, 4, figsize=(9, 5), layout="constrained")[1]
+for row, (name, edge) in zip(axes, edges.items(), strict=True):
+    row[0].imshow(edge, cmap="gray")
+    sizes = abs(frames["DCT"] @ edge), *abs(frames["RDADCF"] @ edge)
+    for ax, size in zip(row[1:], sizes, strict=True):
+        ax.imshow(np.sqrt(size), cmap="magma", vmin=0, vmax=1.5)
+    for ax, title in zip(row, (name, "DCT", "RDADCF, plane 0", "RDADCF, plane 1"), strict=True):
+        ax.set(title=title, xticks=[], yticks=[])
 
 # %%
 # The DCT's atoms are chequerboards, each the sum of two mirrored waves. The DFT and the DHT have
@@ -61,4 +76,4 @@ for ax, (name, frame) in zip(axes, frames.items(), strict=True):
     plotting.plot_tiling(frame, ax).set_title(name)
     ax.label_outer()
 plt.show()
-# sphinx_gallery_thumbnail_number = 1
+# sphinx_gallery_thumbnail_number = 2

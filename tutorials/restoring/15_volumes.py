@@ -1,5 +1,5 @@
 """
-12. Three dimensions
+15. Three dimensions
 ====================
 
 With three ``axes`` the frames act on volumes. The paper stops at two dimensions, and this extension
@@ -17,9 +17,10 @@ import pylops_dadcf as dadcf
 
 def draw_cubes(cubes, limit):
     """Draw three faces of each cube, whose last axis points down."""
-    figure = plt.figure(figsize=(2.7 * len(cubes), 3), layout="constrained")
+    across = (len(cubes) + 1) // 2
+    figure = plt.figure(figsize=(3 * across, 6), layout="constrained")
     for number, (title, cube) in enumerate(cubes.items(), 1):
-        ax = figure.add_subplot(1, len(cubes), number, projection="3d", title=title)
+        ax = figure.add_subplot(2, across, number, projection="3d", title=title)
         corners = np.indices(np.add(cube.shape, 1))
         for face in np.s_[-1], np.s_[:, 0], np.s_[:, :, 0]:
             x, y, t = (each[face] for each in corners)
@@ -43,14 +44,14 @@ draw_cubes(atoms, limit=0.012)
 # and with two thirds of its traces missing.
 
 rng = np.random.default_rng(0)
-inline, crossline, time = np.indices((40, 40, 64))
+inline, crossline, time = np.indices((32, 32, 48))
 trace = np.convolve(rng.laplace(size=200), ricker(0.004 * np.arange(21), 25)[0], "same")
 delay = 0.7 * inline + 6 * np.sin(crossline / 7)
 cube = ndimage.map_coordinates(trace / trace.std(), [40 + time + delay])
 noisy = cube + rng.normal(0, 0.3, cube.shape)
 
-live = np.flatnonzero(rng.random(40 * 40) < 1 / 3)
-R = pylops.Restriction((40 * 40, 64), live, axis=0)
+live = np.flatnonzero(rng.random(32 * 32) < 1 / 3)
+R = pylops.Restriction((32 * 32, 48), live, axis=0)
 y = R @ noisy.ravel()
 
 
@@ -63,5 +64,7 @@ print(f"slice by slice: {snr(np.array([dadcf.denoise(each) for each in noisy])):
 
 restored = dadcf.restore(R, y, dims=cube.shape).x
 given = R.rmatvec(y).reshape(cube.shape)
-draw_cubes({"Given": given, f"restore: {snr(restored):.1f} dB": restored, "Whole": cube}, limit=2.5)
+panels = {"Given": given, f"restore: {snr(restored):.1f} dB": restored}
+draw_cubes({**panels, "Truth": cube, "Error": restored - cube}, limit=2.5)
 plt.show()
+# sphinx_gallery_thumbnail_number = 2

@@ -1,5 +1,5 @@
 """
-10. Complex, multi-coil MRI
+13. Complex, multi-coil MRI
 ===========================
 
 An MR image has a phase, so ``restore`` is told ``domain="complex"``. The operator is built from
@@ -17,10 +17,9 @@ from scipy import ndimage
 from skimage import data, transform
 
 import pylops_dadcf as dadcf
-from pylops_dadcf import plotting
 
-rng, dims = np.random.default_rng(0), (160, 160)
-rows, columns = np.indices(dims) / 160
+rng, dims = np.random.default_rng(0), (128, 128)
+rows, columns = np.indices(dims) / 128
 tissue = 1 + 1.5 * ndimage.gaussian_filter(rng.standard_normal(dims), 2)
 magnitude = np.sqrt(transform.resize(data.shepp_logan_phantom(), dims)) * tissue
 image = magnitude * np.exp(3j * (rows**2 - columns))
@@ -28,8 +27,8 @@ image = magnitude * np.exp(3j * (rows**2 - columns))
 corners = [(0, 0), (0, 1), (1, 0), (1, 1)]
 coils = np.array([np.exp((1j - 2) * np.hypot(rows - r, columns - c) ** 2) for r, c in corners])
 coils /= np.linalg.norm(coils, axis=0)
-odds = 1 / (np.abs(np.fft.fftfreq(160)) + 0.02) ** 2
-lines = np.sort(rng.choice(160, 40, replace=False, p=odds / odds.sum()))
+odds = 1 / (np.abs(np.fft.fftfreq(128)) + 0.02) ** 2
+lines = np.sort(rng.choice(128, 32, replace=False, p=odds / odds.sum()))
 keep = pylops.Restriction(dims, lines, axis=1, dtype=complex)
 scan = keep @ pylops.signalprocessing.FFT2D(dims, dtype=complex)
 Op = pylops.VStack([scan @ pylops.Diagonal(coil, dtype=complex) for coil in coils])
@@ -38,8 +37,8 @@ sigma = 0.02
 y = Op.matvec(image.ravel()) + sigma / np.sqrt(2) * rng.standard_normal((Op.shape[0], 2)) @ [1, 1j]
 
 # %%
-# ``restore`` is not told the noise. It sets some samples aside, and they choose the level and the
-# blend of priors.
+# ``restore`` is not told the noise. It holds some samples out, and they choose the priors and
+# their strengths.
 
 result = dadcf.restore(Op, y, dims=dims, domain="complex")
 print(f"converged: {result.converged}; noise found: {result.sigma:.3f}, against {sigma}")
@@ -75,6 +74,16 @@ results = {
     "Tuned TV": max(tries.values(), key=psnr),
     "restore": result.x,
 }
-panels = {f"{name}: {psnr(x):.1f} dB": abs(x) for name, x in results.items()}
-plotting.plot_comparison({**panels, "Magnitude": magnitude}, zoom=(40, 50, 45), limits=(0, 0.9))
+panels = {f"{name}: {psnr(x):.1f} dB": x for name, x in results.items()} | {"Truth": image}
+axes = plt.subplots(3, 4, figsize=(10, 8), layout="constrained")[1]
+for column, (title, x) in zip(axes.T, panels.items(), strict=True):
+    column[0].imshow(abs(x), cmap="gray", vmin=0, vmax=0.9)
+    column[1].imshow(
+        np.angle(x), cmap="twilight", vmin=-np.pi, vmax=np.pi, alpha=1.0 * (magnitude > 0.1)
+    )
+    column[2].imshow(abs(x - image), cmap="magma", vmin=0, vmax=0.2)
+    column[0].set_title(title)
+for ax, label in zip(axes[:, 0], ("magnitude", "phase", "error"), strict=True):
+    ax.set_ylabel(label)
+plt.setp(axes, xticks=[], yticks=[])
 plt.show()

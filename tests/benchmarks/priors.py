@@ -1,0 +1,90 @@
+"""The priors and the restorers beside their peers: the median of five races."""
+
+from functools import partial
+
+import numpy as np
+import pyproximal
+from measuring import noisy, row, speed_picture, table
+from peers import medians, patches
+from problems import bell, layers
+from scipy import ndimage
+from seismic import projected
+from skimage import restoration
+
+import pylops_dadcf as dadcf
+
+
+def report(name, peer, *functions, heats=1):
+    times, ratio = medians(*functions, heats=heats)
+    row(name, peer, f"{ratio:.2f}", *(f"{t:.3g}" for t in times))
+
+
+def dual_steps():
+    y = noisy(speed_picture(), 0.1).ravel()
+    frame, fk = dadcf.TaperedFrame(dadcf.DADCF, (512, 512), 32), patches((512, 512), 32)
+    fused = partial(dadcf.FrameSparsity(frame, 0.05, weights=1, niter=10).prox, y, 1.0)
+
+    def plain(dual=np.zeros(frame.shape[0])):  # noqa: B008
+        x = y
+        for _ in range(10):
+            dual += frame.matvec(x)
+            x = y - frame.rmatvec(np.clip(dual, -0.05, 0.05, out=dual))
+
+    def on_patches():
+        x, dual = y, 0
+        for _ in range(10):
+            dual = dual + fk.rmatvec(x)
+            dual /= np.maximum(np.abs(dual) / 0.05, 1)
+            x = y - fk.matvec(dual).real
+
+    name = "ten dual steps of FrameSparsity"
+    report(name, "our matvec, numpy.clip and rmatvec", fused, plain, heats=3)
+    report(name, "the same steps on Patch2D of FFT2D", fused, on_patches)
+    tv = pyproximal.TV((512, 512), 0.05, niter=10, rtol=0)
+    report(name, "ten steps of PyProximal's TV", fused, partial(tv.prox, y, 1.0))
+
+
+def restorers():
+    x, psf = speed_picture(), bell(1.6)
+    mask, y = (
+        np.random.default_rng(0).random(x.shape) < 0.5,
+        noisy(ndimage.convolve(x, psf), 2 / 255),
+    )
+    calls = (
+        partial(method, x * ~mask, mask)
+        for method in (dadcf.inpaint, restoration.inpaint_biharmonic)
+    )
+    report("inpaint, half of 512 x 512", "biharmonic", *calls)
+    lucy = partial(restoration.richardson_lucy, y.clip(0), psf, 100)
+    report(
+        "deblur, 512 x 512", "Richardson-Lucy, 100 iterations", partial(dadcf.deblur, y, psf), lucy
+    )
+    cube = layers((32, 32, 128))
+    dead = np.broadcast_to(np.random.default_rng(0).random((32, 32, 1)) < 0.7, cube.shape)
+    calls = (
+        partial(dadcf.inpaint, cube, dead),
+        partial(projected, patches(cube.shape, 16).H, cube, dead),
+    )
+    report("inpaint, 70% of a 32 x 32 x 128 cube", "80 falling thresholds on Patch3D", *calls)
+    try:
+        import bm3d
+    except ImportError:
+        row("denoise, 512 x 512", "bm3d is not installed")
+        return
+    y = noisy(x, 0.1)
+    calls = partial(dadcf.denoise, y, 0.1), partial(bm3d.bm3d, y, 0.1), partial(dadcf.denoise, y)
+    (told, peer, blind), _ = medians(*calls, heats=1)
+    for name, seconds in ("told", told), ("blind", blind):
+        row(
+            f"denoise, 512 x 512, {name}",
+            "BM3D",
+            f"{peer / seconds:.0f}",
+            f"{seconds:.3g}",
+            f"{peer:.3g}",
+        )
+
+
+def main():
+    table("work", "peer", "times faster", "seconds", "peer's")
+    dual_steps()
+    restorers()

@@ -1,0 +1,117 @@
+"""SEG-Y's layouts and gathers, made and read back by segyio."""
+
+from pathlib import Path
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose, assert_array_equal
+from problems import layers
+from samples import random
+
+import pylops_dadcf as dadcf
+from pylops_dadcf.files.reading import read
+from pylops_dadcf.files.segylayout import from_ibm, to_ibm
+
+segyio = pytest.importorskip("segyio", reason="needs the interop extra")
+TRACES = (layers((24, 40)) + 0.3 * random((24, 40))).astype("f4")
+
+
+def write(traces=TRACES, fields=(), code=5):
+    spec = segyio.spec()
+    spec.samples, spec.tracecount, spec.format = range(traces.shape[1]), len(traces), code
+    with segyio.create("in.sgy", spec) as file:
+        for k, trace in enumerate(traces):
+            file.header[k] = {29: 1} | {
+                byte: int(values[k]) for byte, values in dict(fields).items()
+            }
+            file.trace[k] = trace.copy()
+    return bytearray(Path("in.sgy").read_bytes())
+
+
+def written():
+    with segyio.open("out.sgy", ignore_geometry=True) as file:
+        return file.trace.raw[:]
+
+
+def revised(data, kind):
+    """Return a file with one of the later revisions' features, and where its samples lie."""
+    head, rows = data[:3600], np.frombuffer(data[3600:], "u1").reshape(24, -1)
+    head[3500], text, tail = 2, b"", b""
+    if kind == "open count of texts":
+        head[3504:3506], text = b"\xff\xff", bytes(3200) + b"((SEG: EndText))".ljust(3200)
+    elif kind == "extensions":
+        head[3509], rows = 1, np.insert(rows, 240, np.full((240, 1), 7), axis=1)
+    elif kind == "trailer":
+        head[3531], tail = 1, b"x" * 3200
+    elif kind == "first trace":
+        head[3520:3528], text = (3700).to_bytes(8, "big"), bytes(100)
+    else:
+        head[3220:3222], head[3271] = bytes(2), 40
+    marks = np.zeros(rows.shape, bool)
+    marks[:, -160:] = True
+    return head + text + rows.tobytes() + tail, np.pad(marks.ravel(), (3600 + len(text), len(tail)))
+
+
+@pytest.mark.parametrize(
+    "kind", ["open count of texts", "extensions", "trailer", "first trace", "long count"]
+)
+def test_later_revisions_change_only_in_their_samples(dadcf_command, kind):
+    data, samples = revised(write(), kind)
+    Path("in.sgy").write_bytes(data)
+    assert dadcf_command("denoise", "in.sgy", "out.sgy", "--sigma", 0.3)[0] == 0
+    result = np.fromfile("out.sgy", "u1")
+    assert_array_equal(result[~samples], np.frombuffer(data, "u1")[~samples])
+    assert_allclose(result[samples].view(">f4"), dadcf.denoise(TRACES, 0.3).ravel(), atol=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("change", "cause"),
+    [
+        (lambda data: data[:-7], "truncated"),
+        (lambda data: data[:3225] + b"\7" + data[3226:], "three-byte"),
+        (
+            lambda data: data[:3715] + b"\x28" + data[3716:4115] + b"\x20" + data[4116:],
+            "varying length",
+        ),
+    ],
+)
+def test_other_layouts_are_refused_by_name(dadcf_command, change, cause):
+    Path("in.sgy").write_bytes(change(write()))
+    status, _, (line,) = dadcf_command("denoise", "in.sgy", "out.sgy")
+    assert (status, cause in line, Path("out.sgy").exists()) == (1, True, False)
+
+
+@given(st.floats(-1e30, 1e30).filter(lambda x: x == 0 or abs(x) > 1e-30))
+def test_ibm_floats_are_segyios(value):
+    words = to_ibm(np.array([value], "f4")).astype("u4")
+    assert_array_equal(from_ibm(words), segyio.tools.native(words.astype(">u4").view("f4")))
+    assert from_ibm(words)[0] == pytest.approx(value, rel=1e-6)
+
+
+def test_gathers_stay_apart_and_sweeps_and_mutes_stay_as_they_are(dadcf_command):
+    traces, kinds = TRACES.copy(), np.where(np.arange(24) == 12, 6, 1)
+    traces[:, :3] = 0
+    write(traces, {9: np.arange(24) // 12, 37: np.arange(24) % 12, 29: kinds})
+    status, _, notes = dadcf_command("denoise", "in.sgy", "out.sgy", "--sigma", 0.3)
+    assert (status, "2 gathers by fldr" in notes[0]) == (0, True)
+    for gather in np.s_[:12], np.s_[13:]:
+        assert_allclose(written()[gather, 3:], dadcf.denoise(traces[gather], 0.3)[:, 3:], atol=1e-5)
+    assert_array_equal(written()[12], traces[12])
+    assert not written()[:, :3].any()
+    flags = "--sigma", 0.3, "--force", "--gather-key", "offset"
+    assert "12 gathers by offset" in dadcf_command("denoise", "in.sgy", "out.sgy", *flags)[2][0]
+
+
+def test_a_repeated_trace_leaves_the_cube_whole(dadcf_command):
+    lines = np.indices((5, 5)).reshape(2, -1)[:, [*range(25), 7]]
+    write(random((26, 20)).astype("f4"), {189: lines[0], 193: lines[1]})
+    picture = read(Path("in.sgy"))
+    assert picture.pixels.shape == (5, 5, 20)
+    assert "1 traces repeat" in picture.notes[0]
+
+
+def test_advice_on_sigma_suits_the_type(dadcf_command):
+    write((999 * TRACES).astype("i2"), code=3)
+    assert "300/32767" in dadcf_command("denoise", "in.sgy", "out.sgy", "--sigma", 300)[2][0]

@@ -1,0 +1,37 @@
+import numpy as np
+import pytest
+from numpy.testing import assert_array_equal
+
+from pylops_dadcf._networks import weights
+
+pytest.importorskip("torch", reason="needs the training extra")
+
+
+def test_the_command_writes_weights_that_the_package_can_load(tmp_path):
+    from pylops_dadcf.training.__main__ import main
+
+    names = "noise", "image_quick", "image_guided"
+    main([str(tmp_path), "--only", *names, "--steps", "2"])
+    for name in names:
+        fitted, shipped = weights.read(tmp_path / f"{name}.npz"), weights.load(name)
+        assert {k: v.shape for k, v in fitted.items()} == {k: v.shape for k, v in shipped.items()}
+        assert all(np.isfinite(each).all() for each in fitted.values())
+
+
+def test_a_resumed_fit_ends_as_a_whole_one(tmp_path, monkeypatch):
+    from pylops_dadcf.training import fit
+
+    name, plan, loss = "image_tapered", fit.Plan(4, 2, (40, 40), 0.3), fit._gain_loss
+    (whole := tmp_path / "whole").mkdir()
+    fit.fit(name, plan, whole)
+    calls = iter(range(2))
+    monkeypatch.setattr(fit, "_SAVE_SECONDS", -1)
+    monkeypatch.setattr(fit, "_gain_loss", lambda *given: (next(calls), loss(*given))[1])
+    with pytest.raises(StopIteration):
+        fit.fit(name, plan, tmp_path)
+    calls = iter(range(2))
+    fit.fit(name, plan, tmp_path)
+    first, second = (weights.read(folder / f"{name}.npz") for folder in (whole, tmp_path))
+    assert first["stages.0.colour"].any()
+    for key in first:
+        assert_array_equal(first[key], second[key])

@@ -1,0 +1,104 @@
+"""The solver's parts, each against something independent."""
+
+import numpy as np
+import pylops
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+from problems import bell, blur, dipping_events
+from samples import photograph, random
+from scipy import ndimage
+
+from pylops_dadcf import inpaint
+from pylops_dadcf._inverse.convolution import prepared
+from pylops_dadcf._solvers import fidelity, holdout
+from pylops_dadcf._solvers.batches import Batch
+from pylops_dadcf._solvers.ensemble import stacking_weights
+from pylops_dadcf._solvers.fidelity import Fidelity, Whitening
+from pylops_dadcf._solvers.models import Blur, Model, Pixels
+from pylops_dadcf._solvers.weighting import spikes
+from pylops_dadcf.noise.model import Spectrum
+from pylops_dadcf.priors.dips import is_aliased
+
+SHAPE = 1, 9, 11
+BLUR = Blur(SHAPE, bell(0.6), np.dtype(float))
+MODELS = {"pixels": Pixels(), "blur": BLUR, "general": Model(BLUR.forward, BLUR.adjoint)}
+
+
+@pytest.mark.parametrize("name", MODELS)
+@pytest.mark.parametrize("kind", ["mask", "weights", "whitened"])
+def test_every_step_solves_the_normal_equations(name, kind, monkeypatch):
+    monkeypatch.setattr(fidelity, "_TOLERANCE", 1e-12)
+    model, data = MODELS[name], random(SHAPE)
+    weights = 1.0 * (random(SHAPE, 1) > -1) * (1 if kind == "mask" else np.exp(random(SHAPE, 2)))
+    whiten = Whitening.of(Spectrum(1.0, 2.0, (1.0, 1.0)), data) if kind == "whitened" else None
+    misfit, v = Fidelity(model, data, weights, whiten), random(model.adjoint(data).shape, 3)
+    origin = misfit.errors(0 * v).ravel()
+    A = np.array([origin - misfit.errors(e.reshape(v.shape)).ravel() for e in np.eye(v.size)]).T
+    exact = np.linalg.solve(A.T @ A + 0.1 * np.eye(v.size), A.T @ origin + 0.1 * v.ravel())
+    step, guess = misfit.step(v.shape[1:]), None
+    for _ in range(5):
+        offset, guess = step(v, 0.1, guess, 200)
+    assert_allclose((v + offset).ravel(), exact, atol=1e-7)
+
+
+def test_whitening_takes_the_correlation_out():
+    noise = ndimage.gaussian_filter(random((1, 99, 99)), (0, 0.8, 0.8))
+    white = Whitening.of(Spectrum(1e-3, 1e-3 * 2e3, (0.8, 0.8)), noise)(noise)
+    correlations = [np.mean(x[:, 1:] * x[:, :-1]) / x.var() for x in (noise, white)]
+    assert correlations[0] > 0.6
+    assert abs(correlations[1]) < 0.15
+
+
+def test_hold_outs_are_patches_or_whole_traces_and_spare_the_largest_data():
+    values = random((1, 60, 60))
+    patches = holdout.patches(values, 3)
+    assert_array_equal(patches, patches[:, ::3, ::3].repeat(3, 1).repeat(3, 2))
+    assert 0.07 < patches.mean() < 0.16
+    values[patches] *= np.where(np.arange(patches.sum()) < 5, 1e3, 1)
+    assert np.abs(values[holdout.patches(values, 3)]).max() < 10
+    known = np.broadcast_to(random((1, 60, 1)) > 0, values.shape)
+    traces = holdout.like_the_gaps(known)
+    assert traces.any()
+    assert_array_equal(traces, traces[..., :1] & known)
+
+
+def test_stacking_averages_equals_and_drops_a_poor_prior():
+    first, second, third = random((3, 2000))
+    assert_allclose(
+        stacking_weights([first, second, 5 * third], [1, 1, 1]), [0.5, 0.5, 0], atol=0.03
+    )
+
+
+def test_spikes_are_found_and_edges_are_not():
+    values = (photograph(96) + 0.01 * random((96, 96)))[None] - 0.5
+    values[0, 10::20, 7::30] += 2
+    assert_array_equal(spikes(values, values < 9), values > 1)
+
+
+def test_a_batch_applies_its_operator_once_for_all():
+    Op = pylops.Restriction((3, 8), [1, 4, 6], axis=1)
+    batch, x = Batch(Op, (3, 8), 0, float), random((3, 8))
+    before = batch.applications
+    results = batch.together([lambda k=k: batch.operator(k).matvec(x[k]) for k in range(3)])
+    assert_array_equal(results, Op @ x)
+    assert batch.applications == before + 1
+    with pytest.raises(ZeroDivisionError):
+        batch.together([lambda: batch.operator(0).matvec(x[0]), lambda: 1 / 0, int])
+
+
+def test_only_products_of_convolutions_take_the_shortcut():
+    first, second = (blur(bell(width), (12, 15), None) for width in (0.5, 1.0))
+    x = random(180)
+    for Op, fast in (first @ second, True), (first + second, False):
+        assert (prepared(Op, float) is not Op) == fast
+        assert_allclose(prepared(Op, float).matvec(x), Op.matvec(x), atol=1e-12)
+
+
+@pytest.mark.parametrize(
+    ("step", "dips"), [(2, (2.4, -1.8, 0.4)), (2, (-3.0, 1.5)), (3, (1.7, -1.2, 0.3))]
+)
+def test_regular_gaps_are_filled_beyond_aliasing(step, dips):
+    section = dipping_events(dips)
+    gaps = np.broadcast_to((np.arange(len(section)) % step > 0)[:, None], section.shape)
+    assert np.std(inpaint(section * ~gaps, gaps) - section) < 0.3 * section.std()
+    assert not is_aliased(photograph(len(section))[None], ~gaps[None, :, : len(section)])
