@@ -68,7 +68,7 @@ def axis_count(axes: Any) -> int:
     """Return how many `axes` a grid has."""
     items = _items(axes)
     if items is not None and len(items) not in (1, 2, 3):
-        raise ValueError(f"axes must be one, two or three different axes, got {axes!r}")
+        raise ValueError(f"axes must be one axis, two different axes, or three, got {axes!r}")
     return 1 if items is None else len(items)
 
 

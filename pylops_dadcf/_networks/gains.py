@@ -164,6 +164,8 @@ class GainNetwork(NamedTuple):
             return out
 
         fixed = padded(variance), padded(image, sigma), padded(guide, sigma)
+        if not np.ptp(fixed[1][..., margin]) and not np.ptp(fixed[1]):
+            fixed[1].fill(0)  # A constant comes back exactly.
         removed, out = _NONE, np.empty(shape, np.float32)
         threads = thread_count(workers, _COST * image.size)
         for stage, network in zip(self.design.stages, self.stages, strict=True):

@@ -35,6 +35,8 @@ NEAR, FAR, CLASSES = 0.9, 3.0, 8
 RANGE, UNIT = 14.0, 3.0
 #: Keeps averages over no calm block finite.
 TINY = 1e-12
+#: The rows of blocks whose features are computed at once, in the cache.
+_STRIP = 8
 
 
 class Features(NamedTuple):
@@ -80,24 +82,32 @@ def _cell_energies(blocks: Array) -> Array:
     return np.sort((np.square(cells @ matrix) @ bands).reshape(-1, 16, 2).transpose(0, 2, 1))
 
 
-def features(blocks: Array, usable: Array | bool = True) -> Features:
-    """Return the features of a lattice of blocks (down, across, row, column)."""
-    lattice, means = blocks.shape[:2], block_means(blocks)
+def _log_energies(blocks: Array, means: Array) -> tuple[Array, Array]:
+    """Return the log energies of blocks, each over its own range so that none overflows, and those."""
     centred = (blocks - means[..., None, None]).reshape(-1, BLOCK**2)
-    highest, lowest = centred.max(axis=1), centred.min(axis=1)
-    usable = np.ravel(usable) & (highest > lowest)
-    # Each block is scaled by itself, so that no range of values can overflow.
-    spread = np.where(usable, highest - lowest, np.inf)
-    scaled = (centred / spread[:, None]).astype(np.float32)
+    spread = np.ptp(centred, axis=1)
+    scaled = (centred / np.where(spread, spread, 1)[:, None]).astype(np.float32)
     energy = np.square(scaled @ _analysis()).reshape(-1, 2, BLOCK, BLOCK)
     pooled = energy[:, :, ::2] + energy[:, :, 1::2]
     pooled = (pooled[..., ::2] + pooled[..., 1::2]) / 4
     parts = (energy[:, 0] + energy[:, 1]) / 2, pooled, _cell_energies(scaled)
-    logs = np.log(np.hstack([part.reshape(len(energy), -1) for part in parts]) + np.float32(1e-9))
+    energies = np.hstack([part.reshape(len(energy), -1) for part in parts])
+    return np.log(energies + np.float32(1e-9)), spread
+
+
+def features(blocks: Array, usable: Array | bool = True) -> Features:
+    """Return the features of a lattice of blocks (down, across, row, column)."""
+    lattice, means = blocks.shape[:2], block_means(blocks)
+    strips = (slice(top, top + _STRIP) for top in range(0, len(blocks), _STRIP))
+    parts = [_log_energies(blocks[rows], means[rows]) for rows in strips]
+    logs, spread = map(np.concatenate, zip(*parts, strict=True))
+    del parts
+    usable = np.ravel(usable) & (spread > 0)
     scales = 2 * np.log(np.where(usable, spread, 1))
     reference = float(np.mean((logs.mean(axis=1) + scales)[usable])) if usable.any() else 0.0
     logs += (scales - reference).astype(np.float32)[:, None]
-    logs = np.clip(logs, -RANGE, RANGE, out=logs) * (usable[:, None] / np.float32(UNIT))
+    np.clip(logs, -RANGE, RANGE, out=logs)
+    logs *= usable[:, None] / np.float32(UNIT)
     rank = np.full(len(usable), 0.5)
     rank[usable] = (stats.rankdata(means.ravel()[usable]) - 0.5) / max(usable.sum(), 1)
     classes = np.maximum(1 - np.abs(rank[:, None] * (CLASSES - 1) - np.arange(CLASSES)), 0)

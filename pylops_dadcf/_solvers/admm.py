@@ -17,8 +17,6 @@ over-relaxation.
 """
 
 import math
-from collections.abc import Callable
-from typing import NamedTuple
 
 import numpy as np
 
@@ -26,6 +24,7 @@ from pylops_dadcf._checks import Array
 from pylops_dadcf._inverse.vectors import norm
 from pylops_dadcf._solvers.candidates import Candidate
 from pylops_dadcf._solvers.fidelity import Fidelity
+from pylops_dadcf._solvers.runs import Context, State
 
 #: c above, tuned as the numbers in `candidates` are. Where every pixel is seen it is 1, which makes
 #: the denoised data the fixed point.
@@ -38,43 +37,12 @@ _RELAXATION, _BALANCE, _CHANGE, _RANGE = 1.7, 0.6, 1.4, (0.3, 8.0)
 _MEMORY = 0.95
 #: Their momentum, which carries structure across gaps about twice as fast.
 _MOMENTUM = 0.45
-#: For points: how many times longer ADMM's step is than sigma asks for, and the strength from which
-#: theirs falls, for data of size 1.
-_POINT_STEP, _POINT_START = 3.5, 0.3
-#: Their image's move is measured against this share of its size.
-_POINT_MOVE = 0.05
 #: The fewest and the most conjugate-gradient steps in an iteration. Between them they grow as the
-#: fourth root of the condition number, 1 / rho. Points need twice as many.
+#: fourth root of the condition number, 1 / rho.
 _STEPS, _PACE = (2, 20), 1.2
 #: The least strength over sigma, by the precision. The least-squares step would otherwise amplify
 #: rounding, and no operator is known exactly.
 _LEAST = {4: 2e-3, 8: 2e-4}
-
-
-class State(NamedTuple):
-    """Where the iteration stands."""
-
-    image: Array
-    #: u over sigma, which keeps its size as sigma falls.
-    multiplier: Array | float = 0.0
-    #: The factor on a convex prior's step.
-    step: float = 1.0
-
-
-class Context(NamedTuple):
-    """What all runs on one problem share."""
-
-    #: The size of the image's detail, in which the denoisers' sigmas are given.
-    contrast: float
-    #: The least and the greatest image, if there are any.
-    bounds: tuple[Array, Array] | None = None
-    #: Called after each iteration.
-    tick: Callable[[], object] = lambda: None
-    #: The norm of the data that a pixel of 1 gives.
-    response: float = 1.0
-    #: From 0, where every pixel is seen and a prior has only noise to remove, to 1, where it has gaps
-    #: to bridge.
-    blind: float = 1.0
 
 
 class ADMM:
@@ -106,13 +74,6 @@ class ADMM:
     def setting(self, strength: float, progress: float = 1.0) -> tuple[float, float]:
         """Return the denoiser's sigma and rho at some share of the course."""
         candidate, context = self.candidate, self.context
-        if candidate.points:
-            strength = max(strength, 1e-4)
-            strength = max(strength, _POINT_START) ** (1 - progress) * strength**progress
-            return (
-                _POINT_STEP * strength / context.response,
-                _WEIGHT * context.response**2 / _POINT_STEP,
-            )
         blind = context.blind
         first, last = (context.contrast * each for each in candidate.sigmas)
         last = max(last * blind, strength, 1e-30)
@@ -125,20 +86,13 @@ class ADMM:
         (z, u, step), convex = self.state, self.candidate.convex
         sigma, rho = self.setting(strength, progress)
         sigma, rho = sigma * step, rho / step
-        u, steps = (
-            (sigma if convex or self.candidate.points else _MEMORY * sigma) * u,
-            int(
-                np.clip(
-                    _PACE * (1 + self.candidate.points) * rho**-0.25, _STEPS[0], self.most_steps
-                )
-            ),
-        )
+        u = (sigma if convex else _MEMORY * sigma) * u
+        steps = int(np.clip(_PACE * rho**-0.25, _STEPS[0], self.most_steps))
 
         last, z = z, z + self._move
         offset, self._guess = self._step(z - u, rho, self._guess, steps)
-        noisy = (
-            (_RELAXATION if convex else 1.0) * (offset - u) + z + u
-        )  # x + u, as x = z - u + offset
+        # This is x + u, as x = z - u + offset.
+        noisy = (_RELAXATION if convex else 1.0) * (offset - u) + z + u
         del offset
         image = ((polish and self.candidate.polish) or self.prior)(noisy, sigma)
         if self.context.bounds is not None:
@@ -146,19 +100,14 @@ class ADMM:
         noisy -= image
 
         del z
-        dual, plain = norm(image - last), convex or self.candidate.points
-        self._move = 0.0 if plain else _MOMENTUM * self.context.blind * (image - last)
+        dual = norm(image - last)
+        self._move = 0.0 if convex else _MOMENTUM * self.context.blind * (image - last)
         if convex and np.ndim(u) and (primal := norm(noisy - u)):
             change = np.clip(math.sqrt(dual / (_BALANCE * primal)), 1 / _CHANGE, _CHANGE)
             step = float(np.clip(step * change, *_RANGE))
         self.state = State(image, noisy / sigma, step)
         self.context.tick()
-        size = (
-            _POINT_MOVE * norm(image)
-            if self.candidate.points
-            else sigma / step * math.sqrt(image.size)
-        )
-        return dual / (size or 1.0)
+        return dual / (sigma / step * math.sqrt(image.size))
 
     def finish(self, strength: float) -> None:
         """End on a data step, which gives back the faint detail that the denoiser has just taken."""

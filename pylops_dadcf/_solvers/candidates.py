@@ -13,11 +13,13 @@ from pylops_dadcf.priors import Prior
 from pylops_dadcf.priors.background import OnBackground
 from pylops_dadcf.priors.frames import FrameShrinkage, Settings
 from pylops_dadcf.priors.phase import suited
-from pylops_dadcf.priors.sparse import CONCENTRATED, SparsePixels, concentration
+from pylops_dadcf.priors.sparse import CONCENTRATED, concentration
 from pylops_dadcf.priors.tapered import TaperedShrinkage
-from pylops_dadcf.priors.variation import TotalVariation
+from pylops_dadcf.priors.variation import SharpEdges, TotalVariation
 
 #: The sides of tapered blocks to try, in turn, by the number of axes.
+_FRAMES = 2.0, 0.5
+_SPARSE = 10
 _TAPERS = {1: (), 2: (32, 64, 16), 3: (16,)}
 
 
@@ -25,11 +27,13 @@ class Candidate(NamedTuple):
     """A prior, with the course that it takes from a cold start."""
 
     name: str
-    #: Makes the prior for one run of a solver.
-    make: Callable[[], Prior]
-    #: The denoiser's first and last sigma, over the image's contrast, and the iterations between.
-    sigmas: tuple[float, float]
     iterations: int
+    #: Makes the denoiser for one run of ADMM. By default that changes nothing.
+    make: Callable[[], Prior] = lambda: lambda image, sigma: image
+    #: The denoiser's first and last sigma, over the image's contrast.
+    sigmas: tuple[float, float] = 0.0, 0.0
+    #: The candidate whose result this one refines. It is tried only if that one is in the lead.
+    after: str | None = None
     #: Whether it is convex, so that its minimiser does not depend on ADMM's step.
     convex: bool = False
     #: How far, as a natural logarithm, its best strength tends to lie from the noise.
@@ -40,8 +44,8 @@ class Candidate(NamedTuple):
     family: str | None = None
     #: Tells from the best image so far whether the prior is worth a try.
     suits: Callable[[Array], bool] | None = None
-    #: Whether it looks for points. Its sigma is then the noise in a point's height, and it is used
-    #: alone or not at all, since any other image would blur its points.
+    #: Whether it looks for points. It is then used alone or not at all, since any other image would
+    #: blur them.
     points: bool = False
     #: For missing pixels, its own first guess from an image and its known pixels.
     start: Callable[[Array, Array], Array] | None = None
@@ -65,34 +69,35 @@ def built_in(settings: Settings, space: tuple[int, ...], parts: int) -> dict[str
     made = partial(partial, _made)
     frames = Candidate(
         "frames",
-        made(FrameShrinkage, parts, settings, "quick", parts),
-        (2.0, 0.5),
         12,
+        made(FrameShrinkage, parts, settings, "quick", parts),
+        _FRAMES,
         polish=suited(FrameShrinkage(settings, "best", parts), parts),
     )
     tapers = [
         Candidate(
             f"tapers of {block}",
+            18,
             made(TaperedShrinkage, parts, settings, block, parts),
             (3.0, 0.3),
-            18,
             family="tapers",
         )
         for block in _TAPERS[len(space)]
         if block <= max(space)
     ]
-    tv = Candidate("tv", made(TotalVariation, parts), (0.4, 0.4), 8, True, 0.6)
-    sparse = Candidate("sparse", SparsePixels, (0.0, 0.0), 32, latitude=1.0, points=True)
-    return {"frames": [frames, *tapers], "tv": [tv], "sparse": [sparse]}
+    tv = Candidate("tv", 8, made(TotalVariation, parts), (0.4, 0.4), convex=True, latitude=0.6)
+    edges = tv._replace(name="edges", make=made(SharpEdges, parts), after="tv")
+    sparse = Candidate("sparse", _SPARSE, latitude=1.0, points=True)
+    return {"frames": [frames, *tapers], "tv": [tv, edges], "sparse": [sparse]}
 
 
 def default_candidates(settings: Settings, space: tuple[int, ...], parts: int) -> list[Candidate]:
     """Return the candidates for a user who names none. The first one finds the noise."""
-    (frames, *tapers), (tv,), (sparse,) = built_in(settings, space, parts).values()
+    (frames, *tapers), variation, (sparse,) = built_in(settings, space, parts).values()
     sparse = sparse._replace(suits=lambda x: x.ndim == 2 or concentration(x) > CONCENTRATED)
-    return [frames, sparse, tv, *tapers]
+    return [frames, sparse, *variation, *tapers]
 
 
 def user_candidate(name: str, make: Callable[[], Prior]) -> Candidate:
     """Return the candidate for a denoiser of which nothing is known."""
-    return Candidate(name, make, (2.0, 0.4), 12, latitude=1.0)
+    return Candidate(name, 12, make, (2.0, 0.4), latitude=1.0)

@@ -13,12 +13,12 @@ from pylops_dadcf._inverse.filling import centred, smooth_fill
 from pylops_dadcf._inverse.result import warn
 from pylops_dadcf._inverse.vectors import contrast, norm, typical
 from pylops_dadcf._solvers import diagnostics, holdout, solving
-from pylops_dadcf._solvers.admm import Context
 from pylops_dadcf._solvers.candidates import default_candidates
 from pylops_dadcf._solvers.fidelity import Fidelity, Whitening
 from pylops_dadcf._solvers.models import Blur
 from pylops_dadcf._solvers.posing import detail, weighted
 from pylops_dadcf._solvers.problem import Choice, Problem
+from pylops_dadcf._solvers.runs import Context
 from pylops_dadcf._solvers.survey import coloured, variance_of
 from pylops_dadcf._solvers.validation import Validation
 from pylops_dadcf._solvers.weighting import Noise

@@ -19,6 +19,7 @@ from pylops_dadcf.noise.model import Spectrum
 #: Conjugate gradients stop when their residual has fallen by this factor. Steps that lag far behind
 #: it make ADMM swing, so they may take spare ones: many, unless they apply a user's operator.
 _TOLERANCE = 0.05
+_KEPT = 1.0
 #: This is added to the preconditioner's spectrum. Without it, steps stray into what the operator
 #: hardly sees at its borders, and leave spots there that any but a convex prior takes for signal.
 _DAMPING = {False: 0.15, True: 0.005}
@@ -101,6 +102,14 @@ class Fidelity(NamedTuple):
             residual = each(residual)
         return self.model.adjoint(residual)
 
+    def descent(self, image: Array) -> Array:
+        """Return minus the gradient at an image."""
+        return self._pulled_back(self.data - self.model.forward(image))
+
+    def normal(self, direction: Array) -> Array:
+        """Apply the Hessian."""
+        return self._pulled_back(self.model.forward(direction))
+
     def _gram(self, space: tuple[int, ...]) -> Array | None:
         gram = np.ones((), self.data.dtype) if self.model.direct else self.model.gram
         if gram is not None and self.whiten is not None:
@@ -116,10 +125,12 @@ class Fidelity(NamedTuple):
 
         def step(v: Array, rho: float, offset: Array | None, steps: int) -> tuple[Array, Array]:
             # Solving for the offset from v leaves the prior's work alone where the model is blind.
-            offset = np.zeros((), v.dtype) if offset is None else offset
+            offset = (
+                np.zeros((), v.dtype) if offset is None else (1.0 if convex else _KEPT) * offset
+            )
             offset = conjugate_gradient(
-                lambda p: self._pulled_back(self.model.forward(p)) + rho * p,
-                self._pulled_back(self.data - self.model.forward(v + offset)) - rho * offset,
+                lambda p: self.normal(p) + rho * p,
+                self.descent(v + offset) - rho * offset,
                 offset,
                 steps,
                 _TOLERANCE,

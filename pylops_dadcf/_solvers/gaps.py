@@ -10,7 +10,6 @@ from pylops_dadcf._checks import Array
 from pylops_dadcf._inverse.filling import smooth_fill
 from pylops_dadcf._solvers.candidates import Candidate
 from pylops_dadcf.priors.dips import dealiased, is_aliased
-from pylops_dadcf.priors.sparse import SparsePixels
 
 #: A hole is large if it has a square of this side in it.
 _LARGE = 7
@@ -45,8 +44,8 @@ def for_gaps(candidates: Sequence[Candidate], known: Array, smooth: bool) -> lis
         own.append(
             tapers._replace(name="dips", sigmas=sigmas, start=dealiased, selected=is_aliased)
         )
-    if smooth:  # These never iterate, so their prior is never called.
-        own.append(Candidate("membrane", SparsePixels, (0, 0), 0, start=smooth_fill))
+    if smooth:  # These never iterate.
+        own.append(Candidate("membrane", 0, start=smooth_fill))
         plate = own[-1]._replace(name="biharmonic", start=biharmonic_fill)
         own.append(
             plate._replace(suits=lambda _: known.ndim == 3 and bool(_large_holes(known).any()))

@@ -8,13 +8,13 @@ import numpy as np
 from pylops_dadcf._checks import Array
 from pylops_dadcf._inverse.filling import smooth_fill
 from pylops_dadcf._inverse.vectors import contrast, norm, signs, typical
-from pylops_dadcf._solvers.admm import Context
 from pylops_dadcf._solvers.candidates import Candidate
 from pylops_dadcf._solvers.fidelity import Fidelity
 from pylops_dadcf._solvers.gaps import for_gaps
 from pylops_dadcf._solvers.models import Model, Pixels
 from pylops_dadcf._solvers.normalised import Normalised
 from pylops_dadcf._solvers.problem import Problem
+from pylops_dadcf._solvers.runs import Context
 from pylops_dadcf._solvers.survey import is_pictorial, surveyed
 from pylops_dadcf._solvers.weighting import Noise, reweighted
 

@@ -5,10 +5,19 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from pylops_dadcf._checks import Array
-from pylops_dadcf._solvers.admm import Context
+from pylops_dadcf._solvers.admm import ADMM
 from pylops_dadcf._solvers.candidates import Candidate
 from pylops_dadcf._solvers.fidelity import Fidelity
+from pylops_dadcf._solvers.points import Reweighting
+from pylops_dadcf._solvers.runs import Context, State
 from pylops_dadcf._solvers.weighting import Noise
+
+Run = ADMM | Reweighting
+
+
+def run_of(fidelity: Fidelity, candidate: Candidate, context: Context, state: State) -> Run:
+    """Return the solver that suits a candidate, standing at `state`."""
+    return (Reweighting if candidate.points else ADMM)(fidelity, candidate, context, state)
 
 
 class Problem(NamedTuple):

@@ -11,9 +11,9 @@ import numpy as np
 from pylops_dadcf._checks import Array
 from pylops_dadcf._inverse.filling import smooth_fill
 from pylops_dadcf._solvers import holdout
-from pylops_dadcf._solvers.admm import ADMM, State
 from pylops_dadcf._solvers.ensemble import averaged
-from pylops_dadcf._solvers.problem import Choice, Member, Problem
+from pylops_dadcf._solvers.problem import Choice, Member, Problem, Run, run_of
+from pylops_dadcf._solvers.runs import State
 from pylops_dadcf._solvers.validation import Validation
 from pylops_dadcf._solvers.weighting import reweighted
 from pylops_dadcf.noise.model import white_model
@@ -79,32 +79,30 @@ class Iterate(NamedTuple):
 
 
 def _course(
-    admm: ADMM, member: Member, cold: bool, count: int | None, limit: float
+    run: Run, member: Member, cold: bool, count: int | None, limit: float
 ) -> Iterator[tuple[int, bool]]:
     """Run one member. Yield the iterations done, and whether the `limit` has cut it short."""
-    course, model = admm.candidate.iterations, admm.fidelity.model
-    strength, polishing = member.strength, _POLISHING * (admm.candidate.polish is not None)
+    course, model = run.candidate.iterations, run.fidelity.model
+    strength, polishing = member.strength, _POLISHING * (run.candidate.polish is not None)
     if count is not None:
         for done in range(1, count + 1):
-            admm(strength, done / count if cold else 1.0, polish=count - done < polishing)
+            run(strength, done / count if cold else 1.0, polish=count - done < polishing)
             yield done, False
         return
     course *= cold
     least = max(course + member.settling * model.direct, _ITERATIONS[0] - polishing)
-    most = least + _ITERATIONS[1] * (
-        2 if admm.candidate.convex else 3 if admm.candidate.points else 1
-    )
+    most = least + _ITERATIONS[1] * (2 if run.candidate.convex else 1)
     for done in range(1, most + 1):
-        move = admm(strength, min(done / course, 1.0) if cold else 1.0)
+        move = run(strength, min(done / course, 1.0) if cold else 1.0)
         spent = model.applications >= limit
         yield done, spent and move > 10 * _STILL
         if spent or (done >= least and move < _STILL):
             break
     for _ in range(0 if spent else polishing):
-        admm(strength, polish=True)
+        run(strength, polish=True)
         yield most, False
-    if not admm.candidate.points and not spent:
-        admm.finish(strength)
+    if not spent:
+        run.finish(strength)
         yield most, False
 
 
@@ -140,28 +138,24 @@ def iterate(
     budget = _BUDGET_WITHOUT_SEARCH if cold else _BUDGET
     for number, member in enumerate(choice.members):
         candidate, state = candidates[member.name], states.pop(0)
+        after_convex = candidates[choice.members[0].name].convex and not candidate.convex
         if cold or not candidate.iterations:
             state = State(problem.first_image(candidate, problem.fidelity, best))
-        elif number and candidates[choice.members[0].name].convex and not model.direct:
+        elif after_convex and not model.direct:
             state = State(images[0])  # It alone fills in what the operator hardly sees.
-        admm, waiting = ADMM(problem.fidelity, candidate, context, state), len(weights) - number
+        run, waiting = run_of(problem.fidelity, candidate, context, state), len(weights) - number
         limit = model.applications + (budget - model.applications) / waiting
         if cold and model.applications and niter is None:
-            admm.most_steps = max(2, int((limit - model.applications) / candidate.iterations) - 1)
+            run.most_steps = max(2, int((limit - model.applications) / candidate.iterations) - 1)
         count = None if niter is None else len(range(number, niter, len(weights)))
-        if (
-            count is None
-            and number
-            and model.gram is not None
-            and candidates[choice.members[0].name].convex
-        ):
+        if count is None and after_convex and model.gram is not None:
             count = _POLISHING  # Any more, and the frames would blur its edges again.
-        steps = _course(admm, member, cold and (niter is not None or count is None), count, limit)
+        steps = _course(run, member, cold and (niter is not None or count is None), count, limit)
         del state
         for done, cut in (
             steps if candidate.iterations else [(0, False)] * (1 if count is None else count)
         ):
-            best = images[number] = admm.state.image
+            best = images[number] = run.state.image
             if cold:
                 images[number:] = [best] * waiting
                 if not number and done in (
@@ -171,7 +165,7 @@ def iterate(
                     problem = problem._replace(
                         fidelity=reweighted(problem.fidelity, problem.noise, best)
                     )
-                    admm.refit(problem.fidelity)
+                    run.refit(problem.fidelity)
             short |= cut
             yield Iterate(partial(averaged, weights, tuple(images)), problem, short)
         if (

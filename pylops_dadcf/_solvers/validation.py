@@ -18,10 +18,10 @@ import numpy as np
 from pylops_dadcf._checks import Array
 from pylops_dadcf._inverse.filling import varying_axes
 from pylops_dadcf._inverse.vectors import contrast, norm, typical
-from pylops_dadcf._solvers.admm import ADMM, State
 from pylops_dadcf._solvers.candidates import Candidate
 from pylops_dadcf._solvers.ensemble import averaged, stacking_weights
-from pylops_dadcf._solvers.problem import Choice, Member, Problem
+from pylops_dadcf._solvers.problem import Choice, Member, Problem, Run, run_of
+from pylops_dadcf._solvers.runs import State
 from pylops_dadcf._solvers.weighting import reweighted
 
 #: The ratio between strengths that are tried, and the iterations that each gets to settle.
@@ -45,6 +45,7 @@ _DETAIL = 6.0
 _BLIND = 0.005
 #: A prior whose error stays this many times above the best is given up.
 _HOPELESS = 1.25
+_LEADING = 1.005
 
 
 class Trial(NamedTuple):
@@ -70,12 +71,12 @@ class Validation:
         #: The noise, once the first prior has shown that the data's own estimate means something.
         self.sigma: float | None = problem.noise.sigma if problem.noise.told else None
 
-    def _trial(self, admm: ADMM, strength: float) -> Trial:
+    def _trial(self, run: Run, strength: float) -> Trial:
         fidelity = self.problem.fidelity
-        errors, used = fidelity.errors(admm.state.image), fidelity.weights > 0
+        errors, used = fidelity.errors(run.state.image), fidelity.weights > 0
         unseen = errors[self.held_out & used]
         trial = Trial(
-            strength, admm.state, unseen, typical(unseen), typical(errors[used & ~self.held_out])
+            strength, run.state, unseen, typical(unseen), typical(errors[used & ~self.held_out])
         )
         self.least = min(self.least, trial.error)
         return trial
@@ -96,15 +97,15 @@ class Validation:
         distance = math.log(max(trial.strength, floor) / max(self.sigma, floor))
         return value + (distance / candidate.latitude) ** 2 / 2
 
-    def _run(self, candidate: Candidate, best: Array) -> ADMM:
+    def _started(self, candidate: Candidate, best: Array) -> Run:
         fidelity = self.problem.fidelity.without(self.held_out)
         start = self.problem.first_image(candidate, fidelity, best)
-        return ADMM(fidelity, candidate, self.problem.context, State(start))
+        return run_of(fidelity, candidate, self.problem.context, State(start))
 
-    def _lead(self, candidate: Candidate) -> tuple[ADMM, Trial]:
+    def _lead(self, candidate: Candidate) -> tuple[Run, Trial]:
         """Run the first prior's course, while its strength falls towards the noise."""
-        admm, noise = self._run(candidate, self.problem.start), self.problem.noise
-        trial, count = self._trial(admm, math.inf), candidate.iterations
+        run, noise = self._started(candidate, self.problem.start), self.problem.noise
+        trial, count = self._trial(run, math.inf), candidate.iterations
         coloured = (
             self.problem.fidelity.whiten is not None
         )  # Prediction then says little of the noise.
@@ -116,23 +117,23 @@ class Validation:
             strength = max(
                 noise.sigma if believed else 0.6 * found, min(trial.strength, trial.error) / 3
             )
-            admm(strength, done / count)
-            image, context, fidelity = admm.state.image, admm.context, self.problem.fidelity
+            run(strength, done / count)
+            image, context, fidelity = run.state.image, run.context, self.problem.fidelity
             detail = own = np.clip(contrast(image, range(1, image.ndim)), own / 1.5, 1.5 * own)
             if done > 1:  # A sigma far above the image's error only slows the iteration down.
                 detail = np.clip(_DETAIL * trial.error / context.response, 0.5 * detail, detail)
-            admm.context = context._replace(contrast=float(detail))
+            run.context = context._replace(contrast=float(detail))
             if done in (count // 2, 3 * count // 4):
                 fidelity, self.least = (
                     reweighted(fidelity, noise, image, self.held_out),
                     math.inf if not noise.told else self.least,
                 )
-                admm.refit(fidelity.without(self.held_out))
-            self.problem = self.problem._replace(fidelity=fidelity, context=admm.context)
-            trial = self._trial(admm, strength)
+                run.refit(fidelity.without(self.held_out))
+            self.problem = self.problem._replace(fidelity=fidelity, context=run.context)
+            trial = self._trial(run, strength)
         if coloured or noise.sigma < 1.1 * trial.error:
             self.sigma = noise.sigma
-        return admm, trial
+        return run, trial
 
     def _moves(self, candidate: Candidate, best: Trial) -> Iterator[float]:
         """Yield the factors on the strength that are worth a try, the likelier first."""
@@ -145,21 +146,21 @@ class Validation:
             if best.strength * factor > best.error / _HIDDEN and not fooled:
                 yield factor
 
-    def _search(self, admm: ADMM, best: Trial, rival: float = math.inf) -> Trial:
+    def _search(self, run: Run, best: Trial, rival: float = math.inf) -> Trial:
         """Let the error settle, and then move the strength while the criterion falls."""
-        candidate, left = admm.candidate, _TRIALS
+        candidate, left = run.candidate, _TRIALS
 
         def tried(start: Trial, strength: float) -> Trial | None:
             nonlocal left
             left -= 1
-            if left < 0 or admm.fidelity.model.applications > _BUDGET * (
+            if left < 0 or run.fidelity.model.applications > _BUDGET * (
                 1 if rival < math.inf else 0.45
             ):
                 return None
-            admm.restart(start.state)
-            for _ in range(_SETTLING):
-                admm(strength)
-            return self._trial(admm, strength)._replace(settling=start.settling)
+            run.restart(start.state)
+            for _ in range(1 if candidate.points else _SETTLING):
+                run(strength)
+            return self._trial(run, strength)._replace(settling=start.settling)
 
         told = self.problem.noise.told and candidate.latitude < 0.5
         while self._score(best) < 2 * rival or candidate.convex or candidate.points:
@@ -194,16 +195,22 @@ class Validation:
 
     def _follow(self, candidate: Candidate, best: Trial, strength: float) -> Trial:
         """Run a further prior's course, and search from there."""
-        admm, count = self._run(candidate, best.state.image), candidate.iterations
+        run, count = self._started(candidate, best.state.image), candidate.iterations
+        if candidate.after:
+            run.restart(best.state)
         # The best image so far has done the first half's work, which spares a user's operator.
-        half = candidate.start is None and not candidate.points and admm.fidelity.model.applications
+        half = (
+            candidate.start is None
+            and not (candidate.points or candidate.after)
+            and run.fidelity.model.applications
+        )
         for done in range(1 + count // 2 * bool(half), count + 1):
-            admm(strength, done / count)
-        trial = self._trial(admm, strength)
+            run(strength, done / count)
+        trial = self._trial(run, strength)
         promising = count and (
             not candidate.family or trial.error < best.error * self._slack(candidate)
         )
-        return self._search(admm, trial, self._score(best)) if promising else trial
+        return self._search(run, trial, self._score(best)) if promising else trial
 
     def choose(self) -> tuple[Choice, list[State]]:
         """Return the choice, and where each of its members stands."""
@@ -214,11 +221,16 @@ class Validation:
             best = min((trial for _, trial in trials.values()), key=lambda trial: trial.error)
             if self._points_lead(trials.values()):
                 break
+            if candidate.after is not None:
+                earlier = trials.get(candidate.after, (first, None))[1]
+                if earlier is None or self._score(earlier) > _LEADING * self._score(best):
+                    continue
+                best = earlier
             if candidate.family in given_up or (
                 candidate.suits and not candidate.suits(best.state.image)
             ):
                 continue
-            trial = self._follow(candidate, best, lead.strength)
+            trial = self._follow(candidate, best, (best if candidate.after else lead).strength)
             if candidate.family and trial.error >= best.error * self._slack(candidate):
                 given_up.add(candidate.family)
             # Tapers and frames are much alike, so tapers must earn their place.

@@ -84,7 +84,9 @@ class Results:
             sheet = Sheet.parse(path.read_bytes(), COLUMNS)
         except ValueError as error:
             raise self._refusal(f"{path} {error}") from None
-        except PermissionError:
+        except FileError as error:
+            if not isinstance(error.__cause__, PermissionError):
+                raise
             raise FileError(
                 f"{path} cannot be read; if a spreadsheet has it open, close it"
             ) from None
@@ -190,7 +192,9 @@ class Results:
         try:
             with replacing(self.path, replace=True) as file:
                 file.write(sheet.encoded())
-        except PermissionError:
+        except FileError as error:
+            if not isinstance(error.__cause__, PermissionError):
+                raise
             waiting = Sheet(
                 list(COLUMNS), [[row[name] for name in COLUMNS] for row in self._unsaved]
             )

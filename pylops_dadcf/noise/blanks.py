@@ -44,6 +44,12 @@ def zero_areas(channel: ArrayLike) -> Array:
     return areas & ~ndimage.maximum_filter(single, 2 * REACH + 1) if areas.any() else areas
 
 
+def painted(channel: Array) -> Array:
+    """Mark the areas that hold the commonest value exactly, such as a frame or a margin."""
+    values, counts = np.unique(channel.flat[:: 1 + channel.size // 4096], return_counts=True)
+    return zero_areas((channel != values[counts.argmax()]) | (counts.max() < _RUN))
+
+
 def is_drawing(blocks: Array) -> bool:
     """Tell whether blocks (block, row, column) are exactly flat between edges, and so have no noise.
 
@@ -57,7 +63,7 @@ def is_drawing(blocks: Array) -> bool:
     )
     own = blocks[:, 1:-1, 1:-1]
     flat, single = np.mean((low == own) & (own == high)), np.mean((own < low) | (own > high))
-    return bool(flat > 0.3 and single < 0.005 * (1 - flat))
+    return bool(flat > 0.3 and single < 0.03 * (1 - flat))
 
 
 def clipping_limits(values: Array, sigma: float) -> tuple[float, float]:

@@ -181,7 +181,7 @@ class _Found(NamedTuple):
 
 
 def _one_channel(
-    lattice: Lattice, blocks: Array, shares: Array, likelihood: str | None
+    lattice: Lattice, blocks: Array, shares: Array, paint: Array, likelihood: str | None
 ) -> _Found | None:
     """Return what a channel shows, or None if that is no noise."""
     reading = _read(lattice, blocks, shares)
@@ -194,10 +194,10 @@ def _one_channel(
     ):
         return None
     limits = blanks.clipping_limits(some, sigma)
-    if np.isfinite(limits).any():  # Clipped blocks understate the noise that was clipped.
-        unclipped = np.isin(blocks[0], limits).mean(axis=(3, 4)) < 0.05
-        if (unclipped & reading.usable).sum() > 0.1 * reading.usable.sum():
-            reading = _read(lattice, blocks, shares, unclipped)
+    if paint.any() or np.isfinite(limits).any():  # Clipped and painted blocks understate the noise.
+        intact = (np.isin(blocks[0], limits) | lattice.blocks(paint)[0]).mean(axis=(3, 4)) < 0.05
+        if (intact & reading.usable).sum() > 0.1 * reading.usable.sum():
+            reading = _read(lattice, blocks, shares, intact)
     if _spread(reading.power) < _WHITISH and likelihood != "poisson":
         reading = _without_texture(reading, float(np.std(reading.means[reading.usable])) or sigma)
     channel, level = _channel(reading, likelihood)
@@ -253,7 +253,10 @@ def fit_model(
     )
     # The parts of a complex value have no brightness of their own.
     likelihood = "gaussian" if parts > 1 else likelihood
-    found = [_one_channel(lattice, *pair, likelihood) for pair in zip(blocks, shares, strict=True)]
+    found = [
+        _one_channel(lattice, *each, likelihood)
+        for each in zip(blocks, shares, map(blanks.painted, sample), strict=True)
+    ]
     if parts > 1:  # Turning the phase mixes the two parts, so they share one level.
         pairs = zip(found[: len(found) // 2], found[len(found) // 2 :], strict=True)
         found = 2 * [_shared(*pair) for pair in pairs]

@@ -1,5 +1,6 @@
 """What frames on several grids share."""
 
+import sys
 from collections.abc import Sequence
 from functools import partial
 from typing import Any
@@ -12,7 +13,7 @@ from pyproximal import L1, ProxOperator, VStack
 from pylops_dadcf._checks import Array, Dims, Pair
 from pylops_dadcf._kernels import frames
 from pylops_dadcf._kernels.compiling import aligned, source
-from pylops_dadcf.chunked import is_lazy
+from pylops_dadcf.chunked import is_lazy, is_planned
 from pylops_dadcf.operators._base import Frame, applied, on_parts
 from pylops_dadcf.operators._directions import Directions
 from pylops_dadcf.operators._frame import BlockFrame, kernel_parts
@@ -55,7 +56,11 @@ class Union(Frame, Directions):
         raise NotImplementedError
 
     def _windowed(self, frame: BlockFrame, x: Array) -> Array:
-        return x * get_array_module(x).asarray(self._window(frame), dtype=np.finfo(x.dtype).dtype)
+        window = get_array_module(x).asarray(self._window(frame), dtype=np.finfo(x.dtype).dtype)
+        if not is_planned(x):
+            return x * window
+        da = sys.modules["dask.array"]  # Query planning multiplies only by its own arrays.
+        return x * da.from_array(np.broadcast_to(window, x.shape), x.chunks, name=False)
 
     def _in_kernels(self, adjoint: bool, x: Array) -> Array:
         """Window each block as it is loaded, or add it to the image as it is stored."""
@@ -84,6 +89,7 @@ class Union(Frame, Directions):
 
     def _stacked(self, parts: list[Array]) -> Array:
         xp, length = get_array_module(parts[0]), self.dimsd[1]
+        xp = sys.modules["dask.array"] if is_lazy(parts[0]) else xp
         return xp.stack(
             [p if p.shape[0] == length else xp.pad(p, (0, length - len(p))) for p in parts]
         )

@@ -16,23 +16,22 @@ from pylops_dadcf.operators._frame import BlockFrame, documented, separable
 class BlockDCT(BlockFrame):
     """Orthonormal DCT of each block.
 
-        Subband ``(kv, kh)`` of the block whose corner is ``(i, j)`` sits at ``[i + kv, j + kh]``.
-        Each atom mixes two mirrored orientations, which the directional frames keep apart.
+    Subband ``(kv, kh)`` of the block whose corner is ``(i, j)`` sits at ``[i + kv, j + kh]``.
+    Each atom mixes two mirrored orientations, which the directional frames keep apart.
 
-        Parameters
-        ----------
-        {grid}
-        {engine}
-        {pylops}
+    Parameters
+    ----------
+    {grid}
+    {engine}
+    {pylops}
 
-        Examples
-        --------
-        >>> import numpy as np
-        >>> import numpy as np
-    from scipy.fft import dctn
-        >>> x = np.random.default_rng(0).random((16, 16))
-        >>> np.allclose((BlockDCT(x.shape) @ x)[:8, 8:], dctn(x[:8, 8:], norm="ortho"))
-        True
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from scipy.fft import dctn
+    >>> x = np.random.default_rng(0).random((16, 16))
+    >>> np.allclose((BlockDCT(x.shape) @ x)[:8, 8:], dctn(x[:8, 8:], norm="ortho"))
+    True
     """
 
     trees = (dct_matrix,)

@@ -10,6 +10,9 @@ from pylops_dadcf._kernels import variation
 _WEIGHT = 0.5
 #: The primal step, and the steps in a call: enough for a warm start to keep up with a solver.
 _TAU, _STEPS = 0.1, 20
+#: For sharp edges: the factor on that weight in flat areas; the share of the typical edge's height at
+#: which it has halved; and the share of each result in the heights.
+_FLAT, _KNEE, _RENEWAL = 4.0, 0.15, 0.5
 
 
 class TotalVariation:
@@ -25,6 +28,7 @@ class TotalVariation:
 
     def __init__(self, dtype: DTypeLike = "float32") -> None:
         self._dual = np.empty(0, dtype)
+        self._radii: Array | float = 1.0
 
     def __call__(self, image: Array, sigma: float) -> Array:
         """Return nearly the proximal point."""
@@ -42,7 +46,41 @@ class TotalVariation:
             lines += flow
             lines[1:] -= flow[:-1]
         arrays = noisy, x, x.copy(), self._dual, np.empty(shape[-1], dtype)
-        numbers = np.array([1, _TAU, 1 / (4 * axes * _TAU), 1 / (1 + _TAU)], dtype)
-        variation.smooth(arrays, shape, numbers, _STEPS)
+        radii = np.broadcast_to(self._radii, space).astype(dtype, order="C").reshape(-1)
+        numbers = np.array([_TAU, 1 / (4 * axes * _TAU), 1 / (1 + _TAU)], dtype)
+        variation.smooth((*arrays, radii), shape, numbers, _STEPS)
         x -= noisy  # Only the change has the kernel's precision.
         return image + (_WEIGHT * sigma) * x.reshape(image.shape)
+
+
+class SharpEdges(TotalVariation):
+    """Total variation, reweighted so that high edges keep their height and stay sharp.
+
+    It minimises a logarithm of the gradient, which suits piecewise-constant objects. That is not
+    convex, so it should start from the result of total variation itself.
+
+    References
+    ----------
+    Candès, Wakin and Boyd, "Enhancing sparsity by reweighted l1 minimization", J. Fourier Anal.
+    Appl. 14, 2008.
+    """
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._heights: Array | None = None
+
+    def __call__(self, image: Array, sigma: float) -> Array:
+        """Return the cleaner image, and renew the weights from its edges."""
+        image = super().__call__(image, sigma)
+        steps = (
+            np.diff(image, axis=axis, append=image.take([-1], axis))
+            for axis in range(1, image.ndim)
+        )
+        heights = np.sqrt(sum(np.square(each, dtype=np.float32).sum(axis=0) for each in steps))
+        if self._heights is not None:
+            heights = self._heights + _RENEWAL * (heights - self._heights)
+        self._heights = heights
+        if total := float(heights.sum()):
+            typical = float(np.square(heights).sum()) / total
+            self._radii = _FLAT / (1 + heights / (_KNEE * typical))
+        return image

@@ -17,11 +17,13 @@ from pylops_dadcf._inverse.vectors import norm
 from pylops_dadcf.noise import blanks, outliers
 from pylops_dadcf.noise.estimation import fit_model
 from pylops_dadcf.noise.likelihoods import check_counts, checked_likelihood
-from pylops_dadcf.noise.model import Level, NoiseModel, white_model
+from pylops_dadcf.noise.model import Channel, Level, NoiseModel, white_model
 from pylops_dadcf.noise.sample import sample_lines
 from pylops_dadcf.restoration.forms import Request, unlabelled
 
 Sigma = float | Sequence[float] | Array | NoiseModel | None
+#: Outliers are worth a warning where they hold this share of the finest detail.
+_OUTLYING = 0.1
 
 
 def checked_map(sigma: Any, dims: tuple[int, ...], name: str = "the image") -> Array:
@@ -77,36 +79,42 @@ def _given(sigma: Any, request: Request) -> NoiseModel:
     return white_model(levels * parts)
 
 
+def _outlying(values: Array, valid: Array, channel: Channel, peak: float) -> float:
+    """Return the share of outliers, if they hold more energy than the noise that will be removed.
+
+    `peak` is the highest level of the variance.
+    """
+    valid = valid & ~blanks.no_data(values, valid, channel.sigma)
+    with np.errstate(over="ignore"):
+        units = np.where(valid, (values - channel.signal) / channel.sigma, 0).clip(-1e15, 1e15)
+    units = smooth_fill(units[None], valid[None])[0].astype(np.float32)
+    sigma, slope = peak**0.5, channel.gain / channel.sigma
+    if (
+        slope
+    ):  # Bernstein's bound on the tail of counts is wider than a Gaussian's by a few photons.
+        sigma = np.sqrt(peak * np.maximum(1 + slope * units, 1)) + abs(slope)
+    marks = outliers.impulses(units, sigma, 5.0)
+    if marks.any():  # Under faint noise, the picture's own texture sets the scale.
+        marks &= outliers.impulses(units, outliers.local_scale(abs(outliers.roughness(units))), 8.0)
+    marks |= outliers.erratic_traces(units, peak**0.5)
+    if not marks.any():
+        return 0.0
+    energy = norm(outliers.departures(units, int(np.argmax(units.shape)))[marks]) ** 2
+    detail = norm(outliers.roughness(units)) ** 2
+    return float(marks.mean()) if energy > max(units.size / 2, _OUTLYING * detail) else 0.0
+
+
 def _warn_of_outliers(sample: Array, valid: Array, model: NoiseModel) -> NoiseModel:
-    """Warn where outliers hold more energy than all the noise that will be removed."""
     peak = 1.0 if model.level is None else float(model.level.values.max())
     for values, where, channel in zip(sample, valid, model.channels, strict=True):
-        if channel.sigma:
-            where = where & ~blanks.no_data(values, where, channel.sigma)
-            with np.errstate(over="ignore"):
-                units = np.where(where, (values - channel.signal) / channel.sigma, 0).clip(
-                    -1e15, 1e15
-                )
-            units = smooth_fill(units[None], where[None])[0].astype(np.float32)
-            slope = channel.gain / channel.sigma
-            # Bernstein's bound on the tail of counts is wider than a Gaussian's by a few photons.
-            sigma = (
-                np.sqrt(peak * np.maximum(1 + slope * units, 1)) + abs(slope)
-                if slope
-                else peak**0.5
+        if channel.sigma and (share := _outlying(values, where, channel, peak)):
+            warn(
+                f"{share:.2%} of the samples stand out from their neighbours, and are kept: pass "
+                'likelihood="robust" if they are impulses or erratic traces, or '
+                'likelihood="gaussian" if they are signal',
+                UserWarning,
             )
-            marks = outliers.impulses(units, sigma, 5.0) | outliers.erratic_traces(units, peak**0.5)
-            heights = (
-                outliers.departures(units, int(np.argmax(units.shape))) if marks.any() else units
-            )
-            if norm(heights[marks]) ** 2 > units.size / 2:
-                warn(
-                    f"{marks.mean():.2%} of the samples stand out from their neighbours, and are "
-                    'kept: pass likelihood="robust" if they are impulses or erratic traces, or '
-                    'likelihood="gaussian" if they are signal',
-                    UserWarning,
-                )
-                break
+            break
     return model
 
 

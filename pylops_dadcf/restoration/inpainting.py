@@ -13,10 +13,10 @@ from pylops_dadcf._inverse.filling import centred
 from pylops_dadcf._inverse.progress import progress
 from pylops_dadcf._inverse.vectors import contrast
 from pylops_dadcf._solvers import solving
-from pylops_dadcf._solvers.admm import Context
 from pylops_dadcf._solvers.candidates import default_candidates
 from pylops_dadcf._solvers.posing import detail, with_gaps
 from pylops_dadcf._solvers.problem import Choice, Problem
+from pylops_dadcf._solvers.runs import Context
 from pylops_dadcf._solvers.weighting import Noise
 from pylops_dadcf._solvers.windows import best_window, window_lines
 from pylops_dadcf.operators._frame import BlockFrame

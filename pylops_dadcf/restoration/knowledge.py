@@ -15,11 +15,11 @@ from pylops_dadcf._inverse.layout import Layout
 from pylops_dadcf._inverse.measurement import Measurement
 from pylops_dadcf._inverse.result import PriorUsed
 from pylops_dadcf._solvers import diagnostics, message_passing, solving
-from pylops_dadcf._solvers.admm import Context
 from pylops_dadcf._solvers.candidates import Candidate, built_in, default_candidates, user_candidate
 from pylops_dadcf._solvers.normalised import Normalised
 from pylops_dadcf._solvers.posing import with_operator
 from pylops_dadcf._solvers.problem import Choice, Member, Problem
+from pylops_dadcf._solvers.runs import Context
 from pylops_dadcf._solvers.weighting import Noise
 from pylops_dadcf.priors.frames import Settings
 from pylops_dadcf.priors.user import Proximal, UserPrior

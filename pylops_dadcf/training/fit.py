@@ -34,7 +34,7 @@ class Plan(NamedTuple):
 #: In the order of fitting: the guide of "image_guided" is a result of "image_quick".
 PLANS = {
     "image": Plan(15000, 4, (80, 80)),
-    "noise": Plan(10000, 12, rate=2e-3),
+    "noise": Plan(22000, 12, rate=2e-3),
     "image_quick": Plan(4000, 4, (72, 72), 5e-3),
     "image_tapered": Plan(700, 4, (72, 72), 1e-2),
     "volume_quick": Plan(1500, 1, (24, 24, 24), 6e-3),

@@ -46,6 +46,21 @@ def _sensor(rng: Rng, scene: Array, sigma: float) -> Array:
     return np.concatenate([scene[None], scene + noise])
 
 
+def _filtered(rng: Rng, scene: Array) -> Array:
+    """Pass a scene through a lens, a shaken camera, or a seismic wavelet along one axis."""
+    kind = rng.choice(3, p=[0.5, 0.25, 0.25])
+    if kind == 0:
+        return ndimage.gaussian_filter(scene, [log_uniform(rng, 0.5, 3) for _ in scene.shape])
+    if kind == 1:
+        kernel = np.zeros((17, 17))
+        path = np.outer(rng.standard_normal(2), np.linspace(-2, 2, 64)).clip(-8, 8)
+        np.add.at(kernel, tuple(np.rint(8 + path).astype(int)), 1 / 64)
+        return ndimage.convolve(scene, ndimage.gaussian_filter(kernel, rng.uniform(0.2, 0.7)))
+    width, axis = log_uniform(rng, 0.8, 3), int(rng.integers(2))
+    passed = -ndimage.gaussian_filter1d(scene, width, axis, int(rng.integers(1, 3)))
+    return passed * scene.std() / (passed.std() or 1) + rng.choice([0, rng.uniform(0, 0.4)]) * scene
+
+
 def _resampled(rng: Rng, shots: Array, shape: Shape) -> Array:
     """Enlarge by zero-filling the spectrum, or by doubling pixels."""
     if rng.random() < 0.3:
@@ -106,14 +121,16 @@ def record(rng: Rng, shape: Shape) -> Array:
     if rng.random() < 0.14:
         return _camera(rng, shape)
     sigma = log_uniform(rng, *((0.015, 0.25) if rng.random() < 0.7 else (0.001, 1)))
-    silent = rng.random() < 0.08
+    silent, filtered = rng.random() < 0.08, rng.random() < 0.22
+    # A scene's own grain would count as noise, where the instrument adds less than that.
     scene = draw_scene(rng, shape, clean=silent or sigma < 0.012)[0].astype(float)
-    if rng.random() < 0.1:
-        scene = ndimage.gaussian_filter(scene, [log_uniform(rng, 0.5, 3) for _ in shape])
+    sigma *= log_uniform(rng, 0.1, 1) if filtered else 1
+    if filtered:
+        scene = _filtered(rng, scene)
     if rng.random() < 0.05:
         scene = _blemished(rng, scene)
     shots = np.stack([scene] * 3) if silent else _sensor(rng, scene, sigma)
-    if rng.random() < 0.07:
+    if rng.random() < 0.09:
         shots = _resampled(rng, shots, shape)
     if rng.random() < 0.08:
         shots = shots.clip(*np.quantile(shots[1], [rng.uniform(0, 0.3), rng.uniform(0.85, 1)]))

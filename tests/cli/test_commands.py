@@ -1,4 +1,5 @@
 import os
+import re
 import signal
 import struct
 import subprocess
@@ -129,7 +130,7 @@ def test_help_has_examples(run, command):
 
 def test_the_demo_on_its_own_picture(run):
     status, out, _ = run("demo")
-    paper, restored = (float(line.split("PSNR")[1].split()[0]) for line in out.splitlines()[1:3])
+    paper, restored = map(float, re.findall(r"PSNR +([\d.]+) dB", out))
     assert status == 0
     assert restored - 3 > paper > 30
     assert load("dadcf_demo.png").shape[1] > 3 * 512

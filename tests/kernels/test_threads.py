@@ -109,7 +109,8 @@ print(dadcf.denoise(x, 0.1).std(), (dadcf.Noiselet(x.shape) @ x)[5])
     x = np.random.default_rng(0).random((32, 32))
     generic = python(code, NUMBA_CACHE_DIR=str(tmp_path), NUMBA_CPU_NAME="generic")
     expected = [dadcf.denoise(x, 0.1).std(), (dadcf.Noiselet(x.shape) @ x)[5]]
-    assert list(map(float, generic)) == pytest.approx(expected, rel=1e-11)
+    assert float(generic[0]) == pytest.approx(expected[0], rel=1e-6)  # The networks are float32.
+    assert float(generic[1]) == pytest.approx(expected[1], rel=1e-11)
 
 
 def test_a_damaged_or_crossed_cache_is_compiled_again(tmp_path):

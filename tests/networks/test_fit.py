@@ -23,6 +23,7 @@ def test_a_resumed_fit_ends_as_a_whole_one(tmp_path, monkeypatch):
 
     name, plan, loss = "image_tapered", fit.Plan(4, 2, (40, 40), 0.3), fit._gain_loss
     (whole := tmp_path / "whole").mkdir()
+    (short := tmp_path / "short").mkdir()
     fit.fit(name, plan, whole)
     calls = iter(range(2))
     monkeypatch.setattr(fit, "_SAVE_SECONDS", -1)
@@ -32,6 +33,8 @@ def test_a_resumed_fit_ends_as_a_whole_one(tmp_path, monkeypatch):
     calls = iter(range(2))
     fit.fit(name, plan, tmp_path)
     first, second = (weights.read(folder / f"{name}.npz") for folder in (whole, tmp_path))
-    assert first["stages.0.colour"].any()
+    fit.fit(name, plan._replace(steps=2), short)
+    early = weights.read(short / f"{name}.npz")
+    assert any((first[key] != early[key]).any() for key in first)
     for key in first:
         assert_array_equal(first[key], second[key])

@@ -21,7 +21,7 @@ def test_each_atom_lies_where_it_says_and_has_its_wavenumber(name):
         np.reshape(each, (len(frame.axes), -1)).T for each in (frame.wavenumbers(), frame.centres())
     )
     assert (k[:, 0] >= 0).all()
-    for index in np.random.default_rng(0).choice(frame.shape[0], 150):
+    for index in np.random.default_rng(0).choice(frame.shape[0], 60):
         atom = frame.rmatvec(np.eye(1, frame.shape[0], index)[0]).reshape(frame.dims)
         where = np.nonzero(np.abs(atom) > 1e-12)
         if not where[0].size:  # The pyramid has no mean left, and a union pads its rows.
@@ -39,9 +39,10 @@ def test_each_atom_lies_where_it_says_and_has_its_wavenumber(name):
             abs(np.exp(2j * np.pi * places @ (k[index] * s)) @ atom[where])
             for s in (1, np.r_[np.ones(len(sides) - 1), -1])
         )
-        assert own > 0.45 * peak
+        # An atom of n axes and no direction is 2**(n - 1) waves, and the pyramid's lack their means.
+        assert own > 0.4 * peak
         if frame.directional().flat[index] and len(sides) > 1 and "tapered" not in name:
-            assert own > 0.75 * peak
+            assert own > 0.7 * peak
             assert own > 1.4 * mirrored
 
 

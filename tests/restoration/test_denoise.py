@@ -66,7 +66,8 @@ def test_any_size_scale_and_sign(rows, columns, scale, dtype):
     noisy = NOISY[:rows, :columns]
     result = denoise(((noisy - 2) * scale).astype(dtype))
     assert result.dtype == dtype
-    assert_allclose(result / scale + 2, denoise(noisy), atol=1e-4 if dtype == "f4" else 1e-10)
+    # The noise that is removed has single precision, whatever the picture's.
+    assert_allclose(result / scale + 2, denoise(noisy), atol=1e-4 if dtype == "f4" else 1e-5)
 
 
 @pytest.mark.parametrize("dtype", ["u1", "<u2", ">u2", "i2"])
