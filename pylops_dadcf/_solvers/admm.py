@@ -36,7 +36,7 @@ _RELAXATION, _BALANCE, _CHANGE, _RANGE = 1.7, 0.6, 1.4, (0.3, 8.0)
 #: and a denoiser that is not a contraction would keep up.
 _MEMORY = 0.95
 #: Their momentum, which carries structure across gaps about twice as fast.
-_MOMENTUM = 0.45
+_MOMENTUM = {True: 0.45, False: 0.1}
 #: The fewest and the most conjugate-gradient steps in an iteration. Between them they grow as the
 #: fourth root of the condition number, 1 / rho.
 _STEPS, _PACE = (2, 20), 1.2
@@ -101,7 +101,7 @@ class ADMM:
 
         del z
         dual = norm(image - last)
-        self._move = 0.0 if convex else _MOMENTUM * self.context.blind * (image - last)
+        self._move = 0.0 if convex else _MOMENTUM[self.fidelity.model.direct] * self.context.blind * (image - last)
         if convex and np.ndim(u) and (primal := norm(noisy - u)):
             change = np.clip(math.sqrt(dual / (_BALANCE * primal)), 1 / _CHANGE, _CHANGE)
             step = float(np.clip(step * change, *_RANGE))

@@ -19,10 +19,10 @@ from pylops_dadcf.noise.model import Spectrum
 #: Conjugate gradients stop when their residual has fallen by this factor. Steps that lag far behind
 #: it make ADMM swing, so they may take spare ones: many, unless they apply a user's operator.
 _TOLERANCE = 0.05
-_KEPT = 1.0
+_KEPT = 0.9
 #: This is added to the preconditioner's spectrum. Without it, steps stray into what the operator
 #: hardly sees at its borders, and leave spots there that any but a convex prior takes for signal.
-_DAMPING = {False: 0.15, True: 0.005}
+_DAMPING = 0.05, 0.05, 0.005
 #: No frequency's noise counts as less than this share of the mean. The estimate can take blurred
 #: detail for noise, and a deeper floor would then amplify what noise there is.
 _FLOOR = 0.01
@@ -122,6 +122,7 @@ class Fidelity(NamedTuple):
         if not self._filters() and (fast := self.model.shortcut(self.data, self.weights)):
             return fast
         gram = self._gram(space)
+        damping = _DAMPING[2 if convex else int(self.weights.all())]
 
         def step(v: Array, rho: float, offset: Array | None, steps: int) -> tuple[Array, Array]:
             # Solving for the offset from v leaves the prior's work alone where the model is blind.
@@ -136,7 +137,7 @@ class Fidelity(NamedTuple):
                 _TOLERANCE,
                 None
                 if gram is None
-                else partial(filtered, gains=1 / (gram + rho + _DAMPING[convex])),
+                else partial(filtered, gains=1 / (gram + rho + damping)),
                 spare=steps + 2 if self.model.applications else 5 * steps,
             )
             return offset, offset

@@ -49,7 +49,7 @@ def coloured(model: NoiseModel, values: Array) -> Spectrum | None:
     """Return the spectrum by which to whiten data (channel, *grid), if there is one.
 
     A scene's grain looks like coloured noise once it has been blurred, but leaves a flat floor of the
-    instrument's white noise far beneath it, or else has the operator's pass band. Where both readings are possible, the data are kept.
+    instrument's white noise far beneath it. Where both readings are possible, the data are kept.
     """
     if not model.spectra or not Whitening.pays(model.spectra[0]):
         return None
@@ -59,8 +59,7 @@ def coloured(model: NoiseModel, values: Array) -> Spectrum | None:
     size = round(150 ** (1 / part.ndim))
     low, high = np.quantile(ndimage.uniform_filter(power, size, mode="wrap"), [0.02, 0.25])
     floored = high < _FLAT * low and _DEEP * high < max(model.sigma) ** 2
-    bands = model.spectra[0].subbands((8,) * part.ndim)
-    return None if floored or bands.flat[0] < bands.max() / 2 else model.spectra[0]
+    return None if floored else model.spectra[0]
 
 
 def variance_of(model: NoiseModel, values: Array, lines: list[Array]) -> Array:

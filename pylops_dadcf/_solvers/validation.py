@@ -10,7 +10,7 @@ strength where prediction cannot, and is left out where the data show nothing of
 """
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -45,6 +45,7 @@ _DETAIL = 6.0
 _BLIND = 0.005
 #: A prior whose error stays this many times above the best is given up.
 _HOPELESS = 1.25
+_DESCENT, _NOISY = 0.8, 1.6
 _LEADING = 1.005
 
 
@@ -115,7 +116,7 @@ class Validation:
             found = math.sqrt(trial.error * trial.misfit) if done > 1 else trial.error / 2
             believed = noise.told or coloured or noise.sigma < 1.1 * trial.error
             strength = max(
-                noise.sigma if believed else 0.6 * found, min(trial.strength, trial.error) / 3
+                noise.sigma if believed else _DESCENT * found, min(trial.strength, trial.error) / 3
             )
             run(strength, done / count)
             image, context, fidelity = run.state.image, run.context, self.problem.fidelity
@@ -133,11 +134,13 @@ class Validation:
             trial = self._trial(run, strength)
         if coloured or noise.sigma < 1.1 * trial.error:
             self.sigma = noise.sigma
+        elif trial.error < _NOISY * trial.misfit and not noise.told:
+            self.sigma = math.sqrt(trial.error * trial.misfit)
         return run, trial
 
     def _moves(self, candidate: Candidate, best: Trial) -> Iterator[float]:
         """Yield the factors on the strength that are worth a try, the likelier first."""
-        if self.problem.noise.told and candidate.latitude < 0.5:
+        if candidate.after or (self.problem.noise.told and candidate.latitude < 0.5):
             return  # The frames' strength is the noise, and a told noise is believed.
         up = best.strength < (best.error / 2 if self.sigma is None else self.sigma)
         for factor in (_RATIO, 1 / _RATIO) if up or candidate.convex else (1 / _RATIO, _RATIO):
@@ -218,9 +221,11 @@ class Validation:
         lead = self._search(*self._lead(first))
         trials, given_up = {first.name: (first, lead)}, set()
         for candidate in others:
-            best = min((trial for _, trial in trials.values()), key=lambda trial: trial.error)
-            if self._points_lead(trials.values()):
+            leader, best = min(trials.values(), key=lambda pair: pair[1].error)
+            if leader.points:
                 break
+            if candidate.family and not candidate.start and leader.convex:
+                continue  # An image of flat pieces has no use for tapers.
             if candidate.after is not None:
                 earlier = trials.get(candidate.after, (first, None))[1]
                 if earlier is None or self._score(earlier) > _LEADING * self._score(best):
@@ -258,10 +263,6 @@ class Validation:
         detail, least = self.problem.context.contrast, min(self.least, error)
         choice = Choice(members, detail, sigma, error, least, self._flat, lead.errors.size)
         return choice, [trial.state for *_, trial in chosen]
-
-    @staticmethod
-    def _points_lead(trials: Iterable[tuple[Candidate, Trial]]) -> bool:
-        return min(trials, key=lambda pair: pair[1].error)[0].points
 
     def _final(self, trial: Trial) -> float:
         """Return the strength for all the data: the noise itself, where prediction cannot see it."""

@@ -33,6 +33,8 @@ _FAINT = 0.08, 0.2
 #: That holds where the spread of the noise's log power is under this. A camera's noise, which is far
 #: from white, does rise and fall with its compression.
 _WHITISH = 0.8
+#: The lowest frequency that a block resolves, on the FFT's grid.
+_RESOLVED = PERIOD // (2 * BLOCK)
 #: The log ratios of the variance at the brightest block to that at the darkest that are tried.
 _RATIOS = np.linspace(-4, 8, 97)
 
@@ -61,6 +63,15 @@ def _spread(power: Array) -> float:
     return math.sqrt(2 * max(-float(np.log(power).mean()), 0))
 
 
+def _without_notch(power: Array) -> Array:
+    """Keep the power from falling towards the lowest frequencies, which no block resolves."""
+    power = power.copy()
+    for lines in power, power.T:
+        for k in reversed(range(_RESOLVED)):
+            lines[k] = lines[-k] = np.maximum(lines[k], lines[k + 1])
+    return power
+
+
 def _slices(blocks: Array, usable: Array) -> tuple[Array, Array, Array]:
     """Return the log variances of (pair, down, across, row, column), where they hold, and power."""
     features = [network.features(*pair) for pair in zip(blocks, usable, strict=True)]
@@ -68,7 +79,8 @@ def _slices(blocks: Array, usable: Array) -> tuple[Array, Array, Array]:
     usable = np.array([each.usable for each in features])
     weights = usable.sum(axis=(1, 2)) + 1e-9
     power = np.exp(np.average(np.log(np.maximum(powers, 1e-30)), 0, weights))
-    return np.array(logs), usable, power / power.mean()
+    filled = _without_notch(power / power.mean())
+    return np.array(logs) + math.log(filled.mean()), usable, filled / filled.mean()
 
 
 def _read(lattice: Lattice, blocks: Array, shares: Array, wanted: Array | bool = True) -> _Reading:
@@ -130,12 +142,15 @@ def _without_texture(reading: _Reading, contrast: float) -> _Reading:
     return reading._replace(logs=np.minimum(logs, base + belief * (logs - base)))
 
 
-def _channel(reading: _Reading, likelihood: str | None) -> tuple[Channel, Array]:
-    """Return a channel's noise, and the log level that is left in each block."""
+def _channel(reading: _Reading, likelihood: str | None, dark: float = 0.0) -> tuple[Channel, Array]:
+    """Return a channel's noise, and the log level that is left in each block.
+
+    `dark` is the value at which counts start.
+    """
     logs, means, usable, power = reading
     signal, slope, least = float(np.mean(means[usable])), 0.0, 1.0
     if likelihood == "poisson":
-        slope, least = 1 / signal, 0.02  # The simulator's floor.
+        slope, least = 1 / (signal - dark), 0.02  # The simulator's floor.
     elif likelihood == "rician":
         parts = logs
         for _ in range(6):
@@ -198,6 +213,9 @@ def _one_channel(
         intact = (np.isin(blocks[0], limits) | lattice.blocks(paint)[0]).mean(axis=(3, 4)) < 0.05
         if (intact & reading.usable).sum() > 0.1 * reading.usable.sum():
             reading = _read(lattice, blocks, shares, intact)
+    # Blocks of a few photons are too noisy in their means for a line to be fitted through them.
+    if likelihood is None and (dark := likelihoods.darkness(some, sigma)) is not None:
+        return _Found(*_channel(reading, "poisson", dark), reading)
     if _spread(reading.power) < _WHITISH and likelihood != "poisson":
         reading = _without_texture(reading, float(np.std(reading.means[reading.usable])) or sigma)
     channel, level = _channel(reading, likelihood)

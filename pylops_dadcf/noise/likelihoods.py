@@ -14,6 +14,8 @@ from pylops_dadcf.noise.model import Channel
 #: The narrowest and the widest Gaussian, in pixels, that finds the brightness under photon noise.
 #: Between them it is as wide as the simulator's, which gathers about fifteen photons.
 _BRIGHTNESS = 0.7, 8.0
+#: Counts are few where this share of them is zero.
+_DARK = 0.1
 #: How far those Gaussians reach.
 REACH = 3 * int(_BRIGHTNESS[1])
 
@@ -99,3 +101,16 @@ def unclipped(values: Array, channel: Channel) -> Array:
             shift = np.interp(inside, np.r_[0, mean], np.r_[0, true - mean], right=0)
             values = values + (side * sigma * shift).astype(values.dtype)
     return values
+
+
+def darkness(values: Array, sigma: float) -> float | None:
+    """Return the value of no photon, if `values` with noise of `sigma` are a few counts from it.
+
+    Their steps are then as large as the variance over the mean, as Poisson's law has it.
+    """
+    for side in (1, -1):
+        photons = side * values - np.min(side * values)
+        step = float(np.min(photons, where=photons > 0, initial=math.inf))
+        if np.mean(photons == 0) > _DARK and 0.5 < step / sigma * photons.mean() / sigma < 2:
+            return side * float(np.min(side * values))
+    return None
