@@ -5,6 +5,7 @@
 Both filters are symmetric. Weights are zero for invalid data, outliers and those that are held out.
 """
 
+import math
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -13,21 +14,32 @@ from scipy import fft
 
 from pylops_dadcf._checks import Array
 from pylops_dadcf._inverse.linear import Linear, conjugate_gradient, filtered
+from pylops_dadcf._inverse.vectors import signs
 from pylops_dadcf._solvers.models import Model, Step
 from pylops_dadcf.noise.model import Spectrum
 
 #: Conjugate gradients stop when their residual has fallen by this factor. Steps that lag far behind
 #: it make ADMM swing, so they may take spare ones: many, unless they apply a user's operator.
 _TOLERANCE = 0.05
-_KEPT = 0.9
+#: The share of the last step's offset from which the next one starts. In what the operator hardly
+#: sees, that offset acts as momentum, which only a convex prior is sure to damp.
+_KEPT = {False: 0.9, True: 1.0}
 #: This is added to the preconditioner's spectrum. Without it, steps stray into what the operator
 #: hardly sees at its borders, and leave spots there that any but a convex prior takes for signal.
-_DAMPING = 0.05, 0.05, 0.005
+_DAMPING = {False: 0.05, True: 0.005}
 #: No frequency's noise counts as less than this share of the mean. The estimate can take blurred
 #: detail for noise, and a deeper floor would then amplify what noise there is.
 _FLOOR = 0.01
+#: How far the kink at a mirrored edge reaches.
+_EDGE = 3
 #: The spread of log power from which noise counts as coloured. Neighbours then correlate by 0.2.
 _COLOURED = 0.4
+
+
+def _limited(spectrum: Spectrum, power: Array) -> Array:
+    """Return a relative power with a floor, and no peak at the lowest frequencies, which a scene hides."""
+    ceiling = spectrum.subbands((8,) * power.ndim).flat[1:].max()
+    return np.minimum(power, ceiling) / spectrum.white + _FLOOR
 
 
 class Whitening(NamedTuple):
@@ -35,12 +47,24 @@ class Whitening(NamedTuple):
 
     spectrum: Spectrum
     gains: Array
+    #: The whitened noise's variance at each place. Mirroring puts a kink in it, and so more at the edges.
+    variance: Array
 
     @classmethod
     def of(cls, spectrum: Spectrum, like: Array) -> "Whitening":
         """Return the filter for data `like` these. It keeps the noise's variance."""
-        power = spectrum.subbands(like.shape[1:]) / spectrum.white
-        return cls(spectrum, ((power + _FLOOR) ** -0.5).astype(like.dtype))
+        space = like.shape[1:]
+        gains = (_limited(spectrum, spectrum.subbands(space)) ** -0.5).astype(like.dtype)
+        noise = signs(math.prod(space), like.dtype).reshape(1, *space)
+        whiten = cls(spectrum, gains, np.ones((), like.dtype))
+        energy = whiten(filtered(noise, (whiten.power(space) ** -0.5).astype(like.dtype)))[0] ** 2
+        variance = whiten.variance
+        for axis in range(len(space) if len(space) > 1 else 0):
+            profile = energy.mean(tuple(np.delete(range(len(space)), axis)), keepdims=True)
+            profile = np.maximum((profile + np.flip(profile)) / (2 * np.median(profile)), 1)
+            np.moveaxis(profile, axis, 0)[_EDGE:-_EDGE] = 1
+            variance = variance * profile
+        return whiten._replace(variance=variance)
 
     @staticmethod
     def pays(spectrum: Spectrum) -> bool:
@@ -58,7 +82,7 @@ class Whitening(NamedTuple):
     def power(self, space: tuple[int, ...]) -> Array:
         """Return the squared gains on the grid of a real FFT."""
         frequencies = [*map(fft.fftfreq, space[:-1]), fft.rfftfreq(space[-1])]
-        return 1 / (self.spectrum.at(frequencies) / self.spectrum.white + _FLOOR)
+        return 1 / _limited(self.spectrum, self.spectrum.at(frequencies))
 
 
 class Fidelity(NamedTuple):
@@ -122,12 +146,11 @@ class Fidelity(NamedTuple):
         if not self._filters() and (fast := self.model.shortcut(self.data, self.weights)):
             return fast
         gram = self._gram(space)
-        damping = _DAMPING[2 if convex else int(self.weights.all())]
 
         def step(v: Array, rho: float, offset: Array | None, steps: int) -> tuple[Array, Array]:
             # Solving for the offset from v leaves the prior's work alone where the model is blind.
             offset = (
-                np.zeros((), v.dtype) if offset is None else (1.0 if convex else _KEPT) * offset
+                np.zeros((), v.dtype) if offset is None else _KEPT[convex] * offset
             )
             offset = conjugate_gradient(
                 lambda p: self.normal(p) + rho * p,
@@ -137,7 +160,7 @@ class Fidelity(NamedTuple):
                 _TOLERANCE,
                 None
                 if gram is None
-                else partial(filtered, gains=1 / (gram + rho + damping)),
+                else partial(filtered, gains=1 / (gram + rho + _DAMPING[convex])),
                 spare=steps + 2 if self.model.applications else 5 * steps,
             )
             return offset, offset

@@ -60,8 +60,8 @@ class Reweighting:
         fidelity, response, last = self.fidelity, self.context.response, self.state.image
         points, slope = last - sparse.ground(last), fidelity.descent(last)
         stray = _BIRTH * max(norm(slope) / math.sqrt(slope.size), strength * response)
+        stray *= bool(points.any())
         sizes = sparse.heights(points) + np.maximum(sparse.heights(slope) - stray, 0) / response**2
-        sizes = sizes if sizes.any() else sparse.heights(slope) / response**2
         if not (typical := sparse.typical_height(sizes)):
             return 0.0
         scale = sparse.deviations(sizes, typical, float(np.interp(progress, [0, 1], _POWERS)))

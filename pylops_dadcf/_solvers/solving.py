@@ -28,7 +28,7 @@ _ITERATIONS, _POLISHING = (4, 30), 3
 #: An image stands still once an iteration moves it by this share of the denoiser's sigma.
 _STILL = 0.03
 #: Applications of a user's operator after which no iteration begins: in all, and with no search.
-_BUDGET, _BUDGET_WITHOUT_SEARCH = 760, 125
+_BUDGET, _BUDGET_COLD = 760, (110, 330)
 
 
 def held_out_of(problem: Problem) -> Array:
@@ -135,7 +135,7 @@ def iterate(
     weights, cold, short = [member.weight for member in choice.members], states is None, False
     states = [State(problem.start)] * len(weights) if states is None else list(states)
     images, best = [state.image for state in states], problem.start
-    budget = _BUDGET_WITHOUT_SEARCH if cold else _BUDGET
+    budget = _BUDGET if not cold else model.applications + _BUDGET_COLD[model.applications > 100]
     for number, member in enumerate(choice.members):
         candidate, state = candidates[member.name], states.pop(0)
         after_convex = candidates[choice.members[0].name].convex and not candidate.convex

@@ -7,10 +7,10 @@ from scipy import fft, ndimage
 
 from pylops_dadcf._checks import Array
 from pylops_dadcf._inverse.filling import smooth_fill
-from pylops_dadcf._inverse.vectors import norm
+from pylops_dadcf._inverse.vectors import norm, typical
 from pylops_dadcf._solvers.denoising import levels
 from pylops_dadcf._solvers.fidelity import Fidelity, Whitening
-from pylops_dadcf._solvers.weighting import Noise, in_range
+from pylops_dadcf._solvers.weighting import Noise, in_range, reweighted
 from pylops_dadcf.chunked.gathering import take
 from pylops_dadcf.noise import likelihoods
 from pylops_dadcf.noise.estimation import measure
@@ -94,8 +94,7 @@ def surveyed(fidelity: Fidelity, noise: Noise, pictorial: bool) -> tuple[Fidelit
         and sigmas.all()
         and (spectrum or not Whitening.pays(models[0].spectra[0]) or gaps >= _GAPS)
     ):
-        typical = math.exp(np.log(sigmas).mean())
-        pairs = zip(models, values, sigmas / typical, strict=True)
+        pairs = zip(models, values, sigmas / math.exp(np.log(sigmas).mean()), strict=True)
         maps = [variance_of(model, x[None], lines)[0] * share**2 for model, x, share in pairs]
         variance = in_range(np.array(np.broadcast_arrays(*maps))).astype(values.dtype)
         noise = noise._replace(variance=variance)
@@ -110,3 +109,23 @@ def surveyed(fidelity: Fidelity, noise: Noise, pictorial: bool) -> tuple[Fidelit
         np.mean([white_noise(*pair) ** 2 for pair in zip(even[:_CHANNELS], sound, strict=False)])
     )
     return fidelity, noise._replace(sigma=min(sigma or plain, 1.1 * plain))
+
+
+def resurveyed(
+    fidelity: Fidelity, noise: Noise, image: Array, held_out: Array
+) -> tuple[Fidelity, Noise]:
+    """Find the noise in the residual of an image that has too few points to have fitted it."""
+    residual, valid = fidelity.data - fidelity.model.forward(image), noise.valid
+    # A point that only held-out data see is missing from the image.
+    size = typical(residual[valid & ~held_out])
+    residual = np.where(held_out, residual.clip(-3 * size, 3 * size), residual) * valid
+    model = measure(smooth_fill(residual, valid)[:1])
+    whiten = None
+    if valid.mean() > 1 - _GAPS and any(map(Whitening.pays, model.spectra)):
+        whiten = Whitening.of(model.spectra[0], residual)
+    if noise.counts is None:
+        noise = noise._replace(variance=np.ones((), residual.dtype))
+    fidelity = reweighted(fidelity._replace(whiten=whiten), noise, image, held_out)
+    errors = fidelity.whitened(residual) * np.sqrt(fidelity.weights)
+    sigma = typical(errors[(fidelity.weights > 0) & ~held_out])
+    return fidelity, noise._replace(sigma=max(sigma, size) if whiten else sigma)

@@ -22,6 +22,7 @@ from pylops_dadcf._solvers.candidates import Candidate
 from pylops_dadcf._solvers.ensemble import averaged, stacking_weights
 from pylops_dadcf._solvers.problem import Choice, Member, Problem, Run, run_of
 from pylops_dadcf._solvers.runs import State
+from pylops_dadcf._solvers.survey import resurveyed
 from pylops_dadcf._solvers.weighting import reweighted
 
 #: The ratio between strengths that are tried, and the iterations that each gets to settle.
@@ -156,9 +157,8 @@ class Validation:
         def tried(start: Trial, strength: float) -> Trial | None:
             nonlocal left
             left -= 1
-            if left < 0 or run.fidelity.model.applications > _BUDGET * (
-                1 if rival < math.inf else 0.45
-            ):
+            share = 0.45 if rival == math.inf else 1.5 if candidate.points else 1.0
+            if left < 0 or run.fidelity.model.applications > share * _BUDGET:
                 return None
             run.restart(start.state)
             for _ in range(1 if candidate.points else _SETTLING):
@@ -215,15 +215,30 @@ class Validation:
         )
         return self._search(run, trial, self._score(best)) if promising else trial
 
-    def choose(self) -> tuple[Choice, list[State]]:
-        """Return the choice, and where each of its members stands."""
+    def _points(self, candidate: Candidate, trial: Trial, start: Array) -> Choice:
+        """Choose points, which are to be found afresh from `start`.
+
+        Their residual shows the noise far better than the data did.
+        """
+        problem, sigma = self.problem._replace(start=start), self._final(trial)
+        if not problem.noise.told:
+            image = trial.state.image
+            fidelity, noise = resurveyed(problem.fidelity, problem.noise, image, self.held_out)
+            problem, sigma = problem._replace(fidelity=fidelity, noise=noise), noise.sigma
+        self.problem, members = problem, [Member(candidate.name, 1.0, sigma)]
+        errors = trial.error, min(self.least, trial.error), self._flat, trial.errors.size
+        return Choice(members, problem.context.contrast, min(sigma, trial.error), *errors)
+
+    def choose(self) -> tuple[Choice, list[State] | None]:
+        """Return the choice, and where each of its members stands.
+
+        Points start afresh, since the gaps of the held-out data leave some misplaced for good.
+        """
         first, *others = (each for each in self.problem.candidates if each.selected is None)
         lead = self._search(*self._lead(first))
         trials, given_up = {first.name: (first, lead)}, set()
         for candidate in others:
             leader, best = min(trials.values(), key=lambda pair: pair[1].error)
-            if leader.points:
-                break
             if candidate.family and not candidate.start and leader.convex:
                 continue  # An image of flat pieces has no use for tapers.
             if candidate.after is not None:
@@ -238,14 +253,15 @@ class Validation:
             trial = self._follow(candidate, best, (best if candidate.after else lead).strength)
             if candidate.family and trial.error >= best.error * self._slack(candidate):
                 given_up.add(candidate.family)
+            if candidate.points and trial.error < best.error:
+                return self._points(candidate, trial, best.state.image), None
             # Tapers and frames are much alike, so tapers must earn their place.
             if self._score(trial) < (
                 1.0 if candidate.family and not candidate.start else _HOPELESS
             ) * self._score(best):
                 trials[candidate.name] = candidate, trial._replace(state=_stored(trial.state))
-        kept = [pair for pair in trials.values() if not pair[0].points]
-        winner = min(trials.values(), key=lambda pair: pair[1].error)
-        kept = [winner] if winner[0].points else kept
+        kept = [pair for pair in trials.values() if len(trials) == 1 or not pair[0].points]
+        winner = min(kept, key=lambda pair: pair[1].error)
         # A prior that is polished ends better than validation saw it, unless a blur hides that.
         polished = 2.0 if self.problem.fidelity.model.gram is None else 1.0
         favour = [polished if c.polish else 1.0 for c, _ in kept]

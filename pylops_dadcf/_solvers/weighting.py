@@ -140,4 +140,6 @@ def reweighted(
             ratios = np.square(errors) / variance
             scale = max(float(np.median(ratios[used])) / 0.455, min(noise.sigma, 1.0) ** 2, 1e-12)
             variance = variance * np.maximum((_FREEDOM + ratios / scale) / (_FREEDOM + 4), 1)
+    if fidelity.whiten is not None:
+        variance = variance * fidelity.whiten.variance
     return fidelity._replace(weights=(sound / variance).astype(image.dtype))
