@@ -21,7 +21,7 @@ import math
 import numpy as np
 
 from pylops_dadcf._checks import Array
-from pylops_dadcf._inverse.vectors import norm
+from pylops_dadcf._inverse.vectors import inner, norm
 from pylops_dadcf._solvers.candidates import Candidate
 from pylops_dadcf._solvers.fidelity import Fidelity
 from pylops_dadcf._solvers.runs import Context, State
@@ -35,8 +35,9 @@ _RELAXATION, _BALANCE, _CHANGE, _RANGE = 1.7, 0.6, 1.4, (0.3, 8.0)
 #: The share of the multiplier that is kept for other priors. It damps the swings that inexact steps
 #: and a denoiser that is not a contraction would keep up.
 _MEMORY = 0.95
-#: Their momentum, which carries structure across gaps about twice as fast.
-_MOMENTUM = {True: 0.45, False: 0.1}
+#: Their momentum, which carries structure across gaps, by whether the least-squares step is exact.
+#: Inexact steps lag, and swing with any more.
+_MOMENTUM = {True: 0.45, False: 0.15}
 #: The fewest and the most conjugate-gradient steps in an iteration. Between them they grow as the
 #: fourth root of the condition number, 1 / rho.
 _STEPS, _PACE = (2, 20), 1.2
@@ -64,10 +65,8 @@ class ADMM:
 
     def refit(self, fidelity: Fidelity) -> None:
         """Go on with another fidelity."""
-        self.fidelity, self._step = (
-            fidelity,
-            fidelity.step(self.state.image.shape[1:], self.candidate.convex),
-        )
+        self.fidelity, self._exact = fidelity, fidelity.shortcut() is not None
+        self._step = fidelity.step(self.state.image.shape[1:], self.candidate.convex)
         if getattr(self._guess, "shape", ()) != self.state.image.shape:
             self._guess = None
 
@@ -89,7 +88,7 @@ class ADMM:
         u = (sigma if convex else _MEMORY * sigma) * u
         steps = int(np.clip(_PACE * rho**-0.25, _STEPS[0], self.most_steps))
 
-        last, z = z, z + self._move
+        last, z = z, z if convex else z + _MOMENTUM[self._exact] * self.context.blind * self._move
         offset, self._guess = self._step(z - u, rho, self._guess, steps)
         # This is x + u, as x = z - u + offset.
         noisy = (_RELAXATION if convex else 1.0) * (offset - u) + z + u
@@ -100,10 +99,12 @@ class ADMM:
         noisy -= image
 
         del z
-        dual = norm(image - last)
-        self._move = 0.0 if convex else _MOMENTUM[self.fidelity.model.direct] * self.context.blind * (image - last)
+        move = image - last
+        swings = not self._exact and np.ndim(self._move) and inner(move, np.asarray(self._move)) < 0
+        dual, self._move = norm(move), move
         if convex and np.ndim(u) and (primal := norm(noisy - u)):
             change = np.clip(math.sqrt(dual / (_BALANCE * primal)), 1 / _CHANGE, _CHANGE)
+            change = 1 / _CHANGE if swings and step > 1 else change
             step = float(np.clip(step * change, *_RANGE))
         self.state = State(image, noisy / sigma, step)
         self.context.tick()

@@ -18,8 +18,6 @@ from pylops_dadcf.priors.tapered import TaperedShrinkage
 from pylops_dadcf.priors.variation import SharpEdges, TotalVariation
 
 #: The sides of tapered blocks to try, in turn, by the number of axes.
-_FRAMES = 2.0, 0.5
-_SPARSE = 10
 _TAPERS = {1: (), 2: (32, 64, 16), 3: (16,)}
 
 
@@ -71,7 +69,7 @@ def built_in(settings: Settings, space: tuple[int, ...], parts: int) -> dict[str
         "frames",
         12,
         made(FrameShrinkage, parts, settings, "quick", parts),
-        _FRAMES,
+        (2.0, 0.5),
         polish=suited(FrameShrinkage(settings, "best", parts), parts),
     )
     tapers = [
@@ -87,7 +85,7 @@ def built_in(settings: Settings, space: tuple[int, ...], parts: int) -> dict[str
     ]
     tv = Candidate("tv", 8, made(TotalVariation, parts), (0.4, 0.4), convex=True, latitude=0.6)
     edges = tv._replace(name="edges", make=made(SharpEdges, parts), after="tv")
-    sparse = Candidate("sparse", _SPARSE, latitude=1.0, points=True)
+    sparse = Candidate("sparse", 10, latitude=1.0, points=True)
     return {"frames": [frames, *tapers], "tv": [tv, edges], "sparse": [sparse]}
 
 

@@ -130,16 +130,17 @@ class Deconvolution(NamedTuple):
             start=start, context=problem.context._replace(contrast=detail(start[blur.window]))
         )
 
-    def _validated(self, problem: Problem, held_out: Array) -> tuple[Choice, float]:
-        """Return the choice, and the error of plain interpolation on the held-out pixels."""
+    def _validated(self, problem: Problem, held_out: Array) -> tuple[Choice, float, bool]:
+        """Return the choice, plain interpolation's held-out error, and whether the image ripples."""
         blur, fidelity = problem.fidelity.model, problem.fidelity
         assert isinstance(blur, Blur)
         used = fidelity.weights > 0
         start = smooth_fill(blur.placed(fidelity.data), blur.placed(used & ~held_out))
         validation = Validation(problem._replace(start=start), held_out)
-        choice, fidelity = validation.choose()[0], validation.problem.fidelity
+        (choice, states), fidelity = validation.choose(), validation.problem.fidelity
         plain = fidelity.whitened(fidelity.data - start[blur.window]) * np.sqrt(fidelity.weights)
-        return choice, typical(plain[used & held_out])
+        rippled = any(diagnostics.rippled(state.image, blur.gram) for state in states or ())
+        return choice, typical(plain[used & held_out]), rippled
 
     def plan(self, sample: Array, valid: Array, model: NoiseModel) -> Plan:
         """Choose the priors on the best window of a sample, and warn of a bad fit."""
@@ -162,7 +163,7 @@ class Deconvolution(NamedTuple):
         held_out = holdout.patches(problem.fidelity.data, _PATCH)
         if not solving.can_validate(problem, held_out):
             return plan._replace(choice=solving.unvalidated(problem))
-        choice, plain = self._validated(problem, held_out)
+        choice, plain, rippled = self._validated(problem, held_out)
         turned = math.inf
         if self.lopsided:
             other = self._replace(psf=np.flip(self.psf))._problem(
@@ -173,6 +174,8 @@ class Deconvolution(NamedTuple):
             turned = self._validated(other._replace(candidates=only), held_out)[0].error
         if fault := diagnostics.wrong_blur(choice, plain, turned, self.told):
             warn(fault)
+        elif rippled:
+            warn(diagnostics.ripples("psf is too wide or of the wrong shape"))
         return plan._replace(choice=choice)
 
     def sharpened(self, image: Array, valid: Array, plan: Plan, origin: Sequence[int]) -> Array:

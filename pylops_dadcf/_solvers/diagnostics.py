@@ -3,13 +3,14 @@
 import math
 
 import numpy as np
-from scipy import ndimage
+from scipy import fft, ndimage
 
 from pylops_dadcf._checks import Array
 from pylops_dadcf._inverse.layout import Layout
 from pylops_dadcf._inverse.measurement import Measurement
 from pylops_dadcf._inverse.vectors import norm, typical
 from pylops_dadcf._solvers.problem import Choice
+from pylops_dadcf.operators.taperedframe import sine_window
 
 #: The most of the signal's energy that a prediction may miss.
 _MISSED = 0.5
@@ -21,6 +22,11 @@ _WORSE = 1.2
 _STRUCTURED = 4.0
 #: The samples in such a patch.
 _PATCH = 49
+#: The edges of bands of frequency, in cycles per sample. One holds ripples if its power is this many
+#: times a lower one's, and a blur passes under this share of it.
+_BANDS, _RISE, _WEAK = np.geomspace(0.04, 0.5, 11), 1.5, 0.1
+#: Data are unfitted where the residual is this many times their noise.
+UNFITTED = 2.5
 
 
 def unpredicted(choice: Choice, told: bool, suspect: str) -> str | None:
@@ -64,6 +70,36 @@ def structured(errors: Array, used: Array, choice: Choice, whitened: bool) -> st
             "model, or pass the affected measurements as mask"
         )
     return None
+
+
+def rippled(image: Array, gram: Array | None) -> bool:
+    """Tell whether an image's spectrum rises again where a blur with the spectrum `gram` is weak.
+
+    No scene's does, but amplified noise or a wrong kernel makes it so.
+    """
+    if gram is None:
+        return False
+    gram, space = gram.reshape(-1, *gram.shape[1 - image.ndim :])[0], image.shape[1:]
+    frequencies = np.ix_(*map(fft.fftfreq, space[:-1]), fft.rfftfreq(space[-1]))
+    band = np.digitize(np.sqrt(sum(each**2 for each in frequencies)), _BANDS).ravel()
+    window = sine_window(space).astype(image.dtype)
+    power = np.abs(fft.rfftn((image[0] - image[0].mean()) * window)) ** 2
+    counts, own, seen = (
+        np.bincount(band, each, len(_BANDS) + 1)[1:]
+        for each in (None, power.ravel(), (power * gram).ravel())
+    )
+    own, seen, counts, edges = (each[counts >= 20] for each in (own, seen, counts, _BANDS))
+    level = own / counts * edges  # A scene's power falls at least as one over the frequency.
+    rises = level > _RISE * np.minimum.accumulate(level)
+    return bool((rises & (seen < _WEAK * gram.max() * own) & (own > 0.1 * own.sum())).any())
+
+
+def ripples(suspect: str) -> str:
+    """Return the fault of a `rippled` image. `suspect` is the advice on the model."""
+    return (
+        "the result is full of ripples that the data hardly show, and may be worse than they are. "
+        f"Either {suspect}, or the noise is stronger than it was taken to be: pass sigma"
+    )
 
 
 def cut_short(applications: int) -> str:

@@ -21,9 +21,9 @@ from pylops_dadcf.noise.model import Spectrum
 #: Conjugate gradients stop when their residual has fallen by this factor. Steps that lag far behind
 #: it make ADMM swing, so they may take spare ones: many, unless they apply a user's operator.
 _TOLERANCE = 0.05
-#: The share of the last step's offset from which the next one starts. In what the operator hardly
-#: sees, that offset acts as momentum, which only a convex prior is sure to damp.
-_KEPT = {False: 0.9, True: 1.0}
+#: The share of the last step's offset from which the next starts. In what the operator hardly sees it
+#: acts as momentum, which only a convex prior is sure to damp. Preconditioned steps keep less.
+_KEPT = {False: 0.96, True: 0.9}
 #: This is added to the preconditioner's spectrum. Without it, steps stray into what the operator
 #: hardly sees at its borders, and leave spots there that any but a convex prior takes for signal.
 _DAMPING = {False: 0.05, True: 0.005}
@@ -141,17 +141,20 @@ class Fidelity(NamedTuple):
             gram = gram * self.whiten.power(space).astype(self.data.dtype) if fits else None
         return None if gram is None or not gram.ndim else gram * float(self.weights.mean())
 
+    def shortcut(self) -> Step | None:
+        """Return the model's own, nearly exact step, if it has one for these weights."""
+        return None if self._filters() else self.model.shortcut(self.data, self.weights)
+
     def step(self, space: tuple[int, ...], convex: bool = False) -> Step:
         """Return the proximal step for images of a shape, and for a `convex` prior or another."""
-        if not self._filters() and (fast := self.model.shortcut(self.data, self.weights)):
+        if fast := self.shortcut():
             return fast
         gram = self._gram(space)
+        kept = 1.0 if convex else _KEPT[gram is not None]
 
         def step(v: Array, rho: float, offset: Array | None, steps: int) -> tuple[Array, Array]:
             # Solving for the offset from v leaves the prior's work alone where the model is blind.
-            offset = (
-                np.zeros((), v.dtype) if offset is None else _KEPT[convex] * offset
-            )
+            offset = np.zeros((), v.dtype) if offset is None else kept * offset
             offset = conjugate_gradient(
                 lambda p: self.normal(p) + rho * p,
                 self.descent(v + offset) - rho * offset,
@@ -161,7 +164,7 @@ class Fidelity(NamedTuple):
                 None
                 if gram is None
                 else partial(filtered, gains=1 / (gram + rho + _DAMPING[convex])),
-                spare=steps + 2 if self.model.applications else 5 * steps,
+                spare=2 * steps + 2 if self.model.applications else 5 * steps,
             )
             return offset, offset
 

@@ -17,18 +17,21 @@ from collections.abc import Iterator
 import numpy as np
 
 from pylops_dadcf._checks import Array
-from pylops_dadcf._inverse.vectors import inner, norm, signs
+from pylops_dadcf._inverse.vectors import inner, norm, signs, typical
 from pylops_dadcf._solvers.normalised import Normalised
 from pylops_dadcf._solvers.problem import Choice, Member, Problem
 from pylops_dadcf.noise.white import white_noise
 from pylops_dadcf.priors import Prior
+from pylops_dadcf.priors.sparse import ground
 
-#: The usual iterations, how many of the last use the slower denoiser, and the most iterations.
-_USUAL, _POLISHING, _MOST = 9, 1, 60
+#: The usual iterations, and the most. The last one uses the slower denoiser.
+_USUAL, _MOST = 9, 60
 #: Iterations go on while each leaves less than this share of the residual's power.
-_FALLING = 0.8
+_FALLING = 0.87
 #: The size of the divergence's probe, and the denoiser's sigma, over the noise in u.
 _NUDGE, _LEVEL = 0.2, 1.05
+#: Pixels are peaks where they lie this many typical deviations from the median.
+_PEAK = 4
 
 
 def scrambles(posed: Normalised) -> bool:
@@ -52,7 +55,13 @@ def scrambles(posed: Normalised) -> bool:
 
 
 def _divergence_free(problem: Problem, prior: Prior, u: Array, level: float, probe: Array) -> Array:
-    clean, nudged = (prior(v, _LEVEL * level) for v in (u, u + _NUDGE * level * probe))
+    # A star would keep every block that holds it from being shrunk, so its peak is set aside.
+    middle = ground(u)
+    reach = _PEAK * typical(u - middle)
+    body = np.clip(u, middle - reach, middle + reach)
+    clean, nudged = (
+        prior(v, _LEVEL * level) + (u - body) for v in (body, body + _NUDGE * level * probe)
+    )
     if problem.context.bounds is not None:
         bounds = [each - problem.start for each in problem.context.bounds]
         clean, nudged = np.clip(clean, *bounds), np.clip(nudged, *bounds)
@@ -64,16 +73,18 @@ def pass_messages(
 ) -> Iterator[tuple[Array, Choice]]:
     """Yield the best image so far after each iteration, and how well the data are predicted.
 
-    The error in x is independent of Op, so the residual is as good as one of held-out data.
+    The weights must be 0 or 1. The error in x is independent of Op, so the residual is as good as one of held-out data.
     """
-    model, frames, told = problem.fidelity.model, problem.candidates[0], problem.noise.told
-    known = model.adjoint(problem.fidelity.data - model.forward(problem.start))
+    frames, told = problem.candidates[0], problem.noise.told
+    weights, known = problem.fidelity.weights, problem.fidelity.descent(problem.start)
+    rank *= float(weights.mean())
     rate, probe = rank / known.size, signs(known.size, known.dtype, seed=1).reshape(known.shape)
     x, lifted, quick = np.zeros_like(known), known, frames.make()
-    power = whole = inner(known, known) / rank
+    power = before = whole = inner(known, known) / rank
     best, least, found = known, math.inf, 0.0
     for done in range(niter or _MOST):
-        left, before = (niter or _USUAL) - done, power
+        last = done + 1 == niter if niter else done + 1 >= _USUAL and power >= _FALLING * before
+        before = power
         u, aliasing = x + lifted / rate, power * (1 / rate - 1)
         if told:
             noise = problem.noise.sigma**2
@@ -84,9 +95,9 @@ def pass_messages(
         level = math.sqrt(aliasing + noise)
         if level > 100 * np.finfo(u.dtype).eps:
             del x, lifted
-            prior = (0 < left <= _POLISHING and frames.polish) or quick
+            prior = (last and frames.polish) or quick
             x = _divergence_free(problem, prior, u, level, probe)
-            lifted = model.adjoint(model.forward(x))
+            lifted = problem.fidelity.normal(x)
             scale = inner(lifted, known) / (inner(lifted, lifted) or 1.0)
             x, lifted = scale * x, known - scale * lifted
             power = inner(lifted, lifted) / rank
@@ -100,5 +111,5 @@ def pass_messages(
             problem.start + best,
             Choice(members, problem.context.contrast, sigma, error, error, flat, rank),
         )
-        if niter is None and left <= 1 and power >= _FALLING * before:
+        if last:
             return

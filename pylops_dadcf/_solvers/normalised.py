@@ -47,7 +47,7 @@ class Normalised:
             self._find_the_lead()
         data = self.gridded(measurement.data) / self._gain
         data = (data if background is None else data - self.forward(background)) * self.valid
-        floor = 10 * float(np.finfo(data.dtype).eps) * norm(data)
+        floor = 30 * float(np.finfo(data.dtype).eps) * norm(data)
         constants = np.eye(self.shape[0], dtype=data.dtype)
         constants = constants.reshape(*constants.shape, *[1] * (len(self.shape) - 1))
         ramps = [

@@ -11,6 +11,7 @@ import numpy as np
 from pylops_dadcf._checks import Array
 from pylops_dadcf._inverse.filling import smooth_fill
 from pylops_dadcf._solvers import holdout
+from pylops_dadcf._solvers.candidates import Candidate
 from pylops_dadcf._solvers.ensemble import averaged
 from pylops_dadcf._solvers.problem import Choice, Member, Problem, Run, run_of
 from pylops_dadcf._solvers.runs import State
@@ -25,10 +26,13 @@ _FEWEST = 100
 _PATCH = 3
 #: After its course, a prior's fewest and most iterations, and the last ones that polish.
 _ITERATIONS, _POLISHING = (4, 30), 3
+#: Under this `Context.blind`, nine pixels in ten are seen.
+_NEARLY_ALL = 0.6
 #: An image stands still once an iteration moves it by this share of the denoiser's sigma.
 _STILL = 0.03
-#: Applications of a user's operator after which no iteration begins: in all, and with no search.
-_BUDGET, _BUDGET_COLD = 760, (110, 330)
+#: Applications of a user's operator after which no iteration begins: in all, with no search, and for
+#: points, which start afresh after the search.
+BUDGET, _BUDGET_WITHOUT_SEARCH, _BUDGET_OF_POINTS = 760, 135, 1000
 
 
 def held_out_of(problem: Problem) -> Array:
@@ -94,15 +98,18 @@ def _course(
     most = least + _ITERATIONS[1] * (2 if run.candidate.convex else 1)
     for done in range(1, most + 1):
         move = run(strength, min(done / course, 1.0) if cold else 1.0)
-        spent = model.applications >= limit
-        yield done, spent and move > 10 * _STILL
+        spent = model.applications > max(limit - (polishing + 1) * (run.most_steps + 1) * cold, 0)
+        yield done, spent and move > 10 * _STILL and member.weight >= 0.5
         if spent or (done >= least and move < _STILL):
             break
-    for _ in range(0 if spent else polishing):
+    rough = run.state.image
+    for _ in range(polishing if cold or not spent else 0):
         run(strength, polish=True)
         yield most, False
     if not spent:
         run.finish(strength)
+        if polishing and not model.direct:  # Through an operator, the two networks err differently.
+            run.restart(run.state._replace(image=(rough + run.state.image) / 2))
         yield most, False
 
 
@@ -123,6 +130,73 @@ def _denoised(problem: Problem, prior: FrameShrinkage, image: Array, sigma: floa
     return image if bounds is None else np.clip(image, *bounds)
 
 
+def _refining(candidate: Candidate) -> Candidate:
+    """Return a candidate with the second half of its course, for a start that is already good."""
+    first, last = candidate.sigmas
+    return candidate._replace(
+        sigmas=(math.sqrt(first * last), last), iterations=candidate.iterations // 2
+    )
+
+
+class _Ensemble:
+    """The members' runs on all the data, one after the other."""
+
+    def __init__(self, problem: Problem, choice: Choice, states: Sequence[State] | None) -> None:
+        self.problem, self.choice, self.cold = problem, choice, states is None
+        self.model, self.members = problem.fidelity.model, list(choice.members)
+        #: Whether a user's operator must be spared, with no validated images to start from.
+        self.sparing = self.cold and self.model.applications > 0
+        if self.sparing and self.model.gram is None:
+            self.members.sort(key=lambda member: -member.weight)
+        named = {each.name: each for each in problem.candidates}
+        self.candidates = [named[member.name] for member in self.members]
+        self.weights = [member.weight for member in self.members]
+        self.states = list(states or [State(problem.start)] * len(self.members))
+        self.images = [state.image for state in self.states]
+        self.budget = _BUDGET_WITHOUT_SEARCH if self.cold else BUDGET
+        if self.candidates[0].points and self.model.applications > _BUDGET_WITHOUT_SEARCH / 2:
+            self.budget = _BUDGET_OF_POINTS
+
+    def _follows_convex(self, number: int) -> bool:
+        return self.candidates[0].convex and not self.candidates[number].convex
+
+    def _started(self, number: int) -> Run:
+        problem, candidate, state = self.problem, self.candidates[number], self.states.pop(0)
+        if self.cold or not candidate.iterations:
+            state = State(problem.first_image(candidate, problem.fidelity, self.images[number]))
+            candidate = _refining(candidate) if self.sparing and number else candidate
+        elif self._follows_convex(number) and not self.model.direct:
+            state = State(self.images[0])  # It alone fills in what the operator hardly sees.
+        context = problem.context._replace(contrast=self.choice.contrast)
+        return run_of(problem.fidelity, candidate, context, state)
+
+    def advance(self, number: int, niter: int | None) -> Iterator[bool]:
+        """Run one member. Yield whether the budget has cut it short."""
+        run, member, model = self._started(number), self.members[number], self.model
+        course, cold = run.candidate.iterations, self.cold
+        count = None if niter is None else len(range(number, niter, len(self.members)))
+        share = (self.budget - model.applications) * member.weight / sum(self.weights[number:])
+        if self.sparing and niter is None:
+            run.most_steps = max(2, int(share / (course + _POLISHING)) - 1)
+        if niter is None and self._follows_convex(number) and model.gram is not None:
+            count, cold = _POLISHING, False  # Any more, and the frames would blur its edges again.
+        steps = _course(run, member, cold, count, model.applications + share)
+        for done, cut in steps if course else [(0, False)] * (1 if count is None else count):
+            self.images[number] = image = run.state.image
+            if self.cold:
+                self.images[number:] = [image] * (len(self.images) - number)
+                if not number and done in (course // 2, 3 * course // 4):
+                    fidelity = reweighted(self.problem.fidelity, self.problem.noise, image)
+                    self.problem = self.problem._replace(fidelity=fidelity)
+                    run.refit(fidelity)
+            yield cut
+        prior, sigma = run.candidate.polish, self.choice.sigma
+        nearly_all_seen = self.problem.context.blind < _NEARLY_ALL
+        if niter is None and nearly_all_seen and sigma and isinstance(prior, FrameShrinkage):
+            self.images[number] = _denoised(self.problem, prior, self.images[number], sigma)
+            yield False
+
+
 def iterate(
     problem: Problem, choice: Choice, states: Sequence[State] | None, niter: int | None = None
 ) -> Iterator[Iterate]:
@@ -130,49 +204,9 @@ def iterate(
 
     The members share `niter`. By default each goes on until its image stands still.
     """
-    candidates = {each.name: each for each in problem.candidates}
-    context, model = problem.context._replace(contrast=choice.contrast), problem.fidelity.model
-    weights, cold, short = [member.weight for member in choice.members], states is None, False
-    states = [State(problem.start)] * len(weights) if states is None else list(states)
-    images, best = [state.image for state in states], problem.start
-    budget = _BUDGET if not cold else model.applications + _BUDGET_COLD[model.applications > 100]
-    for number, member in enumerate(choice.members):
-        candidate, state = candidates[member.name], states.pop(0)
-        after_convex = candidates[choice.members[0].name].convex and not candidate.convex
-        if cold or not candidate.iterations:
-            state = State(problem.first_image(candidate, problem.fidelity, best))
-        elif after_convex and not model.direct:
-            state = State(images[0])  # It alone fills in what the operator hardly sees.
-        run, waiting = run_of(problem.fidelity, candidate, context, state), len(weights) - number
-        limit = model.applications + (budget - model.applications) / waiting
-        if cold and model.applications and niter is None:
-            run.most_steps = max(2, int((limit - model.applications) / candidate.iterations) - 1)
-        count = None if niter is None else len(range(number, niter, len(weights)))
-        if count is None and after_convex and model.gram is not None:
-            count = _POLISHING  # Any more, and the frames would blur its edges again.
-        steps = _course(run, member, cold and (niter is not None or count is None), count, limit)
-        del state
-        for done, cut in (
-            steps if candidate.iterations else [(0, False)] * (1 if count is None else count)
-        ):
-            best = images[number] = run.state.image
-            if cold:
-                images[number:] = [best] * waiting
-                if not number and done in (
-                    candidate.iterations // 2,
-                    3 * candidate.iterations // 4,
-                ):
-                    problem = problem._replace(
-                        fidelity=reweighted(problem.fidelity, problem.noise, best)
-                    )
-                    run.refit(problem.fidelity)
+    ensemble, short = _Ensemble(problem, choice, states), False
+    for number in range(len(choice.members)):
+        for cut in ensemble.advance(number, niter):
             short |= cut
-            yield Iterate(partial(averaged, weights, tuple(images)), problem, short)
-        if (
-            niter is None
-            and context.blind < 0.6
-            and choice.sigma
-            and isinstance(candidate.polish, FrameShrinkage)
-        ):
-            best = images[number] = _denoised(problem, candidate.polish, best, choice.sigma)
-            yield Iterate(partial(averaged, weights, tuple(images)), problem, short)
+            image = partial(averaged, ensemble.weights, tuple(ensemble.images))
+            yield Iterate(image, ensemble.problem, short)

@@ -46,8 +46,12 @@ _DETAIL = 6.0
 _BLIND = 0.005
 #: A prior whose error stays this many times above the best is given up.
 _HOPELESS = 1.25
+#: A prior is in the lead if its error is within this factor of the first one's: for white noise, and else.
+_LEADING = 1.005, 0.97
+#: Where the data do not show their noise, the first prior's strength follows this share of what the
+#: errors suggest, and so falls until it has no effect. Those errors are mostly noise once the held-out
+#: ones are within the second factor of the others.
 _DESCENT, _NOISY = 0.8, 1.6
-_LEADING = 1.005
 
 
 class Trial(NamedTuple):
@@ -125,7 +129,7 @@ class Validation:
             if done > 1:  # A sigma far above the image's error only slows the iteration down.
                 detail = np.clip(_DETAIL * trial.error / context.response, 0.5 * detail, detail)
             run.context = context._replace(contrast=float(detail))
-            if done in (count // 2, 3 * count // 4):
+            if done in (count // 3, count // 2, 3 * count // 4):
                 fidelity, self.least = (
                     reweighted(fidelity, noise, image, self.held_out),
                     math.inf if not noise.told else self.least,
@@ -139,6 +143,11 @@ class Validation:
             self.sigma = math.sqrt(trial.error * trial.misfit)
         return run, trial
 
+    def _weakest(self, candidate: Candidate, best: Trial) -> float:
+        """Return the strength under which no trial goes: it is hidden, or belies a told noise."""
+        noise = self.problem.noise
+        return max(best.error / _HIDDEN, noise.sigma / 2 * (noise.told and candidate.convex))
+
     def _moves(self, candidate: Candidate, best: Trial) -> Iterator[float]:
         """Yield the factors on the strength that are worth a try, the likelier first."""
         if candidate.after or (self.problem.noise.told and candidate.latitude < 0.5):
@@ -147,7 +156,7 @@ class Validation:
         for factor in (_RATIO, 1 / _RATIO) if up or candidate.convex else (1 / _RATIO, _RATIO):
             # What whitening leaves of shared noise can be predicted, which favours too weak a prior.
             fooled = factor < 1 and self.problem.fidelity.whiten is not None
-            if best.strength * factor > best.error / _HIDDEN and not fooled:
+            if best.strength * factor > self._weakest(candidate, best) and not fooled:
                 yield factor
 
     def _search(self, run: Run, best: Trial, rival: float = math.inf) -> Trial:
@@ -180,7 +189,9 @@ class Validation:
                 if self.criterion(candidate, new) >= self.criterion(candidate, best):
                     break
                 best = new
-                if factor < 1 and best.strength < best.error / _HIDDEN:
+                if factor < 1 and best.strength < self._weakest(candidate, best) * (
+                    1 + self.problem.noise.told
+                ):
                     break
             if best is not start:
                 break
@@ -195,6 +206,10 @@ class Validation:
         valid = self.problem.noise.valid
         by_traces = valid.ndim == 3 and len(varying_axes(valid[0])) == 1
         return 2.5 if candidate.start is not None and by_traces else 1.0
+
+    def _leading(self) -> float:
+        """Return the most error, over another's, of a prior that leads. Shared noise needs more proof."""
+        return _LEADING[self.problem.fidelity.whiten is not None]
 
     def _follow(self, candidate: Candidate, best: Trial, strength: float) -> Trial:
         """Run a further prior's course, and search from there."""
@@ -234,8 +249,11 @@ class Validation:
 
         Points start afresh, since the gaps of the held-out data leave some misplaced for good.
         """
-        first, *others = (each for each in self.problem.candidates if each.selected is None)
+        others = [each for each in self.problem.candidates if each.selected is None]
+        first = others.pop(next((k for k, each in enumerate(others) if not each.points), 0))
         lead = self._search(*self._lead(first))
+        if first.points:
+            return self._points(first, lead, self.problem.start), None
         trials, given_up = {first.name: (first, lead)}, set()
         for candidate in others:
             leader, best = min(trials.values(), key=lambda pair: pair[1].error)
@@ -243,7 +261,7 @@ class Validation:
                 continue  # An image of flat pieces has no use for tapers.
             if candidate.after is not None:
                 earlier = trials.get(candidate.after, (first, None))[1]
-                if earlier is None or self._score(earlier) > _LEADING * self._score(best):
+                if earlier is None or self._score(earlier) > self._leading() * self._score(lead):
                     continue
                 best = earlier
             if candidate.family in given_up or (
@@ -255,12 +273,15 @@ class Validation:
                 given_up.add(candidate.family)
             if candidate.points and trial.error < best.error:
                 return self._points(candidate, trial, best.state.image), None
-            # Tapers and frames are much alike, so tapers must earn their place.
+            if candidate.points:
+                continue
+            # Tapers are much like frames, and edges like total variation, so they must earn a place.
+            alike = candidate.after or (candidate.family and not candidate.start)
             if self._score(trial) < (
-                1.0 if candidate.family and not candidate.start else _HOPELESS
+                _LEADING[0] if candidate.after else 1.0 if alike else _HOPELESS
             ) * self._score(best):
                 trials[candidate.name] = candidate, trial._replace(state=_stored(trial.state))
-        kept = [pair for pair in trials.values() if len(trials) == 1 or not pair[0].points]
+        kept = list(trials.values())
         winner = min(kept, key=lambda pair: pair[1].error)
         # A prior that is polished ends better than validation saw it, unless a blur hides that.
         polished = 2.0 if self.problem.fidelity.model.gram is None else 1.0

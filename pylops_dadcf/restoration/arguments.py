@@ -110,7 +110,7 @@ def problems(
     check_counts("y", y, likelihood)
     if likelihood == "poisson" and sigma is not None:
         raise ValueError('with likelihood="poisson" the counts set the noise: leave sigma out')
-    if dims is None and len(Op.dims) < 2 and not hasattr(Op, "axis"):
+    if dims is None and len(Op.dims) < 2:
         raise ValueError(
             f"Op acts on flat vectors of {Op.shape[1]} values: pass dims=(rows, columns), or "
             f"dims={Op.shape[1]} for a signal"

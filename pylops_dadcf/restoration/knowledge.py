@@ -14,6 +14,7 @@ from pylops_dadcf._checks import Array
 from pylops_dadcf._inverse.layout import Layout
 from pylops_dadcf._inverse.measurement import Measurement
 from pylops_dadcf._inverse.result import PriorUsed
+from pylops_dadcf._inverse.vectors import typical
 from pylops_dadcf._solvers import diagnostics, message_passing, solving
 from pylops_dadcf._solvers.candidates import Candidate, built_in, default_candidates, user_candidate
 from pylops_dadcf._solvers.normalised import Normalised
@@ -26,6 +27,7 @@ from pylops_dadcf.priors.user import Proximal, UserPrior
 from pylops_dadcf.restoration.denoiser import FrameDenoiser
 
 _NAMES = "frames", "tv", "sparse"
+_SUSPECT = "Op and dims do not describe them"
 
 
 def checked_priors(prior: Any) -> list[Any] | None:
@@ -79,7 +81,7 @@ class Restoration:
     """One problem on its way: posed, with its priors chosen, and ready to iterate."""
 
     def __init__(self, known: Knowledge, tick: Callable[[], object]) -> None:
-        self._known, self._short = known, False
+        self._known, self._short, self._done = known, False, 0
         self.measurement = Measurement(known.Op, known.y, known.domain, known.check_adjoint)
         self._posed = posed = Normalised(
             self.measurement, known.layout, known.grid, known.valid, self._inside(known.background)
@@ -106,7 +108,12 @@ class Restoration:
         self._problem, self._image = problem, lambda: problem.start
         # Whatever the data show of their noise scales as they do, even where it is mostly signal.
         self._scale = problem.noise.sigma if 0 < problem.noise.sigma < math.inf else 1.0
-        even = problem.fidelity.whiten is None and bool((problem.fidelity.weights == 1).all())
+        # Orthonormal rows stay so if some are left out.
+        gaps = self.measurement.rank > 0.99 * posed.data.size
+        even = (
+            problem.fidelity.whiten is None
+            and np.isin(problem.fidelity.weights, [1 - gaps, 1]).all()
+        )
         plain = known.priors is None and x0 is None and known.likelihood in (None, "gaussian")
         if (
             plain
@@ -205,7 +212,8 @@ class Restoration:
 
     def advance(self) -> bool:
         """Do an iteration, and tell whether there was one to do."""
-        return next(self._steps, False) is None
+        self._done += (stepped := next(self._steps, False) is None)
+        return stepped
 
     def offset(self) -> Array:
         """Return the image in the solver's units."""
@@ -216,6 +224,17 @@ class Restoration:
         whole = self._posed.whole(self._image())
         whole = whole if self.measurement.complex_image else np.clip(whole, *self._known.bounds)
         return self._known.layout.join(whole, self.measurement.complex_image)
+
+    def _unfinished(self, problem: Problem, errors: Array) -> str | None:
+        """Return the fault of a run that stopped too soon, or that has amplified the noise."""
+        count, used = self.measurement.applications, problem.fidelity.weights > 0
+        unfitted = typical(errors[used]) > diagnostics.UNFITTED * problem.noise.sigma > 0
+        if self._short or (unfitted and count >= solving.BUDGET):
+            return diagnostics.cut_short(count)
+        pointed = any(each.name == "sparse" for each in self.choice.members)
+        if not pointed and diagnostics.rippled(self.offset(), problem.fidelity.model.gram):
+            return diagnostics.ripples("Op blurs more than the instrument did")
+        return None
 
     def outcome(self, item: int | None) -> "Outcome":
         """Compare the image with the data."""
@@ -228,15 +247,12 @@ class Restoration:
         if problem is not None and not fault:
             fidelity = problem.fidelity
             errors = fidelity.errors(self.offset())
-            fault = (
-                diagnostics.unpredicted(
-                    choice, problem.noise.told, "Op and dims do not describe them"
-                )
-                or diagnostics.structured(
-                    errors, fidelity.weights > 0, choice, fidelity.whiten is not None
-                )
-                or (diagnostics.cut_short(self.measurement.applications) if self._short else None)
-            )
+            # Without a search, the first iterations' residual is still mostly signal.
+            if known.like is None or self._done >= problem.candidates[0].iterations // 2:
+                used, whitened = fidelity.weights > 0, fidelity.whiten is not None
+                fault = diagnostics.structured(errors, used, choice, whitened)
+            fault = fault or diagnostics.unpredicted(choice, problem.noise.told, _SUSPECT)
+            fault = fault or self._unfinished(problem, errors)
         unit = posed.noise_unit
         priors = [
             PriorUsed(name, weight, strength * unit, item)

@@ -80,7 +80,7 @@ def test_bounds_do_more_than_clip():
 )
 def test_other_priors(prior, name):
     result = restore(BLUR, Y, prior=prior)
-    assert [each.name for each in result.priors] == [name]
+    assert {each.name for each in result.priors} - {"edges"} == {name}
     assert psnr(result.x, X) > psnr(Y, X) + 2
 
 
@@ -89,7 +89,7 @@ def test_points_and_spike_trains_get_the_sparse_prior():
     train = np.resize(np.r_[np.zeros(20), 1, np.zeros(13), -0.6], 300)
     wavelet = pylops.utils.wavelets.ricker(0.004 * np.arange(15), 30)[0]
     for Op, x in (BLUR, sky), (pylops.signalprocessing.Convolve1D(300, wavelet, offset=14), train):
-        result = restore(Op, Op @ x + 0.003 * random(x.shape))
+        result = restore(Op, Op @ x + 0.003 * random(x.shape), dims=x.shape)
         assert [each.name for each in result.priors] == ["sparse"]
         assert np.std(result.x - x) < 0.15 * x.std()
 

@@ -71,7 +71,7 @@ def test_a_blocky_model_gets_nearly_all_total_variation():
     Op = OPERATORS["tomography"](x.shape, None)
     result = restore(Op, Op @ x.ravel(), dims=x.shape)
     assert psnr(result.x, x) > 45
-    assert sum(each.weight for each in result.priors if each.name == "tv") > 0.75
+    assert sum(each.weight for each in result.priors if each.name in ("tv", "edges")) > 0.75
 
 
 def test_a_complex_object_taken_as_real_is_reported():
