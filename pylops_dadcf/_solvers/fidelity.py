@@ -14,7 +14,7 @@ from scipy import fft
 
 from pylops_dadcf._checks import Array
 from pylops_dadcf._inverse.linear import Linear, conjugate_gradient, filtered
-from pylops_dadcf._inverse.vectors import signs
+from pylops_dadcf._inverse.vectors import norm, signs
 from pylops_dadcf._solvers.models import Model, Step
 from pylops_dadcf.noise.model import Spectrum
 
@@ -125,6 +125,13 @@ class Fidelity(NamedTuple):
         for each in reversed(self._filters()):
             residual = each(residual)
         return self.model.adjoint(residual)
+
+    def response(self, like: Array) -> float:
+        """Return the norm of the whitened data that a pixel of 1 gives, in an image `like` this."""
+        if self.model.direct and self.whiten is None:
+            return 1.0
+        probe = signs(like.size, like.dtype).reshape(like.shape)
+        return norm(self.whitened(self.model.forward(probe))) / norm(probe)
 
     def descent(self, image: Array) -> Array:
         """Return minus the gradient at an image."""

@@ -7,12 +7,15 @@ from scipy import ndimage
 from skimage.restoration import inpaint_biharmonic
 
 from pylops_dadcf._checks import Array
-from pylops_dadcf._inverse.filling import smooth_fill
+from pylops_dadcf._inverse.filling import smooth_fill, varying_axes
 from pylops_dadcf._solvers.candidates import Candidate
 from pylops_dadcf.priors.dips import dealiased, is_aliased
 
 #: A hole is large if it has a square of this side in it.
 _LARGE = 7
+#: Gaps are scattered if under this share of the pixels have no known neighbour. The factor on a
+#: prior's course depends on that.
+_SCATTERED, _COURSE = 0.005, {True: 0.75, False: 1.5}
 #: The most pixels of large holes that get the biharmonic equation's direct solve.
 _SOLVED = 1 << 17
 
@@ -34,10 +37,14 @@ def biharmonic_fill(image: Array, known: Array) -> Array:
 def for_gaps(candidates: Sequence[Candidate], known: Array, smooth: bool) -> list[Candidate]:
     """Return the candidates that start from a smooth filling; if `smooth`, also those fillings.
 
-    With no operator to wait for, each can afford a longer course.
+    Their course is longer where gaps are wide, and shorter where they are scattered pixels.
     """
+    wide = ~ndimage.maximum_filter(known, [1] + [3] * (known.ndim - 1))
+    scattered = wide.mean() < _SCATTERED and len(varying_axes(known[0])) == known.ndim - 1
+    length = _COURSE[bool(scattered)]
     own = [
-        each._replace(start=smooth_fill, iterations=3 * each.iterations // 2) for each in candidates
+        each._replace(start=smooth_fill, iterations=round(length * each.iterations))
+        for each in candidates
     ]
     for tapers in [each for each in own if each.family][:1]:
         sigmas = tapers.sigmas[1] / 2, tapers.sigmas[1] / 2  # A high sigma would undo the start.

@@ -7,7 +7,7 @@ import numpy as np
 
 from pylops_dadcf._checks import Array
 from pylops_dadcf._inverse.filling import smooth_fill
-from pylops_dadcf._inverse.vectors import contrast, norm, signs, typical
+from pylops_dadcf._inverse.vectors import contrast, norm, typical
 from pylops_dadcf._solvers.candidates import Candidate
 from pylops_dadcf._solvers.fidelity import Fidelity
 from pylops_dadcf._solvers.gaps import for_gaps
@@ -45,11 +45,7 @@ def weighted(problem: Problem) -> Problem:
     if noise.sigma == math.inf:
         fidelity, noise = surveyed(fidelity, noise, pictorial)
         fidelity = reweighted(fidelity, noise, means, first=True)
-    response = 1.0
-    if not fidelity.model.direct:
-        probe = signs(start.size, start.dtype).reshape(start.shape)
-        response = norm(fidelity.whitened(fidelity.model.forward(probe))) / norm(probe)
-    context = problem.context._replace(response=response)
+    context = problem.context._replace(response=fidelity.response(start))
     return problem._replace(fidelity=fidelity, noise=noise, context=context)
 
 

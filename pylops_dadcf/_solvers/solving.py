@@ -25,7 +25,7 @@ _FEWEST = 100
 #: The side of the held-out patches where neighbours may share their noise.
 _PATCH = 3
 #: After its course, a prior's fewest and most iterations, and the last ones that polish.
-_ITERATIONS, _POLISHING = (4, 30), 3
+_ITERATIONS, _POLISHING = (4, 30), 2
 #: Under this `Context.blind`, nine pixels in ten are seen.
 _NEARLY_ALL = 0.6
 #: An image stands still once an iteration moves it by this share of the denoiser's sigma.

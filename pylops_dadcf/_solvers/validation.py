@@ -239,7 +239,11 @@ class Validation:
         if not problem.noise.told:
             image = trial.state.image
             fidelity, noise = resurveyed(problem.fidelity, problem.noise, image, self.held_out)
-            problem, sigma = problem._replace(fidelity=fidelity, noise=noise), noise.sigma
+            context, sigma = (
+                problem.context._replace(response=fidelity.response(image)),
+                noise.sigma,
+            )
+            problem = problem._replace(fidelity=fidelity, noise=noise, context=context)
         self.problem, members = problem, [Member(candidate.name, 1.0, sigma)]
         errors = trial.error, min(self.least, trial.error), self._flat, trial.errors.size
         return Choice(members, problem.context.contrast, min(sigma, trial.error), *errors)
@@ -251,6 +255,9 @@ class Validation:
         """
         others = [each for each in self.problem.candidates if each.selected is None]
         first = others.pop(next((k for k, each in enumerate(others) if not each.points), 0))
+        if self.problem.fidelity.whiten is not None and self.problem.fidelity.model.direct:
+            # How well a prior fills patches says nothing of how well it removes shared noise.
+            others = [each for each in others if each.points]
         lead = self._search(*self._lead(first))
         if first.points:
             return self._points(first, lead, self.problem.start), None
