@@ -114,8 +114,8 @@ def _coded(kind, options, x, rng):
     return np.asarray(Image.open(file).convert("L")) / 255, x
 
 
-#: Kinds and mixtures of noise that the networks' simulator does not have. Each takes a picture and a
-#: generator, and gives the noisy picture and its truth.
+#: Kinds and mixtures of noise that the networks' simulator does not have. Each takes a picture and
+#: a generator, and gives the noisy picture and its truth.
 UNSEEN = {
     "uniform": lambda x, rng: (x + rng.uniform(-0.1, 0.1, x.shape), x),
     "Laplacian": lambda x, rng: (x + rng.laplace(0, 0.04, x.shape), x),

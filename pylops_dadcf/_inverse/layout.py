@@ -22,7 +22,8 @@ class Layout(NamedTuple):
             raise ValueError(f"the image is empty: its shape is {dims}")
         if len(dims) < 2 - signals:
             raise ValueError(
-                f"the image must have at least {'one axis' if signals else 'two axes'}, got shape {dims}"
+                f"the image must have at least {'one axis' if signals else 'two axes'}, "
+                f"got shape {dims}"
             )
         if channel_axis is not None and len(dims) == 2 - signals:
             raise ValueError(f"the image has shape {dims}: omit channel_axis")

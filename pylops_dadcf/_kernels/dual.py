@@ -48,7 +48,7 @@ def _in_strips(
     repeated: int,
     work: Array,
 ) -> None:
-    """As `strips._run`, forwards and back. If `repeated`, all strips have the weights at that corner."""
+    """As `strips._run`, forwards and back. All strips take the weights at `repeated`, if given."""
     deep, down, across, count = numbers[0], numbers[1], numbers[2], numbers[4]
     depth, height, width, trees = numbers[5], numbers[6], numbers[7], numbers[8]
     slice_step, row_step, pitch, plane = numbers[9], numbers[10], numbers[11], len(arrays.x)

@@ -66,7 +66,7 @@ class Design(NamedTuple):
     guided: bool = False
 
     def frame(self, stage: Stage) -> Any:
-        """Return a stage's frame. Under a taper no constant leaks, so the DADCF's directions pay."""
+        """Return a stage's frame. Under a taper no constant leaks, so the DADCF pays."""
         return (DADCF if stage.tapered else RDADCF) if self.directional else BlockDCT
 
     def planes(self) -> int:
@@ -129,7 +129,7 @@ def taper(stage: Stage, axes: int) -> Array:
 
 
 def margins(stage: Stage, length: int) -> tuple[int, int]:
-    """Return the mirrored samples before and after an axis, so that two blocks cover each sample."""
+    """Return the mirrored samples at each end of an axis, so that two blocks cover each sample."""
     step = stage.block // 2
     before = step + stage.offset
     return before, step + -(before + length) % step

@@ -32,7 +32,7 @@ def _single(values: object) -> Array:
 
 
 def _adjacent(shape: tuple[int, ...]) -> Array:
-    """Return the flat neighbours of each subband in its plane; past the last where there is none."""
+    """Return the flat neighbours of each subband in its plane; past the last if there is none."""
     size, axes = math.prod(shape), range(1, len(shape))
     index = np.pad(np.arange(size).reshape(shape), 1, constant_values=size)
     inside = (slice(1, -1),) * len(shape)
@@ -137,7 +137,7 @@ class GainNetwork(NamedTuple):
         workers: int | None = None,
         done: Callable[[], object] = lambda: None,
     ) -> Array:
-        """Return what the network takes for the noise of `image`, over `sigma`, in single precision.
+        """Return the network's estimate of the noise of `image`, over `sigma`, in single precision.
 
         The noise's variance is ``sigma**2 * variance``. `done` is called after each stage.
         """

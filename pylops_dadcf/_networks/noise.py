@@ -83,7 +83,7 @@ def _cell_energies(blocks: Array) -> Array:
 
 
 def _log_energies(blocks: Array, means: Array) -> tuple[Array, Array]:
-    """Return the log energies of blocks, each over its own range so that none overflows, and those."""
+    """Return the log energies of blocks, each over its own range, and those ranges."""
     centred = (blocks - means[..., None, None]).reshape(-1, BLOCK**2)
     spread = np.ptp(centred, axis=1)
     scaled = (centred / np.where(spread, spread, 1)[:, None]).astype(np.float32)

@@ -111,7 +111,7 @@ class ADMM:
         return dual / (sigma / step * math.sqrt(image.size))
 
     def finish(self, strength: float) -> None:
-        """End on a data step, which gives back the faint detail that the denoiser has just taken."""
+        """End on a data step, which gives back the faint detail that the denoiser took."""
         (z, u, step), (sigma, rho) = self.state, self.setting(strength)
         v = z - sigma * step * u
         image = v + self._step(v, rho / step, self._guess, min(self.most_steps, 2 * _STEPS[0]))[0]

@@ -1,4 +1,4 @@
-"""A picture with a known blur, as a problem: posed on a window for the choice, then on the whole."""
+"""A picture with a known blur, as a problem: on a window for the choice, then on the whole."""
 
 import math
 from collections import deque
@@ -28,7 +28,8 @@ from pylops_dadcf.noise.model import NoiseModel, Spectrum
 from pylops_dadcf.noise.white import white_noise
 from pylops_dadcf.priors.frames import Settings
 
-#: Held-out patches have this side, so that neither a blur nor noise that neighbours share fills them.
+#: Held-out patches have this side, so that neither a blur nor noise that neighbours share fills
+#: them.
 _PATCH = 3
 #: The least noise of a channel, over the noisiest one's.
 _CLEANEST = 0.05
@@ -131,7 +132,7 @@ class Deconvolution(NamedTuple):
         )
 
     def _validated(self, problem: Problem, held_out: Array) -> tuple[Choice, float, bool]:
-        """Return the choice, plain interpolation's held-out error, and whether the image ripples."""
+        """Return the choice, plain interpolation's held-out error, and if the image ripples."""
         blur, fidelity = problem.fidelity.model, problem.fidelity
         assert isinstance(blur, Blur)
         used = fidelity.weights > 0
@@ -179,7 +180,7 @@ class Deconvolution(NamedTuple):
         return plan._replace(choice=choice)
 
     def sharpened(self, image: Array, valid: Array, plan: Plan, origin: Sequence[int]) -> Array:
-        """Deblur an image or a chunk. Pixels that hold no measurement of the scene stay as they are."""
+        """Deblur an image or a chunk. Pixels that hold no measurement stay as they are."""
         sound = self._sound(image, valid, plan.model)
         if not sound.any():
             return image.copy()

@@ -22,8 +22,8 @@ _WORSE = 1.2
 _STRUCTURED = 4.0
 #: The samples in such a patch.
 _PATCH = 49
-#: The edges of bands of frequency, in cycles per sample. One holds ripples if its power is this many
-#: times a lower one's, and a blur passes under this share of it.
+#: The edges of bands of frequency, in cycles per sample. One holds ripples if its power is this
+#: many times a lower one's, and a blur passes under this share of it.
 _BANDS, _RISE, _WEAK = np.geomspace(0.04, 0.5, 11), 1.5, 0.1
 #: Data are unfitted where the residual is this many times their noise.
 UNFITTED = 2.5
@@ -40,7 +40,8 @@ def unpredicted(choice: Choice, told: bool, suspect: str) -> str | None:
     luck = min(0.02 + 1.5 / choice.held_out**0.5, 0.2)
     if error > (1 - luck) * flat or error**2 - noise**2 > _MISSED * (flat**2 - noise**2):
         return (
-            f"held-out measurements are predicted with {min(error / flat, 1):.0%} of the error that "
+            f"held-out measurements are predicted with {min(error / flat, 1):.0%} of "
+            f"the error that "
             f"the background alone makes. There are too few, they are all noise, or {suspect}"
         )
     return None
@@ -57,7 +58,8 @@ def structured(errors: Array, used: Array, choice: Choice, whitened: bool) -> st
         if ratios.size >= 16 and ratios.mean() > limit:
             return (
                 "the residual has stripes, as faulty detector cells or traces leave them, and the "
-                'image may have rings or streaks: pass those measurements as mask, or likelihood="robust"'
+                "image may have rings or streaks: pass those measurements as mask, or "
+                'likelihood="robust"'
             )
     sides = [1] + [round(_PATCH ** (1 / (errors.ndim - 1)))] * (errors.ndim - 1)
     means, shares = (
@@ -66,7 +68,8 @@ def structured(errors: Array, used: Array, choice: Choice, whitened: bool) -> st
     if np.mean(means**2 / shares.clip(1e-3), where=used) * math.prod(sides) > limit:
         return (
             "the residual has structure that the noise model lacks, so Op misses part of the data: "
-            "an object that reaches beyond dims, an offset, or bounds that are too tight. Widen the "
+            "an object that reaches beyond dims, an offset, or bounds that are too "
+            "tight. Widen the "
             "model, or pass the affected measurements as mask"
         )
     return None
@@ -88,7 +91,7 @@ def rippled(image: Array, gram: Array | None) -> bool:
         np.bincount(band, each, len(_BANDS) + 1)[1:]
         for each in (None, power.ravel(), (power * gram).ravel())
     )
-    own, seen, counts, edges = (each[counts >= 20] for each in (own, seen, counts, _BANDS))
+    own, seen, counts, edges = np.array([own, seen, counts, _BANDS])[:, counts >= 20]
     level = own / counts * edges  # A scene's power falls at least as one over the frequency.
     rises = level > _RISE * np.minimum.accumulate(level)
     return bool((rises & (seen < _WEAK * gram.max() * own) & (own > 0.1 * own.sum())).any())
@@ -142,13 +145,15 @@ def wrong_blur(choice: Choice, plain: float, turned: float, told: bool) -> str |
     error = choice.error
     if turned < 0.95 * error:
         return (
-            f"psf predicts held-out pixels {error / turned - 1:.0%} worse than numpy.flip(psf) does, "
+            f"psf predicts held-out pixels {error / turned - 1:.0%} worse than "
+            f"numpy.flip(psf) does, "
             "so it is probably flipped: it is applied by convolution, not correlation"
         )
     if error > 1.15 * plain:
         noise = "sigma is too small" if told else "the noise is strong and far from white"
         return (
-            "the picture holds detail that psf would have removed, and held-out pixels are predicted "
+            "the picture holds detail that psf would have removed, and held-out pixels "
+            "are predicted "
             f"with {error / plain:.0%} of plain interpolation's error, so the result may be worse "
             f"than the input. Either psf is too wide or of the wrong shape, or {noise}"
         )

@@ -14,8 +14,8 @@ from scipy import optimize
 from pylops_dadcf._checks import Array
 from pylops_dadcf._inverse.vectors import typical
 
-#: The ridge that pulls towards the favoured weights: in typical errors, and at least as a share of their
-#: norm. Images differ also where no held-out datum looks, and there an average does best.
+#: The ridge that pulls towards the favoured weights: in typical errors, and at least as a share of
+#: their norm. Images differ also where no held-out datum looks, and there an average does best.
 _RIDGE = 4.0, 0.3
 #: A prior with less weight than this is not worth its time.
 _LEAST_WEIGHT = 0.15

@@ -21,8 +21,8 @@ from pylops_dadcf.noise.model import Spectrum
 #: Conjugate gradients stop when their residual has fallen by this factor. Steps that lag far behind
 #: it make ADMM swing, so they may take spare ones: many, unless they apply a user's operator.
 _TOLERANCE = 0.05
-#: The share of the last step's offset from which the next starts. In what the operator hardly sees it
-#: acts as momentum, which only a convex prior is sure to damp. Preconditioned steps keep less.
+#: The share of the last step's offset from which the next starts. In what the operator hardly sees
+#: it acts as momentum, which only a convex prior is sure to damp. Preconditioned steps keep less.
 _KEPT = {False: 0.96, True: 0.9}
 #: This is added to the preconditioner's spectrum. Without it, steps stray into what the operator
 #: hardly sees at its borders, and leave spots there that any but a convex prior takes for signal.
@@ -37,7 +37,7 @@ _COLOURED = 0.4
 
 
 def _limited(spectrum: Spectrum, power: Array) -> Array:
-    """Return a relative power with a floor, and no peak at the lowest frequencies, which a scene hides."""
+    """Return a relative power with a floor, and no peak at low frequencies, which scenes hide."""
     ceiling = spectrum.subbands((8,) * power.ndim).flat[1:].max()
     return np.minimum(power, ceiling) / spectrum.white + _FLOOR
 
@@ -47,7 +47,8 @@ class Whitening(NamedTuple):
 
     spectrum: Spectrum
     gains: Array
-    #: The whitened noise's variance at each place. Mirroring puts a kink in it, and so more at the edges.
+    #: The whitened noise's variance at each place. Mirroring puts a kink in it, and so more at the
+    #: edges.
     variance: Array
 
     @classmethod

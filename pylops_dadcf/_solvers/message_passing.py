@@ -73,7 +73,8 @@ def pass_messages(
 ) -> Iterator[tuple[Array, Choice]]:
     """Yield the best image so far after each iteration, and how well the data are predicted.
 
-    The weights must be 0 or 1. The error in x is independent of Op, so the residual is as good as one of held-out data.
+    The weights must be 0 or 1. The error in x is independent of Op, so the residual is as good as
+    one of held-out data.
     """
     frames, told = problem.candidates[0], problem.noise.told
     weights, known = problem.fidelity.weights, problem.fidelity.descent(problem.start)

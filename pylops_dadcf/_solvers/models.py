@@ -13,8 +13,8 @@ from pylops_dadcf._checks import Array
 from pylops_dadcf._inverse.convolution import kernel_spectrum
 from pylops_dadcf._inverse.linear import Linear, conjugate_gradient, filtered, probed_spectrum
 
-#: ``step(v, rho, guess, steps)`` gives the offset from v to the x that minimises the weighted misfit
-#: plus ``rho * norm(x - v)**2``, and a guess for the next call. The first guess is None.
+#: ``step(v, rho, guess, steps)`` gives the offset from v to the x that minimises the weighted
+#: misfit plus ``rho * norm(x - v)**2``, and a guess for the next call. The first guess is None.
 Step = Callable[[Array, float, Array | None, int], tuple[Array, Array | None]]
 
 
@@ -71,7 +71,8 @@ class Blur(Model):
 
     References
     ----------
-    Reeves, "Fast image restoration without boundary artifacts", IEEE Trans. Image Process. 14, 2005.
+    Reeves, "Fast image restoration without boundary artifacts", IEEE Trans. Image Process. 14,
+    2005.
     """
 
     def __init__(self, shape: tuple[int, ...], psf: Array, dtype: np.dtype) -> None:

@@ -102,7 +102,7 @@ class Normalised:
         return values - (self._damping * inner(self._lead, values)) * self._lead
 
     def _fitted(self, groups: list[list[Array]], data: Array) -> list[tuple[Array, Array]]:
-        """Fit ever more groups of patterns. Return each best sum, and what it leaves of the data."""
+        """Fit ever more groups of patterns. Return each best sum, and the data that it leaves."""
         total, left, fits = np.zeros((), data.dtype), data, []
         basis: list[tuple[Array, Array]] = []
         for patterns in groups:

@@ -56,7 +56,7 @@ def with_gaps(
     context: Context,
     smooth: bool = True,
 ) -> Problem:
-    """Pose the problem whose data are the valid pixels of an image. If `smooth`, interpolation competes."""
+    """Pose the problem whose data are an image's valid pixels. If `smooth`, fillings compete."""
     fidelity = Fidelity(Pixels(), image * noise.valid, noise.valid.astype(image.dtype))
     start = smooth_fill(fidelity.data, noise.valid)
     blind = min(1.0, 2 * math.sqrt(1 - noise.valid.mean()))

@@ -27,6 +27,6 @@ class Context(NamedTuple):
     tick: Callable[[], object] = lambda: None
     #: The norm of the data that a pixel of 1 gives.
     response: float = 1.0
-    #: From 0, where every pixel is seen and a prior has only noise to remove, to 1, where it has gaps
-    #: to bridge.
+    #: From 0, where every pixel is seen and a prior has only noise to remove, to 1, where it has
+    #: gaps to bridge.
     blind: float = 1.0

@@ -30,8 +30,8 @@ _ITERATIONS, _POLISHING = (4, 30), 2
 _NEARLY_ALL = 0.6
 #: An image stands still once an iteration moves it by this share of the denoiser's sigma.
 _STILL = 0.03
-#: Applications of a user's operator after which no iteration begins: in all, with no search, and for
-#: points, which start afresh after the search.
+#: Applications of a user's operator after which no iteration begins: in all, with no search, and
+#: for points, which start afresh after the search.
 BUDGET, _BUDGET_WITHOUT_SEARCH, _BUDGET_OF_POINTS = 760, 135, 1000
 
 
@@ -114,7 +114,7 @@ def _course(
 
 
 def _denoised(problem: Problem, prior: FrameShrinkage, image: Array, sigma: float) -> Array:
-    """Return the limit for pixels that are nearly all seen: the data denoised, with `image` in the gaps.
+    """Return the limit where nearly all pixels are seen: the data denoised, `image` in the gaps.
 
     The denoiser can then be told the noise's variance and spectrum, which ADMM's steps only mimic.
     """

@@ -21,8 +21,8 @@ from pylops_dadcf.priors.sparse import concentration
 
 #: With more gaps than this share, the data cannot be filtered.
 _GAPS = 0.1
-#: A floor of white noise is flat within this factor over the faintest quarter of all frequencies, and
-#: this many times under the noise that the network has found.
+#: A floor of white noise is flat within this factor over the faintest quarter of all frequencies,
+#: and this many times under the noise that the network has found.
 _FLAT, _DEEP = 1.6, 8.0
 #: Data are of stars where a tenth of them hold this share of the energy.
 _STARS = 0.97
@@ -39,7 +39,7 @@ def _middle(values: Array) -> Array:
 
 
 def is_pictorial(values: Array) -> bool:
-    """Tell whether data (channel, *grid) look like a picture: a median filter keeps most of them."""
+    """Tell whether data (channel, *grid) look like a picture, which a median filter keeps."""
     values = _middle(values)
     median = ndimage.median_filter(values, [1] + [3] * (values.ndim - 1))
     return norm(median - np.median(median)) ** 2 > 0.5 * norm(values - np.median(values)) ** 2
@@ -48,8 +48,9 @@ def is_pictorial(values: Array) -> bool:
 def coloured(model: NoiseModel, values: Array) -> Spectrum | None:
     """Return the spectrum by which to whiten data (channel, *grid), if there is one.
 
-    A scene's grain looks like coloured noise once it has been blurred, but leaves a flat floor of the
-    instrument's white noise far beneath it. Where both readings are possible, the data are kept.
+    A scene's grain looks like coloured noise once it has been blurred, but leaves a flat floor of
+    the instrument's white noise far beneath it. Where both readings are possible, the data are
+    kept.
     """
     if not model.spectra or not Whitening.pays(model.spectra[0]):
         return None
@@ -63,7 +64,7 @@ def coloured(model: NoiseModel, values: Array) -> Spectrum | None:
 
 
 def variance_of(model: NoiseModel, values: Array, lines: list[Array]) -> Array:
-    """Return a model's variance for data that lie at `lines` in its picture, over the typical one."""
+    """Return a model's variance for data at `lines` in its picture, over the typical one."""
     variance = np.ones((len(values), *[1] * len(lines)), np.float32)
     if (maps := levels(model, lines)) is not None:
         variance = variance * np.array(np.broadcast_arrays(*maps))

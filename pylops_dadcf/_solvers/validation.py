@@ -35,22 +35,23 @@ _SETTLED = 0.015
 _EVIDENCE = 200
 #: A strength this far under the error has no effect on it.
 _HIDDEN = 8
-#: The most trials of one prior, and the applications of a user's operator that end all search. The first
-#: prior may use under half of them.
+#: The most trials of one prior, and the applications of a user's operator that end all search. The
+#: first prior may use under half of them.
 _TRIALS, _BUDGET = 16, 430
 #: The most contrast that counts, over the error in a pixel that the held-out data show. Half
 #: of the contrast counts in any case, since they cannot show what the operator is blind to.
 _DETAIL = 6.0
-#: Through an operator, errors under this share of the data tell how far a run has converged, and not
-#: how good its image is where the operator is blind. So they count as no smaller.
+#: Through an operator, errors under this share of the data tell how far a run has converged, and
+#: not how good its image is where the operator is blind. So they count as no smaller.
 _BLIND = 0.005
 #: A prior whose error stays this many times above the best is given up.
 _HOPELESS = 1.25
-#: A prior is in the lead if its error is within this factor of the first one's: for white noise, and else.
+#: A prior is in the lead if its error is within this factor of the first one's: for white noise,
+#: and else.
 _LEADING = 1.005, 0.97
 #: Where the data do not show their noise, the first prior's strength follows this share of what the
-#: errors suggest, and so falls until it has no effect. Those errors are mostly noise once the held-out
-#: ones are within the second factor of the others.
+#: errors suggest, and so falls until it has no effect. Those errors are mostly noise once the
+#: held-out ones are within the second factor of the others.
 _DESCENT, _NOISY = 0.8, 1.6
 
 
@@ -117,7 +118,8 @@ class Validation:
         )  # Prediction then says little of the noise.
         own = self.problem.context.contrast
         for done in range(1, count + 1):
-            # A linear smoother leaves 1 - h of the noise in what it fits, and 1 / (1 - h) elsewhere.
+            # A linear smoother leaves 1 - h of the noise in what it fits, and 1 / (1 - h)
+            # elsewhere.
             found = math.sqrt(trial.error * trial.misfit) if done > 1 else trial.error / 2
             believed = noise.told or coloured or noise.sigma < 1.1 * trial.error
             strength = max(
@@ -154,7 +156,8 @@ class Validation:
             return  # The frames' strength is the noise, and a told noise is believed.
         up = best.strength < (best.error / 2 if self.sigma is None else self.sigma)
         for factor in (_RATIO, 1 / _RATIO) if up or candidate.convex else (1 / _RATIO, _RATIO):
-            # What whitening leaves of shared noise can be predicted, which favours too weak a prior.
+            # What whitening leaves of shared noise can be predicted, which favours too weak a
+            # prior.
             fooled = factor < 1 and self.problem.fidelity.whiten is not None
             if best.strength * factor > self._weakest(candidate, best) and not fooled:
                 yield factor
@@ -200,15 +203,15 @@ class Validation:
     def _slack(self, candidate: Candidate) -> float:
         """Return how many times the best error a family may make and still be pursued.
 
-        A section's missing traces cost no applications of an operator, and the widest gaps among them need the
-        largest blocks.
+        A section's missing traces cost no applications of an operator, and the widest gaps among
+        them need the largest blocks.
         """
         valid = self.problem.noise.valid
         by_traces = valid.ndim == 3 and len(varying_axes(valid[0])) == 1
         return 2.5 if candidate.start is not None and by_traces else 1.0
 
     def _leading(self) -> float:
-        """Return the most error, over another's, of a prior that leads. Shared noise needs more proof."""
+        """Return the most relative error of a prior that leads. Shared noise needs more proof."""
         return _LEADING[self.problem.fidelity.whiten is not None]
 
     def _follow(self, candidate: Candidate, best: Trial, strength: float) -> Trial:
@@ -282,7 +285,8 @@ class Validation:
                 return self._points(candidate, trial, best.state.image), None
             if candidate.points:
                 continue
-            # Tapers are much like frames, and edges like total variation, so they must earn a place.
+            # Tapers are much like frames, and edges like total variation, so they must earn a
+            # place.
             alike = candidate.after or (candidate.family and not candidate.start)
             if self._score(trial) < (
                 _LEADING[0] if candidate.after else 1.0 if alike else _HOPELESS
@@ -309,7 +313,7 @@ class Validation:
         return choice, [trial.state for *_, trial in chosen]
 
     def _final(self, trial: Trial) -> float:
-        """Return the strength for all the data: the noise itself, where prediction cannot see it."""
+        """Return the strength for all the data: the noise, where prediction cannot see it."""
         hidden = self.sigma is not None and trial.strength < _RATIO * trial.error / _HIDDEN
         return min(trial.strength, self.sigma or 0.0) if hidden else trial.strength
 

@@ -23,7 +23,8 @@ def reshaped(array: Any, shape: tuple[int, ...]) -> Any:
     if not hasattr(array, "reshape"):
         raise TypeError(
             f"this needs to reshape a Dask array from {array.shape} to {shape}, which Dask's query "
-            'planning cannot do: keep the array in its shape, or set "array.query-planning" to False'
+            "planning cannot do: keep the array in its shape, or set "
+            '"array.query-planning" to False'
         )
     return array.reshape(shape)
 

@@ -121,7 +121,8 @@ def _repairs(commands: Any) -> None:
             "--gather-key",
             type=_gather_key,
             metavar="KEY",
-            help=f"what tells SEG-Y gathers apart: {', '.join(GATHER_KEYS)}, bin (both lines), none, "
+            help=f"what tells SEG-Y gathers apart: {', '.join(GATHER_KEYS)}, bin (both "
+            f"lines), none, "
             "or the first byte of a four-byte field (default: found from the headers)",
         )
         stack = parser.add_mutually_exclusive_group().add_argument

@@ -70,7 +70,8 @@ def demo(options: argparse.Namespace) -> None:
         flush=True,
     )
     print(
-        "Problem 1 asks for few frame coefficients, and Problem 2 also for weighted total variation\n"
+        "Problem 1 asks for few frame coefficients, and Problem 2 also for weighted "
+        "total variation\n"
         "(WTV) on block edges. (R)DADCF: (regularity-constrained) directional analytic discrete\n"
         "cosine frame. restore chooses its own priors.",
         flush=True,

@@ -34,7 +34,7 @@ def _repair(
     function: Callable[..., Array],
     wanted: Array | None = None,
 ) -> None:
-    """Run ``function(image, piece, mask=...)`` on each piece. Gaps stay, unless they are `wanted`."""
+    """Run ``function(image, piece, mask=...)`` on each piece. Gaps stay, unless `wanted`."""
     output, image = Output(options.output, picture, options.force), picture.floats()
     gaps = _like_floats(picture.gaps, picture, image)
     mask, kept = (gaps, gaps) if wanted is None else (gaps | wanted, gaps & ~wanted)
@@ -64,7 +64,7 @@ def _repair(
 
 
 def _in_units(flag: str, value: Any, picture: Picture) -> Any:
-    """Return a flag's value on the scale of the picture's floats. In an integer file, white is 1."""
+    """Return a flag's value on the scale of the picture's floats. For integers, white is 1."""
     dtype, step = picture.steps or (picture.pixels.dtype, None)
     if dtype.kind in "fc":
         return value
@@ -73,7 +73,8 @@ def _in_units(flag: str, value: Any, picture: Picture) -> Any:
         return value if step is None else value * white * step
     if step is None:
         raise ValueError(
-            f"{flag} is {peak:g} but white is 1 in an integer file; for these {picture.bits or 8 * dtype.itemsize}-bit "
+            f"{flag} is {peak:g} but white is 1 in an integer file; for these "
+            f"{picture.bits or 8 * dtype.itemsize}-bit "
             f"values, write {peak:g}/{white}"
         )
     picture.notes.append(f"{flag} is over 1, so it is taken in the file's scaled units")

@@ -222,7 +222,7 @@ def _coloured(
 
 
 def _array_axes(stack: _Stack, reading: Reading) -> str:
-    """Return the labels of an array with its channels last, which tifffile stores as narrow pages."""
+    """Return the labels of an array with its channels last, which are stored as narrow pages."""
     series, count = stack.series[0], len(stack.labels) + 2
     if not stack.labels or series.keyframe.samplesperpixel > 1 or series.kind in ("ome", "imagej"):
         return ""

@@ -51,7 +51,7 @@ def painted(channel: Array) -> Array:
 
 
 def is_drawing(blocks: Array) -> bool:
-    """Tell whether blocks (block, row, column) are exactly flat between edges, and so have no noise.
+    """Tell whether blocks (block, row, column) are exactly flat between edges, and so clean.
 
     Sparse counts are exactly flat too, but between single pixels.
     """

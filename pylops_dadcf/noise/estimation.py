@@ -21,8 +21,8 @@ from pylops_dadcf.noise.white import white_noise
 
 #: A spread of log variance under this counts as none. The network shows up to that much on white,
 #: even noise, and a level that is so far off costs a few hundredths of a decibel. A block
-#: holds fewer independent samples of coloured noise, so there a level is harder to prove, unless the
-#: noise has already shown itself uneven by following the signal.
+#: holds fewer independent samples of coloured noise, so there a level is harder to prove, unless
+#: the noise has already shown itself uneven by following the signal.
 _TOLERANCE = 0.22
 #: Noise under this share of a typical block's contrast counts as none. It is the least that the
 #: network was asked to tell from none.
@@ -30,8 +30,8 @@ _FAINTEST = 3e-3
 #: Between these shares of the picture's contrast, a local rise of the noise goes from doubted to
 #: believed.
 _FAINT = 0.08, 0.2
-#: That holds where the spread of the noise's log power is under this. A camera's noise, which is far
-#: from white, does rise and fall with its compression.
+#: That holds where the spread of the noise's log power is under this. A camera's noise, which is
+#: far from white, does rise and fall with its compression.
 _WHITISH = 0.8
 #: The lowest frequency that a block resolves, on the FFT's grid.
 _RESOLVED = PERIOD // (2 * BLOCK)

@@ -54,7 +54,7 @@ class Lattice(NamedTuple):
         return [axis for axis in range(len(self.shape)) if axis != self.across]
 
     def blocks(self, sample: Array) -> Array:
-        """Cut one channel of the sample into (slice of the pair, pair, down, across, row, column)."""
+        """Cut the sample's channel into (slice of the pair, pair, down, across, row, column)."""
         places = map(np.searchsorted, self.lines(), self.starts)
         blocks = sliding_window_view(sample, self.sides)[np.ix_(*places)]
         if self.across is None:

@@ -383,7 +383,7 @@ def block_factors(kind: type[BlockFrame], shape: tuple[int, ...], dtype: Any) ->
 
 @lru_cache(maxsize=64)
 def block_trees(kind: Any, shape: tuple[int, ...]) -> tuple[list[list[Array]], Array]:
-    """Return each tree's matrix for each axis, and the weights [plane, tree, *subband] that mix them.
+    """Return each tree's matrix for each axis, and their mixing weights [plane, tree, *subband].
 
     This holds for the frames that mix only within a subband: the DCT and the dual trees.
     """

@@ -21,7 +21,8 @@ def checked_weights(weights: Any, dimsd: tuple[int, ...]) -> Array:
     )
     if not (fits or values.shape in ((), (math.prod(dimsd),))):
         raise ValueError(
-            f"weights has shape {values.shape} but the frame's coefficients have {dimsd}: give that "
+            f"weights has shape {values.shape} but the frame's coefficients have "
+            f"{dimsd}: give that "
             "shape, one with as many axes that broadcasts to it, or a flat array"
         )
     if (values < 0).any():

@@ -55,7 +55,7 @@ class Union(Frame, Directions):
         """Return that window over one whole block."""
         raise NotImplementedError
 
-    def _windowed(self, frame: BlockFrame, x: Array) -> Array:
+    def _windowed(self, frame: BlockFrame, x: Any) -> Array:
         window = get_array_module(x).asarray(self._window(frame), dtype=np.finfo(x.dtype).dtype)
         if not is_planned(x):
             return x * window

@@ -1,6 +1,7 @@
 """Pictures of directions: where an image has them, and which a filter passes."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -18,7 +19,8 @@ from pylops_dadcf.plotting._arguments import check_frame, given_or_new
 def plot_orientation(image: ArrayLike, block: int = 16, ax: Axes | None = None) -> Axes:
     """Draw a stroke along the lines in each block of a picture.
 
-    A stroke's length says how far the block's detail keeps to one orientation, and how strong it is.
+    A stroke's length says how far the block's detail keeps to one orientation, and how strong it
+    is.
 
     Parameters
     ----------
@@ -60,7 +62,7 @@ def plot_orientation(image: ArrayLike, block: int = 16, ax: Axes | None = None) 
     rows, columns = ((np.arange(count) + 0.5) * block - 0.5 for count in total.shape)
     ax = given_or_new(ax)
     ax.imshow(image, cmap="gray")
-    style = {
+    style: dict[str, Any] = {
         "headwidth": 0,
         "headlength": 0,
         "headaxislength": 0,

@@ -12,7 +12,8 @@ from pylops_dadcf._checks import Array
 
 #: An image may be one of points where its `concentration` is above this. Gaussian texture has 0.44.
 CONCENTRATED = 0.6
-#: No pixel's deviation falls under this share of the typical point's, so that none is lost for good.
+#: No pixel's deviation falls under this share of the typical point's, so that none is lost for
+#: good.
 _LEAST = 1e-3
 
 

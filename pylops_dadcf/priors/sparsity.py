@@ -18,13 +18,13 @@ from pylops_dadcf.operators._penalty import checked_weights
 from pylops_dadcf.operators._union import Union, block_window
 from pylops_dadcf.operators.dadcfpyramid import DADCFPyramid
 
-#: Without `niter`, steps end once one moves the image, in the root mean square, by under this share of the typical threshold, or
-#: after this many.
+#: Without `niter`, steps end once one moves the image, in the root mean square, by under this share
+#: of the typical threshold, or after this many.
 _TOLERANCE, _MOST = 3e-4, 300
 
 
 class FrameSparsity(ProxOperator):
-    r"""The convex prior ``sigma * sum(weights * abs(frame @ x))``, as a proximal operator on images.
+    r"""The convex prior ``sigma * sum(weights * abs(frame @ x))``, as a prox on images.
 
     Parameters
     ----------
@@ -33,9 +33,10 @@ class FrameSparsity(ProxOperator):
     sigma : float, optional
         The weight of the prior.
     weights : numpy.ndarray, optional
-        One for each coefficient: flat, of shape ``frame.dimsd``, or broadcasting to that. By default
-        brightness is free: the low-pass coefficients have weight 0 and the others 1, and the image's
-        mean is taken out first, so adding a constant to x adds it to the proximal point.
+        One for each coefficient: flat, of shape ``frame.dimsd``, or broadcasting to that. By
+        default brightness is free: the low-pass coefficients have weight 0 and the others 1, and
+        the image's mean is taken out first, so adding a constant to x adds it to the proximal
+        point.
     niter : int, optional
         The dual steps in each call of :meth:`prox`. Inside a solver five to ten are enough, since
         each call goes on from the last. By default they go on until the image stands still.

@@ -10,15 +10,16 @@ from pylops_dadcf._kernels import variation
 _WEIGHT = 0.5
 #: The primal step, and the steps in a call: enough for a warm start to keep up with a solver.
 _TAU, _STEPS = 0.1, 20
-#: For sharp edges: the factor on that weight in flat areas; the share of the typical edge's height at
-#: which it has halved; and the share of each result in the heights.
+#: For sharp edges: the factor on that weight in flat areas; the share of the typical edge's height
+#: at which it has halved; and the share of each result in the heights.
 _FLAT, _KNEE, _RENEWAL = 4.0, 0.15, 0.5
 
 
 class TotalVariation:
     """The proximal point of isotropic total variation, with edges that the channels share.
 
-    Each call starts from the dual that the last one left, so an instance serves one run of a solver.
+    Each call starts from the dual that the last one left, so an instance serves one run of a
+    solver.
 
     References
     ----------

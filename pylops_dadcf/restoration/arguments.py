@@ -75,7 +75,8 @@ def _like(like: Any, dims: tuple[int, ...], items: int) -> list[Any]:
         raise ValueError(f"like is a result of shape {like.x.shape} but the image has {dims}")
     if len(like.scales) != items:
         raise ValueError(
-            f"like has {len(like.scales)} problems but this call has {items}: pass the same batch_axis"
+            f"like has {len(like.scales)} problems but this call has {items}: pass the "
+            f"same batch_axis"
         )
     return [([p for p in like.priors if p.item in (None, k)], like.scales[k]) for k in range(items)]
 

@@ -153,7 +153,8 @@ class Request:
     def result(self, work: Callable[..., Array], whole: Any, halo: int, fills: bool = False) -> Any:
         """Return ``work(image, valid, whole, origin)`` in the user's form, by chunks for Dask.
 
-        `origin` is where the chunk starts in the whole image. Invalid pixels come back as they were, unless the work `fills` them.
+        `origin` is where the chunk starts in the whole image. Invalid pixels come back as they
+        were, unless the work `fills` them.
         """
         function, array = partial(_worked, self.form, work, fills), self.arrays[0]
         if self.lazy:

@@ -29,7 +29,8 @@ def _without_offset(kernel: Array) -> Array:
     if not flat or ground * kernel.size < _SHARE * kernel.sum():
         return kernel
     warn(
-        f"psf lies on a flat ground of {ground:.3g}, which holds {ground * kernel.size / kernel.sum():.0%} "
+        f"psf lies on a flat ground of {ground:.3g}, which holds "
+        f"{ground * kernel.size / kernel.sum():.0%} "
         "of its sum. That was taken for a camera's offset, and removed",
         UserWarning,
     )

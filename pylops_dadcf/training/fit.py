@@ -97,7 +97,7 @@ def export(model: nn.Module, path: Path) -> None:
 
 
 def fit(name: str, plan: Plan, folder: Path, seed: int = 0, compiled: bool = False) -> None:
-    """Fit a network, from its checkpoint in `folder` if there is one, and write its weights there."""
+    """Fit a network, from its checkpoint in `folder` if there is one, and write its weights."""
     torch.manual_seed(seed)
     model, checkpoint, done = build(name), folder / f"{name}.checkpoint", 0
     optimiser = Soap(model.parameters())

@@ -95,7 +95,10 @@ def test_bands_are_denoised_and_alpha_is_not(run, extras):
 def test_a_maps_gaps_statistics_and_world_file(run):
     heights, valid = SCAN[..., 0].copy(), random((10, 12)) > -1
     strip = bytes(imagecodecs.lerc_encode(heights, masks=valid))
-    items = '<GDALMetadata><Item name="STATISTICS_MEAN">5</Item><Item name="AREA">Åre</Item></GDALMetadata>'
+    items = (
+        '<GDALMetadata><Item name="STATISTICS_MEAN">5</Item><Item name="AREA">'
+        "Åre</Item></GDALMetadata>"
+    )
     tags = [*PLACED, (42113, "s", 0, "-1"), (42112, "s", 0, items.encode())]
     how = {"shape": heights.shape, "dtype": "f4", "compression": "lerc", "byteorder": "<"}
     tifffile.imwrite("in.gtiff", iter([strip]), extratags=tags, **how)

@@ -31,7 +31,8 @@ def test_torch_gradients_are_the_adjoint(name, batch, flatten):
 @pytest.mark.parametrize("name", OPERATORS)
 def test_jax_arrays_stay_jax_arrays(name):
     jax = pytest.importorskip("jax", reason="needs the interop extra")
-    Op = OPERATORS[name](DIMS, block=4, dtype="float32")
+    # JAX compiles each size of edge block anew, and a union of volumes has hundreds of them.
+    Op = OPERATORS[name](DIMS, block=2 if "3-D" in name else 4, dtype="float32")
     x, y = random(Op.shape[1]).astype("f4"), random(Op.shape[0]).astype("f4")
     wrapped = pylops.JaxOperator(Op)
     routes = [(f, x, Op @ x) for f in (Op.dot, jax.jit(Op.matvec), wrapped.dot)]

@@ -39,7 +39,8 @@ def test_each_atom_lies_where_it_says_and_has_its_wavenumber(name):
             abs(np.exp(2j * np.pi * places @ (k[index] * s)) @ atom[where])
             for s in (1, np.r_[np.ones(len(sides) - 1), -1])
         )
-        # An atom of n axes and no direction is 2**(n - 1) waves, and the pyramid's lack their means.
+        # An atom of n axes and no direction is 2**(n - 1) waves, and the pyramid's lack their
+        # means.
         assert own > 0.4 * peak
         if frame.directional().flat[index] and len(sides) > 1 and "tapered" not in name:
             assert own > 0.7 * peak

@@ -24,8 +24,9 @@ weave = np.where(
 image = outline + 0.25 * weave
 
 # %%
-# The unknown is the texture t. Its coefficients carry the frame's ``penalty``, with a high weight on
-# low frequencies, which belong to the outline. What is left, ``image - t``, carries total variation.
+# The unknown is the texture t. Its coefficients carry the frame's ``penalty``, with a high weight
+# on low frequencies, which belong to the outline. What is left, ``image - t``, carries total
+# variation.
 
 frame = dadcf.TaperedFrame(dadcf.DADCF, image.shape, 32)
 low_pass = np.hypot(*frame.wavenumbers()) < 0.05

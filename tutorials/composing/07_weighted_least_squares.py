@@ -28,8 +28,9 @@ y = Blur.matvec(image.ravel()) + sigma * rng.standard_normal(image.size)
 # (RDADCF) on four shifted grids.
 
 W = pylops.Diagonal(sigma.min() / sigma)
-misfit = pyproximal.L2(pylops.aslinearoperator(W @ Blur), W @ y)
-misfit.Op.forceflat = True
+Op = W @ Blur
+Op.dims = (image.size,)  # PyProximal's solvers work on flat vectors.
+misfit = pyproximal.L2(Op, W @ y)
 frame = dadcf.ShiftedFrame(dadcf.RDADCF, image.shape, block=16)
 
 

@@ -2,8 +2,8 @@
 8. Plug-and-play
 ================
 
-``FrameDenoiser`` is the package's denoiser as a proximal operator. In PyProximal's ADMM it is a prior
-that is stronger than any convex one here, with no other change to the loop.
+``FrameDenoiser`` is the package's denoiser as a proximal operator. In PyProximal's ADMM it is a
+prior that is stronger than any convex one here, with no other change to the loop.
 """
 
 import matplotlib.pyplot as plt

@@ -2,8 +2,9 @@
 9. Deblending, with one line changed
 ====================================
 
-Shots that overlap in time are usually separated by FISTA, with FFTs of tapered patches as the sparse
-transform. A tapered frame takes that transform's place, on any shape and with no design step.
+Shots that overlap in time are usually separated by FISTA, with FFTs of tapered patches as the
+sparse transform. A tapered frame takes that transform's place, on any shape and with no design
+step.
 """
 
 import time

@@ -18,17 +18,17 @@ rising = np.cos(0.8 * (rows - bend) + 0.7 * columns + 1)
 both = falling + rising
 
 # %%
-# The directional analytic discrete cosine frame (DADCF) is a PyLops operator, and its adjoint is its
-# inverse. Each coefficient knows its wavenumbers, whose signs are its slope. The few that have no
-# direction are shared evenly.
+# The directional analytic discrete cosine frame (DADCF) is a PyLops operator, and its adjoint is
+# its inverse. Each coefficient knows its wavenumbers, whose signs are its slope. The few that have
+# no direction are shared evenly.
 
 frame = dadcf.TaperedFrame(dadcf.DADCF, both.shape, block=32)
 down, across = frame.wavenumbers()
 ours = frame.H @ (np.where(frame.directional(), down * across < 0, 0.5) * (frame @ both))
 
 # %%
-# Every atom of the DCT holds both slopes. Here it gets every advantage: the same tapers, and for each
-# coefficient the Wiener gain that the true answer gives.
+# Every atom of the DCT holds both slopes. Here it gets every advantage: the same tapers, and for
+# each coefficient the Wiener gain that the true answer gives.
 
 dct = dadcf.TaperedFrame(dadcf.BlockDCT, both.shape, block=32)
 wanted, other = (dct @ falling) ** 2, (dct @ rising) ** 2

@@ -11,7 +11,8 @@ With y the measurements and Phi the sampling, both are
     minimise  |F x|_1 + rho |G x|_2,1   such that  |Phi x - y| <= epsilon  and  0 <= x <= 1
 
 with a frame F and a gradient G that acts only at block boundaries. Problem 1 has ``rho = 0`` and
-Problem 2 has ``rho = 1``; the paper calls that term weighted total variation (WTV). We first assemble them from parts, and then call ``recover``.
+Problem 2 has ``rho = 1``; the paper calls that term weighted total variation (WTV). We first
+assemble them from parts, and then call ``recover``.
 """
 
 import matplotlib.pyplot as plt

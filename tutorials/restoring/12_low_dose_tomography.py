@@ -2,8 +2,8 @@
 12. Low-dose tomography, with weights
 =====================================
 
-A scanner counts photons, so rays through dense matter are the noisiest. ``restore`` takes any PyLops
-operator, and a standard deviation for each measurement.
+A scanner counts photons, so rays through dense matter are the noisiest. ``restore`` takes any
+PyLops operator, and a standard deviation for each measurement.
 """
 
 import matplotlib.pyplot as plt

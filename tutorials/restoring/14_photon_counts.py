@@ -3,7 +3,8 @@
 ===================================
 
 Real noise is not white and of one level. It grows with the signal, varies with the place, and is
-smeared by the instrument. ``denoise`` finds a model of all three, which ``estimate_noise`` lets us look at.
+smeared by the instrument. ``denoise`` finds a model of all three, which ``estimate_noise`` lets us
+look at.
 """
 
 import matplotlib.pyplot as plt
@@ -16,8 +17,8 @@ import pylops_dadcf as dadcf
 from pylops_dadcf import plotting
 
 # %%
-# Our scanner counts up to 40 photons a pixel. It adds an offset, its amplifier smears each line, and
-# its read noise rises towards the right.
+# Our scanner counts up to 40 photons a pixel. It adds an offset, its amplifier smears each line,
+# and its read noise rises towards the right.
 
 rng = np.random.default_rng(0)
 light = 1 + 40 * color.rgb2gray(data.astronaut())
