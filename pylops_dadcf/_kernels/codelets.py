@@ -43,6 +43,10 @@ class Pass(NamedTuple):
     windowed: bool = False
     #: Whether to fetch ahead. The processor cannot follow a volume's rows by itself.
     streamed: bool = False
+    #: Along the rows: go forwards, add a dual and clip it, and go back with its negative. The
+    #: second pointer is then to the dual, as (block, subband, plane, row). Its bounds lie as far
+    #: ahead as is given, and its first step is theirs from column to column.
+    clipped: bool = False
 
 
 class _Emitter:
@@ -56,7 +60,7 @@ class _Emitter:
         self.scratch = cgutils.alloca_once(builder, self.vector, 2 * len(spec.trees) * spec.size)
         self.constants: dict[float, int] = {}
         # As literals, the constants would each take two more instructions to reach.
-        table = ir.ArrayType(self.vector, 4 * len(spec.trees) * spec.size)
+        table = ir.ArrayType(self.vector, 8 * len(spec.trees) * spec.size)
         self.table = cgutils.add_global_variable(builder.module, table, "weights")
         self.table.linkage = "internal"
         self.first = self.hidden(builder.bitcast(self.table, self.vector.as_pointer()))
@@ -123,10 +127,12 @@ class _Emitter:
             return b if weight > 0 else self.ops.fneg(b)
         return (self.ops.fadd if weight > 0 else self.ops.fsub)(a, b)
 
-    def transform(self, tree: int, read: Any, outputs: Any, add: bool = False) -> None:
+    def transform(
+        self, tree: int, adjoint: bool, read: Any, outputs: Any, add: bool = False
+    ) -> None:
         """Run a tree's graph from ``read(row)`` to the pointers ``outputs(row)``."""
         self.fence()
-        flow = graph(self.spec.trees[tree][0], self.spec.size, self.adjoint)
+        flow = graph(self.spec.trees[tree][0], self.spec.size, adjoint)
         for row, factor, value in flow.run(lambda n, k: self.add(None, k, read(n)), self.add):
             before = self.load(outputs(row)) if add else None
             self.store(self.add(before, factor, value), outputs(row))
@@ -143,6 +149,9 @@ class _Emitter:
                 rows[r + bit] = shuffle(self.ops, a, b, [pick + bit for pick in picks])
         for row, value in enumerate(rows):
             self.store(value, outputs(row))
+
+    def _reader(self, pointers: Any) -> Any:
+        return lambda k: self.load(pointers(k))
 
     def _move_pixels(self, column: Any, source: int) -> None:
         # Rows often share a set of the cache, so each is visited once, for a whole line.
@@ -170,46 +179,94 @@ class _Emitter:
                     ends = [partial(self.slot, loop.index), partial(self.at, 1, here, tree)]
                     adds = self.adjoint and tree != trees[0]
                     inputs, outputs = ends[::-1] if self.adjoint else ends
-                    self.transform(tree, lambda k, at=inputs: self.load(at(k)), outputs, adds)
+                    self.transform(tree, self.adjoint, self._reader(inputs), outputs, adds)
             if self.adjoint:
                 self._move_pixels(column, source)
 
+    def _mixed(self, read: Any, own: int, place: int, adjoint: bool) -> Any:
+        """Return a plane's value from ``read(tree)``, or a tree's from ``read(plane)``."""
+        count = len(self.spec.trees)
+        total = read(0) if count == 1 else None
+        for other in range(count if total is None else 0):
+            row = other * count + own if adjoint else own * count + other
+            weight = self.load(self.at(2, _index(0), self.spec.kinds[place], row))
+            total = self.fused(weight, read(other), total)
+        return total
+
+    def _squares(self) -> Any:
+        return itertools.product(range(len(self.spec.trees)), range(0, self.spec.size, self.lanes))
+
+    def _turn_in(self, side: int, column: Any) -> None:
+        """Transpose some rows of a block into the first lines of scratch."""
+        for line, start in self._squares():
+            rows = [self.load(self.at(side, column, line, row, start)) for row in range(self.lanes)]
+            self.transpose(rows, lambda k, line=line, start=start: self.slot(line, start + k))
+
+    def _turn_out(self, side: int, column: Any, read: Any) -> None:
+        """Transpose ``read(line, place)`` into some rows of a block."""
+        for line, start in self._squares():
+            rows = [read(line, place) for place in range(start, start + self.lanes)]
+            self.transpose(rows, partial(self.at, side, column, line, offset=start))
+            self.fence()
+
+    def _given(self, line: int, place: int) -> Any:
+        return self.load(self.slot(line, place))
+
+    def _made(self, line: int, place: int) -> Any:
+        return self._given(len(self.spec.trees) + line, place)
+
     def across(self, column: Any) -> None:
         """Emit the transform of some rows of one block. Each tree has an input of its own."""
-        spec, lanes, count = self.spec, range(self.lanes), len(self.spec.trees)
-        squares = list(itertools.product(range(count), range(0, spec.size, self.lanes)))
-        source, target = (1, 0) if self.adjoint else (0, 1)
+        spec, adjoint, count = self.spec, self.adjoint, len(self.spec.trees)
 
-        def mixed(first: int, own: int, place: int) -> Any:
-            """Return one plane's value, or in the adjoint one tree's, from lines of scratch."""
-            total = self.load(self.slot(first, place)) if count == 1 else None
-            for other in range(count if total is None else 0):
-                row = other * count + own if self.adjoint else own * count + other
-                weight = self.load(self.at(2, _index(0), spec.kinds[place], row))
-                total = self.fused(weight, self.load(self.slot(first + other, place)), total)
-            return total
+        def mixed(line: int, place: int) -> Any:
+            read = partial(self._given if adjoint else self._made, place=place)
+            return self._mixed(read, line, place, adjoint)
 
-        for line, start in squares:
-            rows = [self.load(self.at(source, column, line, row, start)) for row in lanes]
-            self.transpose(rows, lambda k, line=line, start=start: self.slot(line, start + k))
+        self._turn_in(int(adjoint), column)
         for tree in range(count):
-            for row, start in itertools.product(lanes, range(0, spec.size * spec.streamed, LEAST)):
+            starts = range(0, spec.size * spec.streamed, LEAST)
+            for row, start in itertools.product(range(self.lanes), starts):
                 self.announce(self.at(1, column, tree, row, start))
-            self.transform(
-                tree,
-                partial(mixed, 0, tree)
-                if self.adjoint
-                else lambda k, tree=tree: self.load(self.slot(tree, k)),
-                partial(self.slot, count + tree),
-            )
-        for line, start in squares:
-            places = range(start, start + self.lanes)
-            if self.adjoint:
-                rows = [self.load(self.slot(count + line, place)) for place in places]
-            else:
-                rows = [mixed(count, line, place) for place in places]
-            self.transpose(rows, partial(self.at, target, column, line, offset=start))
-            self.fence()
+            read = partial(mixed if adjoint else self._given, tree)
+            self.transform(tree, adjoint, read, partial(self.slot, count + tree))
+        self._turn_out(int(not adjoint), column, self._made if adjoint else mixed)
+
+    def clipped(self, column: Any) -> None:
+        """Emit `across`, the dual's update and the way back, with no transposes between them."""
+        ops, count = self.ops, len(self.spec.trees)
+        dual = ops.gep(self.pointers[1], [ops.mul(column, _index(count * self.lanes))])
+        bounds = ops.gep(self.pointers[1], [ops.add(self.ahead, ops.mul(column, self.steps[1][0]))])
+
+        def at(first: Any, number: int) -> Any:
+            return ops.gep(ops.bitcast(first, self.vector.as_pointer()), [_index(number)])
+
+        def transforms(adjoint: bool) -> None:
+            for tree in range(count):
+                read = partial(self._given, tree)
+                self.transform(tree, adjoint, read, partial(self.slot, count + tree))
+
+        self._turn_in(0, column)
+        for number in range(0, count * self.spec.size, max(LEAST // self.lanes, 1)):
+            fetch(ops, at(dual, number))
+        transforms(False)
+        for place in range(self.spec.size):
+            trees, planes = [self._made(tree, place) for tree in range(count)], []
+            for plane in range(count):
+                own, bound = at(dual, place * count + plane), at(bounds, place * count + plane)
+                value = ops.fadd(
+                    self._mixed(trees.__getitem__, plane, place, False), self.load(own)
+                )
+                for sign, limit in ("<", top := self.load(bound)), (">", ops.fneg(top)):
+                    value = ops.select(ops.fcmp_ordered(sign, value, limit), value, limit)
+                self.store(value, own)
+                planes.append(ops.fneg(value))
+            for tree in range(count):
+                self.store(
+                    self._mixed(planes.__getitem__, tree, place, True), self.slot(tree, place)
+                )
+        transforms(True)
+        self._turn_out(0, column, self._made)
 
 
 def _index(value: Any) -> Any:
@@ -232,8 +289,9 @@ def codelet(spec: Pass, adjoint: bool, dtype: Any) -> Any:
             *rest, count = cgutils.unpack_tuple(builder, args[0])
             emitter = _Emitter(builder, rest, lanes, spec, adjoint)
             step = count.type(spec.size if spec.kinds else LEAST)
+            along = emitter.clipped if spec.clipped else emitter.across
             with cgutils.for_range_slice(builder, count.type(0), count, step) as (column, _):
-                (emitter.across if spec.kinds else emitter.down)(column)
+                (along if spec.kinds else emitter.down)(column)
             emitter.finish()
 
         return types.none(arguments), codegen

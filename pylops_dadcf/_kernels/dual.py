@@ -1,66 +1,51 @@
 """A dual step of an analysis prior, with each block analysed, clipped and synthesised in cache:
 
-dual = clip(dual + F x, -scale * weights, scale * weights)
-out += F^T dual
+dual = clip(dual + F x, -bounds, bounds)
+out -= F^T dual
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+from numpy.lib.stride_tricks import as_strided
 
 from pylops_dadcf._checks import Array
-from pylops_dadcf._kernels.compiling import aligned, call, inlined, kernel
+from pylops_dadcf._kernels.compiling import aligned, call, kernel, source
 from pylops_dadcf._kernels.factors import workspace
-from pylops_dadcf._kernels.frames import Blocks, apply_window, blank_spare_lanes
-from pylops_dadcf._kernels.simd import Pointer, lanes, prefetch, scalars, vectors, vmax, vmin
+from pylops_dadcf._kernels.frames import Blocks, apply_window, blank_spare_lanes, transform
+from pylops_dadcf._kernels.simd import lanes, scalars, vectors, vmax, vmin
 from pylops_dadcf._kernels.strips import Strips
 from pylops_dadcf._kernels.tiles import SPARE, analyse, synthesise
 from pylops_dadcf._kernels.transpose import gather, scatter, scatter_add
 
 
-class Arrays(NamedTuple):
-    """What a step reads and writes, all flat."""
-
-    x: Array
-    out: Array
-    dual: Array
-    weights: Array
-    #: One number.
-    scale: Array
-
-
-@inlined
-def _clip_row(own: Pointer, dual: Pointer, weights: Pointer, scale: float, count: int) -> None:
-    for k in range(count):
-        bound = scale * weights[k]
-        value = own[k] + dual[k]
-        value = value if value < bound else bound
-        own[k] = dual[k] = value if value > -bound else -bound
-
-
 @kernel
 def _in_strips(
-    arrays: Arrays,
+    images: tuple[Array, Array],
+    state: Array,
     tables: tuple[Array, Array],
     strips: Array,
     numbers: Array,
     back: Array,
-    repeated: int,
     work: Array,
 ) -> None:
-    """As `strips._run`, forwards and back. All strips take the weights at `repeated`, if given."""
+    """As `strips._run`, forwards and back.
+
+    A strip is its corner and columns, the places of its dual and its bounds in `state`, and how
+    many columns of bounds it has.
+    """
     deep, down, across, count = numbers[0], numbers[1], numbers[2], numbers[4]
     depth, height, width, trees = numbers[5], numbers[6], numbers[7], numbers[8]
-    slice_step, row_step, pitch, plane = numbers[9], numbers[10], numbers[11], len(arrays.x)
+    slice_step, row_step, pitch = numbers[9], numbers[10], numbers[11]
     window, mixing, sheet = scalars(tables[0]), scalars(tables[1]), (height + 1) * pitch
-    own, size, area = scalars(work), depth * height, height * width
-    rows = own + trees * count * pitch
+    rows, size, area = scalars(work), depth * height, height * width
     solid = rows + trees * sheet
     for strip in range(len(strips)):
-        corner, columns = strips[strip, 0], strips[strip, 1]
-        x, out = scalars(arrays.x) + corner, scalars(arrays.out) + corner
-        weights = scalars(arrays.weights) + (corner if repeated < 0 else repeated)
+        corner, columns, bounded = strips[strip, 0], strips[strip, 1], strips[strip, 4]
+        x, out = scalars(images[0]) + corner, scalars(images[1]) + corner
         through = slice_step, 0, sheet, depth * sheet, area, width - 1, row_step, columns
+        along = pitch, sheet, trees * count * (bounded == columns), 0, size, trees * trees * size
         for r in range(height if deep else 0):
             call(deep, (x + r * row_step, solid + r * pitch, window + r * width, *through))
         for z in range(depth):
@@ -68,78 +53,106 @@ def _in_strips(
             vertical = step, depth * sheet, pitch, sheet, width, width - 1, 0, columns
             call(down, (solid + z * sheet if deep else x, rows, window, *vertical))
             for r in range(0, height, count):
-                ends = rows + r * pitch, own, mixing + (z * height + r)
-                along = pitch, sheet, pitch, count * pitch, size, trees * trees * size, 0, columns
-                call(across, (*ends, *along))
-                for line in range(trees * count):
-                    at = line // count * plane + z * slice_step + (r + line % count) * row_step
-                    dual = scalars(arrays.dual) + (corner + at)
-                    prefetch(dual + count * row_step)
-                    _clip_row(own + line * pitch, dual, weights + at, arrays.scale[0], columns)
-                call(back[2], (*ends, *along))
+                line = z * height + r
+                dual = strips[strip, 2] + line * trees * columns
+                ahead = strips[strip, 3] + line * trees * bounded - dual
+                ends = rows + r * pitch, scalars(state) + dual, mixing + line
+                call(across, (*ends, *along, ahead, columns))
             call(back[1], (solid + z * sheet if deep else out, rows, window, *vertical))
         for r in range(height if deep else 0):
             call(back[0], (out + r * row_step, solid + r * pitch, window + r * width, *through))
 
 
 @kernel
-def _in_tiles(arrays: Arrays, blocks: Blocks, work: Array, start: int, stop: int) -> None:
-    factors, tile, size = blocks.factors, vectors(work), len(arrays.x)
+def _in_tiles(
+    x: Array, out: Array, state: Array, blocks: Blocks, work: Array, start: int, stop: int
+) -> None:
+    factors, tile, size = blocks.factors, vectors(work), len(x)
     area = factors.depth * factors.height * factors.width
     dual, bounds = tile + factors.span, tile + 2 * factors.span
     for number in range(start, stop):
         corners = scalars(blocks.corners) + number * lanes(tile)
-        gather(scalars(arrays.x), corners, tile, blocks.layout)
+        gather(scalars(x), corners, tile, blocks.layout)
         apply_window(blocks.window, tile)
         analyse(factors, tile, dual)
         for plane in range(factors.outputs // area):
             own = tile + plane * area
-            gather(scalars(arrays.dual) + plane * size, corners, dual, blocks.layout)
-            gather(scalars(arrays.weights) + plane * size, corners, bounds, blocks.layout)
+            gather(scalars(state) + plane * size, corners, dual, blocks.layout)
+            gather(
+                scalars(state) + (len(state) // 2 + plane * size), corners, bounds, blocks.layout
+            )
             for k in range(area):
-                bound = bounds[k] * arrays.scale[0]
-                own[k] = vmax(vmin(own[k] + dual[k], bound), bound * -1.0)
-            scatter(scalars(arrays.dual) + plane * size, corners, own, blocks.layout)
+                dual[k] = vmax(vmin(own[k] + dual[k], bounds[k]), bounds[k] * -1.0)
+                own[k] = dual[k] * -1.0
+            scatter(scalars(state) + plane * size, corners, dual, blocks.layout)
         synthesise(factors, tile, dual)
         apply_window(blocks.window, tile)
         blank_spare_lanes(tile, blocks.blocks - number * lanes(tile), area)
-        scatter_add(scalars(arrays.out), corners, tile, blocks.layout)
+        scatter_add(scalars(out), corners, tile, blocks.layout)
 
 
-class DualStep(NamedTuple):
-    """A `frames.Part` that takes the step on the blocks of a part with a window."""
+class _Step(NamedTuple):
+    """A `frames.Part` that takes the step on the blocks of another, which has a window."""
 
     part: Strips | Blocks
-    dual: Array
-    weights: Array
-    scale: Array
-    #: Whether all its blocks have the same weights, which then stay in cache.
-    repeated: bool
-
-    @property
-    def jobs(self) -> int:
-        """The number of jobs."""
-        return self.part.jobs
-
-    @property
-    def cost(self) -> int:
-        """Their work in all."""
-        return 2 * self.part.cost
+    jobs: int
+    cost: int
+    #: The dual, and then its bounds.
+    state: Array
+    strips: Array | None = None
 
     def run(self, x: Array, out: Array, adjoint: bool, start: int, stop: int) -> None:
-        """Do some of the jobs."""
-        part, arrays = self.part, Arrays(x, out, self.dual, self.weights, self.scale)
+        part = self.part
         if isinstance(part, Blocks):
-            _in_tiles(arrays, part, workspace(part.factors, 1 + SPARE), start, stop)
-            return
-        numbers, repeated = part.numbers(False), part.strips[0, 0] if self.repeated else -1
-        work = aligned(part.work + int(np.prod(numbers[[4, 8, 11]])), x.dtype)
-        _in_strips(
-            arrays,
-            part.tables,
-            part.strips[start:stop],
-            numbers,
-            part.numbers(True),
-            int(repeated),
-            work,
-        )
+            _in_tiles(x, out, self.state, part, workspace(part.factors, 1 + SPARE), start, stop)
+        elif self.strips is not None:
+            numbers, work = part.dual_numbers(), aligned(part.work, x.dtype)
+            _in_strips((x, out), self.state, part.tables, self.strips[start:stop], *numbers, work)
+
+
+def _strip_step(part: Strips, bounds: Array, repeated: bool) -> _Step:
+    """Lay the state out in the order in which it is used, so that it streams past the codelet."""
+    count, depth, height, width, trees, slice_step, row_step, _ = part.geometry
+    steps = slice_step, count * row_step, width, 1, len(bounds) // trees, row_step
+    strides, (corners, columns) = np.multiply(steps, bounds.itemsize), part.strips.T
+    bounded = np.full_like(columns, width) if repeated else columns
+    ends = np.cumsum([0, *columns, *bounded[: 1 if repeated else None]]) * trees * depth * height
+    state, places = aligned(ends[-1], bounds.dtype, zeros=True), ends[len(columns) : -1]
+    for corner, own, place in zip(corners, bounded, places, strict=False):
+        shape = depth, height // count, own // width, width, trees, count
+        state[place:][: np.prod(shape)] = as_strided(bounds[corner:], shape, strides).ravel()
+    table = np.broadcast_arrays(corners, columns, ends[: len(columns)], places, bounded)
+    return _Step(part, part.jobs, 2 * part.cost, state, np.column_stack(table))
+
+
+class FusedDual:
+    """A dual that starts at zero, for the parts of each of a frame's grids.
+
+    If `repeated`, all blocks of one shape have the same `bounds`, which then stay in cache.
+    """
+
+    def __init__(
+        self, grids: Sequence[Sequence[Strips | Blocks]], bounds: Array, repeated: bool
+    ) -> None:
+        self._grids: list[list[_Step]] = []
+        self._states: list[Array] = []
+        for parts, own in zip(grids, np.split(bounds, len(grids)), strict=True):
+            steps = [_strip_step(each, own, repeated) for each in parts if isinstance(each, Strips)]
+            self._states += [step.state for step in steps]
+            if tiled := [each for each in parts if isinstance(each, Blocks)]:
+                self._states.append(state := np.concatenate([np.zeros_like(own), own]))
+                steps += [_Step(each, each.jobs, 2 * each.cost, state) for each in tiled]
+            self._grids.append(steps)
+
+    def rescale(self, factor: float) -> None:
+        """Multiply the dual and its bounds."""
+        for state in self._states:
+            state *= factor
+
+    def step(self, x: Array, y: Array, workers: int | None) -> Array:
+        """Update the dual from `x`, and return `y` less its synthesis."""
+        flat, out = source(x), aligned(x.size, x.dtype)
+        out.reshape(x.shape)[:] = y
+        for steps in self._grids:  # The grids overlap, so each waits its turn.
+            transform([(step, flat, out) for step in steps], False, workers)
+        return out.reshape(x.shape)

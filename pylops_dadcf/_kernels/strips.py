@@ -153,10 +153,12 @@ class Strips:
         columns = width * np.minimum(count, corners.shape[1] - starts)
         self.strips = np.stack(np.broadcast_arrays(corners[:, starts], columns), -1).reshape(-1, 2)
         pitch = count * width + 64 // dtype.itemsize  # One line more spreads rows over the cache.
-        self._numbers = lanes_of(dtype), depth, height, width, trees, *[0, *strides][-3:-1], pitch
+        #: Lanes, the block's three sides, trees, the steps between slices and rows, and pitch.
+        self.geometry = lanes_of(dtype), depth, height, width, trees, *[0, *strides][-3:-1], pitch
         self.tables = window.astype(dtype).ravel(), passes.weights.astype(dtype).ravel()
         self._dtype, self.work = dtype, sheets * (height + 1) * pitch
         self._prepared: dict[bool, Array] = {}
+        self._dual: tuple[Array, Array] | None = None
         #: The number of jobs, and their work in all, as a number of plain pixels.
         self.jobs, self.cost = len(self.strips), corners.size * depth * height * width * trees
 
@@ -164,8 +166,20 @@ class Strips:
         """Return the codelets' addresses and the strips' geometry, as the kernels take them."""
         if adjoint not in self._prepared:
             addresses = [codelet(each, adjoint, self._dtype).address for each in self._passes]
-            self._prepared[adjoint] = np.array([*[0, *addresses][-3:], adjoint, *self._numbers])
+            self._prepared[adjoint] = np.array([*[0, *addresses][-3:], adjoint, *self.geometry])
         return self._prepared[adjoint]
+
+    def dual_numbers(self) -> tuple[Array, Array]:
+        """Return the `numbers` of both ways, for a last pass that clips and turns back."""
+        if self._dual is None:
+            *first, last = self._passes
+            turn = codelet(last._replace(clipped=True, streamed=False), False, self._dtype).address
+            forth, back = (
+                [0, *(codelet(each, adjoint, self._dtype).address for each in first), turn][-3:]
+                for adjoint in (False, True)
+            )
+            self._dual = np.array([*forth, False, *self.geometry]), np.array(back)
+        return self._dual
 
     def run(self, x: Array, out: Array, adjoint: bool, start: int, stop: int) -> None:
         """Do some of the jobs."""

@@ -15,6 +15,7 @@ import numpy as np
 from scipy import special, stats
 
 from pylops_dadcf._checks import Array
+from pylops_dadcf._kernels.matrices import multiply
 from pylops_dadcf._networks.weights import load
 from pylops_dadcf.bases import dct_matrix
 from pylops_dadcf.operators._frame import block_trees
@@ -79,7 +80,8 @@ def _cell_analysis() -> tuple[Array, Array]:
 def _cell_energies(blocks: Array) -> Array:
     matrix, bands = _cell_analysis()
     cells = blocks.reshape(-1, 4, 4, 4, 4).transpose(0, 1, 3, 2, 4).reshape(-1, 16)
-    return np.sort((np.square(cells @ matrix) @ bands).reshape(-1, 16, 2).transpose(0, 2, 1))
+    energies = multiply(np.square(multiply(cells, matrix)), bands)
+    return np.sort(energies.reshape(-1, 16, 2).transpose(0, 2, 1))
 
 
 def _log_energies(blocks: Array, means: Array) -> tuple[Array, Array]:
@@ -87,7 +89,7 @@ def _log_energies(blocks: Array, means: Array) -> tuple[Array, Array]:
     centred = (blocks - means[..., None, None]).reshape(-1, BLOCK**2)
     spread = np.ptp(centred, axis=1)
     scaled = (centred / np.where(spread, spread, 1)[:, None]).astype(np.float32)
-    energy = np.square(scaled @ _analysis()).reshape(-1, 2, BLOCK, BLOCK)
+    energy = np.square(multiply(scaled, _analysis())).reshape(-1, 2, BLOCK, BLOCK)
     pooled = energy[:, :, ::2] + energy[:, :, 1::2]
     pooled = (pooled[..., ::2] + pooled[..., 1::2]) / 4
     parts = (energy[:, 0] + energy[:, 1]) / 2, pooled, _cell_energies(scaled)
@@ -141,15 +143,17 @@ def forward(read: Features, weights: Mapping[str, Array] | None = None) -> tuple
     energies, classes = (each.reshape(usable.size, -1) for each in read[:2])
 
     def dense(name: str, x: Array) -> Array:
-        return x @ fitted[f"{name}.weight"].T + fitted[f"{name}.bias"]
+        return multiply(x, fitted[f"{name}.weight"].T) + fitted[f"{name}.bias"]
 
     def perceptron(name: str, x: Array) -> Array:
         return dense(f"{name}.2", np.maximum(dense(f"{name}.0", x), 0))
 
     def smoothed(x: Array, width: float) -> Array:
         down, across = (smoothing(count, width) for count in lattice)
-        rows = (down @ x.reshape(len(down), -1)).reshape(*lattice, -1)
-        return (across @ rows).reshape(x.shape)
+        for matrix in down, across:
+            x = multiply(matrix, x.reshape(len(matrix), -1))
+            x = x.reshape(len(matrix), -1, WIDTH + 1).swapaxes(0, 1)
+        return x.reshape(usable.size, -1)
 
     hidden = perceptron("encoder", energies)
     for number in range(ROUNDS):
@@ -161,7 +165,7 @@ def forward(read: Features, weights: Mapping[str, Array] | None = None) -> tuple
             smoothed(near, NEAR),
             smoothed(far, FAR),
             np.broadcast_to(whole.sum(axis=0), whole.shape),
-            classes @ (classes.T @ like),
+            multiply(classes, multiply(classes.T, like)),
         )
         averages = [each[:, :-1] / (each[:, -1:] + TINY) for each in totals]
         hidden = hidden + perceptron(f"rounds.{number}", np.hstack([hidden, *averages]))
@@ -169,7 +173,8 @@ def forward(read: Features, weights: Mapping[str, Array] | None = None) -> tuple
     calm = special.expit(logits) ** 2 * usable.T
     calm /= calm.sum(axis=1, keepdims=True) + TINY
     shapes = energies[:, : BLOCK**2] - level[:, None]
-    knots = perceptron("spectrum", np.r_[calm[0] @ hidden, calm[1] @ shapes])
+    summary = np.hstack([multiply(calm[:1], hidden), multiply(calm[1:], shapes)])
+    knots = perceptron("spectrum", summary)
     logs = UNIT * interpolation() @ knots.reshape(len(KNOTS), -1) @ interpolation().T
     power = np.exp((logs - logs.max()).astype(float))
     return read.reference + UNIT * level.reshape(lattice).astype(float), power / power.mean()

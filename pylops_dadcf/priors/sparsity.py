@@ -10,9 +10,7 @@ from pyproximal import ProxOperator
 from pylops_dadcf import _checks
 from pylops_dadcf._checks import Array
 from pylops_dadcf._inverse.vectors import norm
-from pylops_dadcf._kernels import frames
-from pylops_dadcf._kernels.compiling import source
-from pylops_dadcf._kernels.dual import DualStep
+from pylops_dadcf._kernels.dual import FusedDual
 from pylops_dadcf.operators._frame import BlockFrame, kernel_parts
 from pylops_dadcf.operators._penalty import checked_weights
 from pylops_dadcf.operators._union import Union, block_window
@@ -21,6 +19,24 @@ from pylops_dadcf.operators.dadcfpyramid import DADCFPyramid
 #: Without `niter`, steps end once one moves the image, in the root mean square, by under this share
 #: of the typical threshold, or after this many.
 _TOLERANCE, _MOST = 3e-4, 300
+
+
+class _Dual:
+    """`FusedDual` by the frame's own products, for any frame and for complex images."""
+
+    def __init__(self, frame: BlockFrame | Union, dual: Array, bounds: Array) -> None:
+        self._frame, self._dual, self._bounds = frame, dual, bounds
+
+    def rescale(self, factor: float) -> None:
+        self._dual *= factor
+        self._bounds *= factor
+
+    def step(self, x: Array, y: Array, workers: int | None) -> Array:
+        self._dual += self._frame.matvec(x.reshape(-1))
+        sizes = np.abs(self._dual)
+        over = sizes > self._bounds
+        self._dual *= np.divide(self._bounds, sizes, out=np.ones_like(sizes), where=over)
+        return y - self._frame.rmatvec(self._dual).reshape(x.shape)
 
 
 class FrameSparsity(ProxOperator):
@@ -94,7 +110,8 @@ class FrameSparsity(ProxOperator):
             weights, self._centred = ~free, bool((leaks & ~free).any())
         self.weights = checked_weights(weights, frame.dimsd)
         self._typical = float(self.weights.sum() / max(np.count_nonzero(self.weights), 1))
-        self._dual, self._own_weights, self._scale = np.empty(0), self.weights, 0.0
+        self._dual: _Dual | FusedDual | None = None
+        self._removed, self._scale = np.empty(0), 0.0
 
     def _image(self, x: ArrayLike) -> Array:
         x, dims = _checks.finite("x", _checks.numeric("x", x)), tuple(self.frame.dims)
@@ -114,27 +131,17 @@ class FrameSparsity(ProxOperator):
         sizes = np.abs(self.frame.matvec((image - self._mean(image)).ravel()))
         return self.sigma * float(np.sum(self.weights * sizes))
 
-    def _step(self, x: Array, scale: float) -> Array:
-        """Update the dual, and return its synthesis."""
-        frame, dual, weights = self.frame, self._dual, self._own_weights
+    def _new_dual(self, like: Array, scale: float) -> _Dual | FusedDual:
+        frame, bounds = self.frame, (scale * self.weights).astype(like.real.dtype, copy=False)
         members = frame.frames if isinstance(frame, Union) else [frame]
-        if x.dtype.kind == "c" or not frame.uses_numba or isinstance(members[0], DADCFPyramid):
-            dual += frame.matvec(x.reshape(-1))
-            sizes = np.abs(dual)
-            dual *= np.divide(
-                scale * weights, sizes, out=np.ones_like(sizes), where=sizes > scale * weights
-            )
-            return frame.rmatvec(dual).reshape(x.shape)
-        flat, out, numbers = source(x), np.zeros(x.size, x.dtype), np.array([scale], x.dtype)
-        for member, *own in zip(
-            members, *(np.split(each, len(members)) for each in (dual, weights)), strict=True
-        ):
-            parts = kernel_parts(member, x.dtype, block_window(frame))
-            steps = [(DualStep(part, *own, numbers, self._repeated), flat, out) for part in parts]  # type: ignore[call-arg]
-            frames.transform(
-                steps, False, frame.workers
-            )  # The grids overlap, so each waits its turn.
-        return out.reshape(x.shape)
+        if like.dtype.kind == "c" or not frame.uses_numba or isinstance(members[0], DADCFPyramid):
+            return _Dual(frame, np.zeros(frame.shape[0], like.dtype), bounds)
+        grids = [kernel_parts(member, like.dtype, block_window(frame)) for member in members]
+        return FusedDual(grids, bounds, self._repeated)
+
+    def __getstate__(self) -> dict[str, Any]:
+        # The dual's layout depends on the processor, and it is only a warm start.
+        return {**self.__dict__, "_dual": None}
 
     def prox(self, x: ArrayLike, tau: float) -> Array:
         """Return the proximal point of an image, flat or not, for a step `tau`.
@@ -150,22 +157,21 @@ class FrameSparsity(ProxOperator):
         mean = self._mean(image)
         y = result = image - mean
         exact = self.frame.shape[0] == self.frame.shape[1]
-        if self._dual.dtype != y.dtype or not self._dual.size or exact or not self._scale:
-            self._dual = np.zeros(self.frame.shape[0], y.dtype)
-            self._own_weights = self.weights.astype(y.real.dtype, copy=False)
+        if self._dual is None or self._removed.dtype != y.dtype or exact or not self._scale:
+            self._dual = self._new_dual(y, scale)
         else:
             if scale != self._scale:
-                self._dual *= scale / self._scale
+                self._dual.rescale(scale / self._scale)
                 self._removed *= scale / self._scale
             result = y - self._removed
         self._scale = scale
         for _ in range(1 if exact else self.niter or _MOST):
-            self._removed: Array = self._step(result, scale)
+            before, result = result, self._dual.step(result, y, self.frame.workers)
             if self._centred:
-                self._removed -= self._mean(self._removed)
-            before, result = result, y - self._removed
+                result -= self._mean(result)
             if self.niter is None and norm(
                 result - before
             ) <= _TOLERANCE * scale * self._typical * math.sqrt(y.size):
                 break
+        self._removed = y - result
         return (result + mean).reshape(np.shape(x))

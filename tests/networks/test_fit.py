@@ -25,6 +25,7 @@ def test_a_resumed_fit_ends_as_a_whole_one(tmp_path, monkeypatch):
     (whole := tmp_path / "whole").mkdir()
     (short := tmp_path / "short").mkdir()
     fit.fit(name, plan, whole)
+    fit.fit(name, plan._replace(steps=2), short)
     calls = iter(range(2))
     monkeypatch.setattr(fit, "_SAVE_SECONDS", -1)
     monkeypatch.setattr(fit, "_gain_loss", lambda *given: (next(calls), loss(*given))[1])
@@ -33,7 +34,6 @@ def test_a_resumed_fit_ends_as_a_whole_one(tmp_path, monkeypatch):
     calls = iter(range(2))
     fit.fit(name, plan, tmp_path)
     first, second = (weights.read(folder / f"{name}.npz") for folder in (whole, tmp_path))
-    fit.fit(name, plan._replace(steps=2), short)
     early = weights.read(short / f"{name}.npz")
     assert any((first[key] != early[key]).any() for key in first)
     for key in first:

@@ -54,8 +54,10 @@ def test_the_fused_kernel_equals_its_twin(make, weighted):
     )
     for tau in 1.0, 0.5:
         assert_allclose(fused.prox(y, tau), plain.prox(y, tau), atol=1e-12)
-    single = pickle.loads(pickle.dumps(plain)).prox(y.astype("f4"), 1.0)
+    afresh = pickle.loads(pickle.dumps(fused)).prox(y, 1.0)
+    single = plain.prox(y.astype("f4"), 1.0)
     assert single.dtype == "f4"
+    assert_allclose(single, afresh, atol=1e-5)
 
 
 @pytest.mark.parametrize("name", SMALL)
