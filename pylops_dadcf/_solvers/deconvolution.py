@@ -33,6 +33,8 @@ from pylops_dadcf.priors.frames import Settings
 _PATCH = 3
 #: The least noise of a channel, over the noisiest one's.
 _CLEANEST = 0.05
+#: Fewer lines than this could join across opposite edges by chance.
+_JOINED = 32
 
 
 class Plan(NamedTuple):
@@ -70,6 +72,13 @@ def _saturated(channel: Array, valid: Array, sigma: float, psf: Array) -> Array:
             lamps, [1 + 2 * int(0.3 * np.ptp(k) + 0.5) for k in bright]
         )
     return clipped
+
+
+def wraps(image: Array, sound: Array, axis: int) -> bool:
+    """Tell whether opposite edges join as smoothly as their neighbours, as after a blur by FFT."""
+    lines, known = (np.moveaxis(each.take(range(-4, 4), axis), axis, 0) for each in (image, sound))
+    bends = np.diff(lines[:, known.all(axis=0)], 2, axis=0)
+    return bends[0].size >= _JOINED and norm(bends[2:4]) <= norm(bends[[0, 1, 4, 5]])
 
 
 class Deconvolution(NamedTuple):
@@ -117,7 +126,9 @@ class Deconvolution(NamedTuple):
             variance,
             spiky=plan.spiky,
         )
-        blur, bounds = Blur(image.shape, self.psf, data.dtype), None
+        long = [k for k, side in enumerate(self.psf.shape, 1) if data.shape[k] > 2 * side + 8]
+        wrapped = [axis for axis in long if wraps(data, sound, axis)]
+        blur, bounds = Blur(image.shape, self.psf, data.dtype, wrapped), None
         whiten = None if plan.spectrum is None else Whitening.of(plan.spectrum, data)
         if np.isfinite(self.bounds).any():
             low, high = (((each - plan.means) / unit).astype(np.float32) for each in self.bounds)

@@ -27,22 +27,28 @@ _PATCH = 49
 _BANDS, _RISE, _WEAK = np.geomspace(0.04, 0.5, 11), 1.5, 0.1
 #: Data are unfitted where the residual is this many times their noise.
 UNFITTED = 2.5
+#: A residual is also left with structure where the budget has run out.
+UNFINISHED = ". The budget of applications ran out too, so it may be enough to pass niter"
 
 
-def unpredicted(choice: Choice, told: bool, suspect: str) -> str | None:
+def belied(choice: Choice) -> str | None:
+    """Return the fault of a told noise that is far weaker than the data's."""
+    if choice.error <= max(_WORSE * choice.least, 1e-3 * choice.flat):
+        return None
+    return (
+        f"held-out measurements are predicted {choice.error / choice.least:.1f} times worse than "
+        "with a higher noise level, so sigma is too small: raise it, or leave it out"
+    )
+
+
+def unpredicted(choice: Choice, suspect: str) -> str | None:
     """Return the fault of a choice that predicts badly. `suspect` is the advice on the model."""
     error, noise, flat = choice.error, choice.sigma, choice.flat
-    if told and error > _WORSE * choice.least and error > 1e-3 * flat:
-        return (
-            f"held-out measurements are predicted {error / choice.least:.1f} times worse than with "
-            "a higher noise level, so sigma is too small: raise it, or leave it out"
-        )
     luck = min(0.02 + 1.5 / choice.held_out**0.5, 0.2)
     if error > (1 - luck) * flat or error**2 - noise**2 > _MISSED * (flat**2 - noise**2):
         return (
-            f"held-out measurements are predicted with {min(error / flat, 1):.0%} of "
-            f"the error that "
-            f"the background alone makes. There are too few, they are all noise, or {suspect}"
+            f"held-out measurements are predicted with {min(error / flat, 1):.0%} of the error "
+            f"that the background alone makes. There are too few, they are all noise, or {suspect}"
         )
     return None
 
@@ -68,9 +74,8 @@ def structured(errors: Array, used: Array, choice: Choice, whitened: bool) -> st
     if np.mean(means**2 / shares.clip(1e-3), where=used) * math.prod(sides) > limit:
         return (
             "the residual has structure that the noise model lacks, so Op misses part of the data: "
-            "an object that reaches beyond dims, an offset, or bounds that are too "
-            "tight. Widen the "
-            "model, or pass the affected measurements as mask"
+            "an object that reaches beyond dims, an offset, or bounds that are too tight. Widen "
+            "the model, or pass the affected measurements as mask"
         )
     return None
 
@@ -145,16 +150,14 @@ def wrong_blur(choice: Choice, plain: float, turned: float, told: bool) -> str |
     error = choice.error
     if turned < 0.95 * error:
         return (
-            f"psf predicts held-out pixels {error / turned - 1:.0%} worse than "
-            f"numpy.flip(psf) does, "
-            "so it is probably flipped: it is applied by convolution, not correlation"
+            f"psf predicts held-out pixels {error / turned - 1:.0%} worse than numpy.flip(psf) "
+            "does, so it is probably flipped: it is applied by convolution, not correlation"
         )
     if error > 1.15 * plain:
         noise = "sigma is too small" if told else "the noise is strong and far from white"
         return (
-            "the picture holds detail that psf would have removed, and held-out pixels "
-            "are predicted "
-            f"with {error / plain:.0%} of plain interpolation's error, so the result may be worse "
-            f"than the input. Either psf is too wide or of the wrong shape, or {noise}"
+            "the picture holds detail that psf would have removed, and held-out pixels are "
+            f"predicted with {error / plain:.0%} of plain interpolation's error, so the result may "
+            f"be worse than the input. Either psf is too wide or of the wrong shape, or {noise}"
         )
     return None

@@ -4,7 +4,7 @@ Each has a typical singular value of about 1. Some know a faster way to the leas
 which gives the same answer as conjugate gradients do.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Container
 
 import numpy as np
 from scipy import fft
@@ -67,7 +67,8 @@ class Blur(Model):
     """A convolution on a periodic canvas, of which a window is seen.
 
     A blurred picture holds light from beyond its edges. So the unknown is larger than the picture,
-    and nothing is assumed about what lies outside, which is what keeps borders from ringing.
+    and nothing is assumed about what lies outside, which is what keeps borders from ringing. Along
+    the axes that are `wrapped`, that light is known to come from the opposite edge.
 
     References
     ----------
@@ -75,11 +76,16 @@ class Blur(Model):
     2005.
     """
 
-    def __init__(self, shape: tuple[int, ...], psf: Array, dtype: np.dtype) -> None:
-        sizes = list(zip(shape[1:], psf.shape, strict=True))
-        self.canvas = (shape[0], *(fft.next_fast_len(n + k + 7, real=True) for n, k in sizes))
-        # The corner does not depend on the picture's size, so chunks share the whole's block grids.
-        self.window = (slice(None), *(slice(k // 2 + 4, k // 2 + 4 + n) for n, k in sizes))
+    def __init__(
+        self, shape: tuple[int, ...], psf: Array, dtype: np.dtype, wrapped: Container[int] = ()
+    ) -> None:
+        canvas, window = list(shape), [slice(None)] * len(shape)
+        for axis, (n, k) in enumerate(zip(shape[1:], psf.shape, strict=True), 1):
+            if axis not in wrapped:
+                canvas[axis] = fft.next_fast_len(n + k + 7, real=True)
+                # The corner does not depend on n, so chunks share the whole's block grids.
+                window[axis] = slice(k // 2 + 4, k // 2 + 4 + n)
+        self.canvas, self.window = tuple(canvas), tuple(window)
         self._response = kernel_spectrum(psf, self.canvas[1:], dtype)
         super().__init__(np.asarray, lambda y: filtered(self.placed(y), self._response.conj()))
         self.gram = np.abs(self._response) ** 2

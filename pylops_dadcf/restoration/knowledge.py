@@ -247,11 +247,14 @@ class Restoration:
         if problem is not None and not fault:
             fidelity = problem.fidelity
             errors = fidelity.errors(self.offset())
+            fault = diagnostics.belied(choice) if problem.noise.told else None
             # Without a search, the first iterations' residual is still mostly signal.
             if known.like is None or self._done >= problem.candidates[0].iterations // 2:
                 used, whitened = fidelity.weights > 0, fidelity.whiten is not None
-                fault = diagnostics.structured(errors, used, choice, whitened)
-            fault = fault or diagnostics.unpredicted(choice, problem.noise.told, _SUSPECT)
+                fault = fault or diagnostics.structured(errors, used, choice, whitened)
+            if fault and self.measurement.applications >= solving.BUDGET:
+                fault += diagnostics.UNFINISHED
+            fault = fault or diagnostics.unpredicted(choice, _SUSPECT)
             fault = fault or self._unfinished(problem, errors)
         unit = posed.noise_unit
         priors = [

@@ -38,6 +38,9 @@ def _sensor(rng: Rng, scene: Array, sigma: float) -> Array:
     if kind in (2, 3) and rng.random() < 0.35:  # The detector's lag along a line, or its spread.
         widths = log_uniform(rng, 0.3, 0.9) * rng.permutation([1, rng.choice([0, 1])])
         noise = ndimage.gaussian_filter(noise, (0, *widths))
+    elif kind != 1 and rng.random() < 0.12:  # Smoothing after the sensor leaves no white floor.
+        noise = ndimage.gaussian_filter(noise, (0, *[log_uniform(rng, 0.5, 1.4)] * 2), mode="wrap")
+        noise *= sigma / (noise.std() or 1)
     if rng.random() < 0.06:
         lines = (2, *np.where(rng.permutation(2), scene.shape, 1))
         noise = noise + sigma * log_uniform(rng, 0.15, 2) * rng.standard_normal(lines)
@@ -69,6 +72,15 @@ def _resampled(rng: Rng, shots: Array, shape: Shape) -> Array:
         factor = rng.choice([2, rng.uniform(1.1, 2.5)])
         shots = signal.resample(shots, round(shots.shape[axis] * factor), axis=axis)
     return shots[:, : shape[0], : shape[1]]
+
+
+def _demosaiced(rng: Rng, shots: Array) -> Array:
+    """Keep the sites of one colour of a mosaic, and interpolate linearly between them."""
+    rows, columns = np.indices(shots.shape[1:]) % 2
+    sites, kernel = (rows == 0) & (columns == 0), np.outer([1, 2, 1], [1, 2, 1]) / 4
+    if rng.random() < 0.4:
+        sites, kernel = rows == columns, np.array([[0, 1, 0], [1, 4, 1], [0, 1, 0]]) / 4
+    return ndimage.convolve(shots * sites, kernel[None], mode="mirror")
 
 
 def _jpeg(rng: Rng, shots: Array, least: int) -> Array:
@@ -132,6 +144,8 @@ def record(rng: Rng, shape: Shape) -> Array:
     shots = np.stack([scene] * 3) if silent else _sensor(rng, scene, sigma)
     if rng.random() < 0.09:
         shots = _resampled(rng, shots, shape)
+    elif not silent and rng.random() < 0.06:
+        shots = _demosaiced(rng, shots)
     if rng.random() < 0.08:
         shots = shots.clip(*np.quantile(shots[1], [rng.uniform(0, 0.3), rng.uniform(0.85, 1)]))
     if not silent and rng.random() < 0.04:

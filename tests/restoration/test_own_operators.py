@@ -110,7 +110,8 @@ def test_the_background_supplies_what_the_operator_cannot_see():
     posed = problem("post-stack", "camera", 0.02, size=64)
     with_it = posed.score(restore(posed.Op, posed.y, **posed.options).x)
     assert with_it > posed.score(posed.options["background"]) + 3
-    assert with_it > posed.score(restore(posed.Op, posed.y).x) + 10
+    with pytest.warns(ConvergenceWarning, match="applications"):
+        assert with_it > posed.score(restore(posed.Op, posed.y).x) + 10
 
 
 def test_axes_of_length_one_are_ignored():
