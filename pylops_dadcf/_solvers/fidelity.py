@@ -121,7 +121,8 @@ class Fidelity(NamedTuple):
         """Return the fidelity to the other data."""
         return self._replace(weights=self.weights * ~held_out)
 
-    def _pulled_back(self, residual: Array) -> Array:
+    def pulled_back(self, residual: Array) -> Array:
+        """Return minus the gradient at an image that leaves a `residual`."""
         residual = self.whitened(residual) * self.weights
         for each in reversed(self._filters()):
             residual = each(residual)
@@ -136,11 +137,11 @@ class Fidelity(NamedTuple):
 
     def descent(self, image: Array) -> Array:
         """Return minus the gradient at an image."""
-        return self._pulled_back(self.data - self.model.forward(image))
+        return self.pulled_back(self.data - self.model.forward(image))
 
     def normal(self, direction: Array) -> Array:
         """Apply the Hessian."""
-        return self._pulled_back(self.model.forward(direction))
+        return self.pulled_back(self.model.forward(direction))
 
     def _gram(self, space: tuple[int, ...]) -> Array | None:
         gram = np.ones((), self.data.dtype) if self.model.direct else self.model.gram

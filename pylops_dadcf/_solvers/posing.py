@@ -39,13 +39,14 @@ def weighted(problem: Problem) -> Problem:
     pictorial = (noise.spiky or noise.sigma == math.inf) and is_pictorial(
         smooth_fill(fidelity.data, noise.valid)
     )
+    context = problem.context._replace(known=noise.told, spiky=noise.spiky)
     if noise.spiky and not pictorial and _passes_points(fidelity.model, start):
         noise = noise._replace(spiky=False)  # Data that stand out alone may be the scene's points.
     fidelity = reweighted(fidelity, noise, means, first=True)
     if noise.sigma == math.inf:
         fidelity, noise = surveyed(fidelity, noise, pictorial)
         fidelity = reweighted(fidelity, noise, means, first=True)
-    context = problem.context._replace(response=fidelity.response(start))
+    context = context._replace(response=fidelity.response(start))
     return problem._replace(fidelity=fidelity, noise=noise, context=context)
 
 

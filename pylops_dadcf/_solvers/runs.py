@@ -30,3 +30,8 @@ class Context(NamedTuple):
     #: From 0, where every pixel is seen and a prior has only noise to remove, to 1, where it has
     #: gaps to bridge.
     blind: float = 1.0
+    #: For points: whether the noise is known well, and whether data may be spikes.
+    known: bool = False
+    spiky: bool = False
+    #: The points that validation found.
+    found: Array | None = None

@@ -28,6 +28,9 @@ _PATCH = 3
 _ITERATIONS, _POLISHING = (4, 30), 2
 #: Under this `Context.blind`, nine pixels in ten are seen.
 _NEARLY_ALL = 0.6
+#: The frames' iterations on a deblurred convex image: after validation, and from a cold start.
+#: Many more would blur its edges again.
+_TOUCHES = {False: 4, True: 2}
 #: An image stands still once an iteration moves it by this share of the denoiser's sigma.
 _STILL = 0.03
 #: Applications of a user's operator after which no iteration begins: in all, with no search, and
@@ -179,7 +182,7 @@ class _Ensemble:
         if self.sparing and niter is None:
             run.most_steps = max(2, int(share / (course + _POLISHING)) - 1)
         if niter is None and self._follows_convex(number) and model.gram is not None:
-            count, cold = _POLISHING, False  # Any more, and the frames would blur its edges again.
+            count, cold = _TOUCHES[cold], False
         steps = _course(run, member, cold, count, model.applications + share)
         for done, cut in steps if course else [(0, False)] * (1 if count is None else count):
             self.images[number] = image = run.state.image

@@ -10,7 +10,7 @@ from pylops_dadcf._inverse.filling import smooth_fill
 from pylops_dadcf._inverse.vectors import norm, typical
 from pylops_dadcf._solvers.denoising import levels
 from pylops_dadcf._solvers.fidelity import Fidelity, Whitening
-from pylops_dadcf._solvers.weighting import Noise, in_range, reweighted
+from pylops_dadcf._solvers.weighting import Noise, found_variance, in_range, reweighted
 from pylops_dadcf.chunked.gathering import take
 from pylops_dadcf.noise import likelihoods
 from pylops_dadcf.noise.estimation import measure
@@ -106,27 +106,35 @@ def surveyed(fidelity: Fidelity, noise: Noise, pictorial: bool) -> tuple[Fidelit
     even = values / np.sqrt(variance) if np.ptp(variance) else values
     if gaps >= _GAPS:
         return fidelity, noise._replace(sigma=noise_among_gaps(even, sound))
-    plain = math.sqrt(
-        np.mean([white_noise(*pair) ** 2 for pair in zip(even[:_CHANNELS], sound, strict=False)])
-    )
-    return fidelity, noise._replace(sigma=min(sigma or plain, 1.1 * plain))
+    # A dark ground has less noise than the weights can say, or none at all.
+    lit = fidelity.data != np.min(fidelity.data, where=sound, initial=math.inf)
+    pairs = zip(even[:_CHANNELS], sound & lit & (variance >= np.median(variance)), strict=False)
+    plain = math.sqrt(np.mean([white_noise(*pair) ** 2 for pair in pairs]))
+    sigma = min(sigma or plain, 1.1 * plain)
+    return fidelity, noise._replace(sigma=sigma * math.sqrt(lit.mean(where=sound)))
 
 
 def resurveyed(
     fidelity: Fidelity, noise: Noise, image: Array, held_out: Array
 ) -> tuple[Fidelity, Noise]:
     """Find the noise in the residual of an image that has too few points to have fitted it."""
-    residual, valid = fidelity.data - fidelity.model.forward(image), noise.valid
+    prediction, valid = fidelity.model.forward(image), noise.valid
+    residual = fidelity.data - prediction
     # A point that only held-out data see is missing from the image.
     size = typical(residual[valid & ~held_out])
     residual = np.where(held_out, residual.clip(-3 * size, 3 * size), residual) * valid
     model = measure(smooth_fill(residual, valid)[:1])
     whiten = None
-    if valid.mean() > 1 - _GAPS and any(map(Whitening.pays, model.spectra)):
+    whole = ndimage.minimum_filter(valid, [1] + [3] * (valid.ndim - 1))
+    if whole.mean() > 1 - _GAPS and any(map(Whitening.pays, model.spectra)):
         whiten = Whitening.of(model.spectra[0], residual)
     if noise.counts is None:
-        noise = noise._replace(variance=np.ones((), residual.dtype))
+        variance = found_variance(residual, prediction, valid & ~held_out)
+        noise = noise._replace(variance=np.asarray(variance, residual.dtype))
     fidelity = reweighted(fidelity._replace(whiten=whiten), noise, image, held_out)
-    errors = fidelity.whitened(residual) * np.sqrt(fidelity.weights)
-    sigma = typical(errors[(fidelity.weights > 0) & ~held_out])
+    used, light = (fidelity.weights > 0) & ~held_out, np.abs(prediction - np.median(prediction))
+    errors = (fidelity.whitened(residual) * np.sqrt(fidelity.weights))[used]
+    # Weights have a bounded range, and what counts is the noise at the points.
+    at_points = norm(errors * np.sqrt(light[used])) / math.sqrt(light[used].sum() or 1.0)
+    sigma = max(typical(errors), at_points)
     return fidelity, noise._replace(sigma=max(sigma, size) if whiten else sigma)

@@ -19,7 +19,9 @@ from pylops_dadcf._checks import Array
 from pylops_dadcf._inverse.filling import varying_axes
 from pylops_dadcf._inverse.vectors import contrast, norm, typical
 from pylops_dadcf._solvers.candidates import Candidate
+from pylops_dadcf._solvers.diagnostics import UNFITTED
 from pylops_dadcf._solvers.ensemble import averaged, stacking_weights
+from pylops_dadcf._solvers.points import description_error
 from pylops_dadcf._solvers.problem import Choice, Member, Problem, Run, run_of
 from pylops_dadcf._solvers.runs import State
 from pylops_dadcf._solvers.survey import resurveyed
@@ -46,6 +48,10 @@ _DETAIL = 6.0
 _BLIND = 0.005
 #: A prior whose error stays this many times above the best is given up.
 _HOPELESS = 1.25
+#: A prior has found next to nothing if its error is this share of a flat image's.
+_BAFFLED = 0.5
+#: Tapers are not tried where total variation's error is within this factor of the best.
+_LEVEL = 1.01
 #: A prior is in the lead if its error is within this factor of the first one's: for white noise,
 #: and else.
 _LEADING = 1.005, 0.97
@@ -113,13 +119,11 @@ class Validation:
         """Run the first prior's course, while its strength falls towards the noise."""
         run, noise = self._started(candidate, self.problem.start), self.problem.noise
         trial, count = self._trial(run, math.inf), candidate.iterations
-        coloured = (
-            self.problem.fidelity.whiten is not None
-        )  # Prediction then says little of the noise.
-        own = self.problem.context.contrast
+        # Prediction says little of coloured noise.
+        coloured = self.problem.fidelity.whiten is not None
+        own, best = self.problem.context.contrast, trial
         for done in range(1, count + 1):
-            # A linear smoother leaves 1 - h of the noise in what it fits, and 1 / (1 - h)
-            # elsewhere.
+            # A linear smoother leaves 1 - h of the noise where it fits, and 1 / (1 - h) elsewhere.
             found = math.sqrt(trial.error * trial.misfit) if done > 1 else trial.error / 2
             believed = noise.told or coloured or noise.sigma < 1.1 * trial.error
             strength = max(
@@ -132,13 +136,15 @@ class Validation:
                 detail = np.clip(_DETAIL * trial.error / context.response, 0.5 * detail, detail)
             run.context = context._replace(contrast=float(detail))
             if done in (count // 3, count // 2, 3 * count // 4):
-                fidelity, self.least = (
-                    reweighted(fidelity, noise, image, self.held_out),
-                    math.inf if not noise.told else self.least,
-                )
+                fidelity = reweighted(fidelity, noise, image, self.held_out)
+                self.least = self.least if noise.told else math.inf
                 run.refit(fidelity.without(self.held_out))
             self.problem = self.problem._replace(fidelity=fidelity, context=run.context)
             trial = self._trial(run, strength)
+            best = min(best, trial, key=lambda each: each.error)
+            if not (noise.told or coloured) and _overfits(trial, best, noise.sigma):
+                noise, best = noise._replace(sigma=min(best.misfit, trial.misfit)), trial
+                self.problem = self.problem._replace(noise=noise)
         if coloured or noise.sigma < 1.1 * trial.error:
             self.sigma = noise.sigma
         elif trial.error < _NOISY * trial.misfit and not noise.told:
@@ -152,12 +158,15 @@ class Validation:
 
     def _moves(self, candidate: Candidate, best: Trial) -> Iterator[float]:
         """Yield the factors on the strength that are worth a try, the likelier first."""
-        if candidate.after or (self.problem.noise.told and candidate.latitude < 0.5):
+        if (
+            candidate.after
+            or candidate.points
+            or (self.problem.noise.told and candidate.latitude < 0.5)
+        ):
             return  # The frames' strength is the noise, and a told noise is believed.
         up = best.strength < (best.error / 2 if self.sigma is None else self.sigma)
         for factor in (_RATIO, 1 / _RATIO) if up or candidate.convex else (1 / _RATIO, _RATIO):
-            # What whitening leaves of shared noise can be predicted, which favours too weak a
-            # prior.
+            # What whitening leaves of shared noise can be predicted, which favours weak priors.
             fooled = factor < 1 and self.problem.fidelity.whiten is not None
             if best.strength * factor > self._weakest(candidate, best) and not fooled:
                 yield factor
@@ -233,23 +242,29 @@ class Validation:
         )
         return self._search(run, trial, self._score(best)) if promising else trial
 
-    def _points(self, candidate: Candidate, trial: Trial, start: Array) -> Choice:
-        """Choose points, which are to be found afresh from `start`.
+    def _as_points(self, trial: Trial, start: Array) -> tuple[Problem, Trial]:
+        """Return the problem of finding points afresh from `start`, and the trial's fair error.
 
         Their residual shows the noise far better than the data did.
         """
-        problem, sigma = self.problem._replace(start=start), self._final(trial)
+        problem, image = self.problem._replace(start=start), trial.state.image
+        before, strength = problem.fidelity, self._final(trial)
         if not problem.noise.told:
-            image = trial.state.image
-            fidelity, noise = resurveyed(problem.fidelity, problem.noise, image, self.held_out)
-            context, sigma = (
-                problem.context._replace(response=fidelity.response(image)),
-                noise.sigma,
-            )
+            fidelity, noise = resurveyed(before, problem.noise, image, self.held_out)
+            context = problem.context._replace(response=fidelity.response(image), known=True)
             problem = problem._replace(fidelity=fidelity, noise=noise, context=context)
-        self.problem, members = problem, [Member(candidate.name, 1.0, sigma)]
+            strength = noise.sigma
+        whiten = problem.fidelity.whiten if before.whiten is None else None
+        error = description_error(image, trial.misfit, int(np.sum(before.weights > 0)), whiten)
+        return problem, trial._replace(strength=strength, error=min(trial.error, error))
+
+    def _points(self, candidate: Candidate, problem: Problem, trial: Trial) -> Choice:
+        context, sigma = problem.context._replace(found=trial.state.image), trial.strength
+        self.problem = problem._replace(context=context)
         errors = trial.error, min(self.least, trial.error), self._flat, trial.errors.size
-        return Choice(members, problem.context.contrast, min(sigma, trial.error), *errors)
+        return Choice(
+            [Member(candidate.name, 1.0, sigma)], problem.context.contrast, sigma, *errors
+        )
 
     def choose(self) -> tuple[Choice, list[State] | None]:
         """Return the choice, and where each of its members stands.
@@ -263,36 +278,49 @@ class Validation:
             others = [each for each in others if each.points]
         lead = self._search(*self._lead(first))
         if first.points:
-            return self._points(first, lead, self.problem.start), None
+            return self._points(first, *self._as_points(lead, self.problem.start)), None
         trials, given_up = {first.name: (first, lead)}, set()
         for candidate in others:
-            leader, best = min(trials.values(), key=lambda pair: pair[1].error)
-            if candidate.family and not candidate.start and leader.convex:
-                continue  # An image of flat pieces has no use for tapers.
+            best = min((trial for _, trial in trials.values()), key=lambda trial: trial.error)
+            if candidate.points:
+                if choice := self._tried_points(candidate, best, lead.strength):
+                    return choice, None
+                continue
+            flat = any(c.convex and t.error <= _LEVEL * best.error for c, t in trials.values())
+            tapers = candidate.family is not None and candidate.start is None
+            if candidate.family in given_up or (tapers and flat):
+                continue
             if candidate.after is not None:
                 earlier = trials.get(candidate.after, (first, None))[1]
                 if earlier is None or self._score(earlier) > self._leading() * self._score(lead):
                     continue
                 best = earlier
-            if candidate.family in given_up or (
-                candidate.suits and not candidate.suits(best.state.image)
-            ):
+            if candidate.suits and not candidate.suits(best.state.image):
                 continue
             trial = self._follow(candidate, best, (best if candidate.after else lead).strength)
             if candidate.family and trial.error >= best.error * self._slack(candidate):
                 given_up.add(candidate.family)
-            if candidate.points and trial.error < best.error:
-                return self._points(candidate, trial, best.state.image), None
-            if candidate.points:
-                continue
-            # Tapers are much like frames, and edges like total variation, so they must earn a
-            # place.
-            alike = candidate.after or (candidate.family and not candidate.start)
-            if self._score(trial) < (
-                _LEADING[0] if candidate.after else 1.0 if alike else _HOPELESS
-            ) * self._score(best):
+            # Tapers are much like frames, and edges like TV, so they must earn their place.
+            allowed = _LEADING[0] if candidate.after else 1.0 if tapers else _HOPELESS
+            if self._score(trial) < allowed * self._score(best):
                 trials[candidate.name] = candidate, trial._replace(state=_stored(trial.state))
-        kept = list(trials.values())
+        return self._averaged(list(trials.values()), lead)
+
+    def _tried_points(self, candidate: Candidate, best: Trial, strength: float) -> Choice | None:
+        """Return the choice of points, if they do better than the `best` trial."""
+        suits = candidate.suits is None or candidate.suits(best.state.image)
+        # Where nothing else predicts the data, what seemed to be noise may be points.
+        if not suits and best.error <= _BAFFLED * self._flat:
+            return None
+        problem, trial = self._as_points(self._follow(candidate, best, strength), best.state.image)
+        if trial.error < best.error and (suits or problem.noise.sigma < self.problem.noise.sigma):
+            return self._points(candidate, problem, trial)
+        return None
+
+    def _averaged(
+        self, kept: list[tuple[Candidate, Trial]], lead: Trial
+    ) -> tuple[Choice, list[State]]:
+        """Return the ensemble of the trials that were `kept`, and its members' states."""
         winner = min(kept, key=lambda pair: pair[1].error)
         # A prior that is polished ends better than validation saw it, unless a blur hides that.
         polished = 2.0 if self.problem.fidelity.model.gram is None else 1.0
@@ -322,6 +350,11 @@ class Validation:
         means = np.broadcast_to(start.mean(tuple(range(1, start.ndim)), keepdims=True), start.shape)
         errors = self.problem.fidelity.errors(means.copy())[used]
         return norm(errors) / math.sqrt(errors.size)
+
+
+def _overfits(trial: Trial, best: Trial, sigma: float) -> bool:
+    """Tell whether predictions get worse while the residual is still far above the noise."""
+    return trial.error > _HOPELESS * best.error and trial.misfit > UNFITTED * sigma
 
 
 def _stored(state: State) -> State:

@@ -80,7 +80,7 @@ def _typical_one(variance: Array, used: Array) -> Array:
     return in_range(variance / math.exp(np.log(variance).mean(where=used)))
 
 
-def _found_variance(errors: Array, prediction: Array, used: Array) -> Array | float:
+def found_variance(errors: Array, prediction: Array, used: Array) -> Array | float:
     """Fit the squared errors by a line in the signal, times a smooth function of the place."""
     energy = np.minimum(np.square(errors / (typical(errors[used]) or 1.0)), 25)
     signal = prediction - prediction.mean(where=used)
@@ -108,9 +108,8 @@ def reweighted(
     The residual of a `first` guess is nearly all signal, and shows only the spikes.
     """
     robust = noise.likelihood == "robust"
-    known = (
-        noise.variance is not None and not robust
-    )  # The residual then has no say in the weights.
+    # If the variance is known, the residual has no say in the weights.
+    known = noise.variance is not None and not robust
     prediction = (
         fidelity.data
         if (first or known) and not (robust or noise.spiky)
@@ -135,7 +134,7 @@ def reweighted(
         if noise.variance is None and noise.counts is None:
             # Any other prior's misfit of points would pass for their noise.
             pointed = concentration(image) > CONCENTRATED
-            variance = 1.0 if pointed else _found_variance(errors, prediction, used)
+            variance = 1.0 if pointed else found_variance(errors, prediction, used)
         if robust:
             ratios = np.square(errors) / variance
             scale = max(float(np.median(ratios[used])) / 0.455, min(noise.sigma, 1.0) ** 2, 1e-12)

@@ -251,7 +251,8 @@ def restore(
     prior : str, pyproximal.ProxOperator, callable or list, optional
         ``"frames"``, ``"tv"``, ``"sparse"``, a proximal operator on flat images, a function
         ``(image, sigma)`` that removes white noise, or a list of those to choose among. The
-        strength is still chosen. By default the first three compete.
+        strength is still chosen. By default the first three compete. ``"frames"`` brings large
+        tapered blocks with it, and ``"tv"`` a reweighted form for sharp ``"edges"``.
     x0 : numpy.ndarray, optional
         The image to start from.
     batch_axis : int, optional
@@ -273,7 +274,7 @@ def restore(
         The class of the frame whose blocks are shrunk.
     niter : int, optional
         The number of iterations on all the measurements, after the choice. By default they go on
-        until the image stands still, within 800 applications of `Op` in all.
+        until the image stands still, within about 800 applications of `Op` in all.
     workers : int, optional
         Most threads for the priors.
     callback : callable, optional
@@ -305,7 +306,7 @@ def restore(
     The solver is plug-and-play ADMM [1]_ on a weighted least-squares fidelity. A seeded 8% of the
     measurements are held out. They choose each prior's strength, and the weights with which the
     priors' images are averaged. Orthonormal rows that scramble the image, such as noiselets, get
-    orthogonal approximate message passing [2]_ instead.
+    orthogonal approximate message passing [2]_ instead, and sparse pixels reweighted least squares.
 
     References
     ----------

@@ -9,14 +9,14 @@ from skimage.restoration import denoise_tv_chambolle
 from pylops_dadcf.priors.variation import TotalVariation
 
 
-def twin(noisy, steps=20, tau=0.1):
+def twin(noisy, radii=1.0, steps=20, tau=0.1):
     axes = range(1, noisy.ndim)
     x, ahead, dual = noisy, noisy, np.zeros((len(axes), *noisy.shape))
     for _ in range(steps):
         ends = [ahead.take([-1], axis) for axis in axes]
         slopes = [np.diff(ahead, axis=a, append=end) for a, end in zip(axes, ends, strict=True)]
         dual += np.array(slopes) / (4 * len(axes) * tau)
-        dual /= np.maximum(1, np.sqrt((dual**2).sum(axis=(0, 1))))
+        dual /= np.maximum(1, np.sqrt((dual**2).sum(axis=(0, 1))) / radii)
         pull = sum(np.diff(part, axis=a, prepend=0) for a, part in zip(axes, dual, strict=True))
         new = (x + tau * (noisy + pull)) / (1 + tau)
         x, ahead = new, 2 * new - x
@@ -27,6 +27,9 @@ def twin(noisy, steps=20, tau=0.1):
 def test_the_kernel_equals_its_twin(shape):
     noisy = 3 * random(shape)
     assert_allclose(TotalVariation(float)(noisy, 2.0), twin(noisy), atol=1e-12)
+    weighted = TotalVariation(float)
+    weighted._radii = np.exp(random(shape[1:], 1))
+    assert_allclose(weighted(noisy, 2.0), twin(noisy, weighted._radii), atol=1e-12)
 
 
 def test_repeated_calls_reach_the_proximal_point():

@@ -94,6 +94,29 @@ def test_points_and_spike_trains_get_the_sparse_prior():
         assert np.std(result.x - x) < 0.15 * x.std()
 
 
+@pytest.mark.parametrize("noise", ["coloured", "spiky"])
+def test_points_are_found_in_noise_that_is_not_white(noise):
+    sky, Op = 1.0 * (random(X.shape, 4) > 2.5), blur(bell(0.9), X.shape, None)
+    errors = 0.01 * ndimage.gaussian_filter(NOISE, 0.8)
+    if noise == "spiky":
+        errors = 0.003 * NOISE + 0.1 * (random(X.shape, 5) > 2.7)
+    result = restore(Op, Op @ sky + errors)
+    assert [each.name for each in result.priors] == ["sparse"]
+    assert np.std(result.x - sky) < 0.1 * sky.std()
+
+
+def test_points_that_are_seen_directly_are_denoised_without_a_warning():
+    sky = 1.0 * (random(X.shape, 4) > 2.5)
+    result = restore(pylops.Identity(X.shape), sky + 0.02 * NOISE)
+    assert np.std(result.x - sky) < 0.004
+
+
+def test_photons_on_a_ground_without_any_are_not_amplified():
+    x = X * (np.hypot(*(np.indices(X.shape) - 32)) < 22)
+    y = np.random.default_rng(0).poisson(300 * (BLUR @ x).clip(0)) / 300
+    assert psnr(restore(BLUR, y).x, x) > psnr(y, x) + 2
+
+
 def test_like_takes_a_choice_over_on_any_scale(plain):
     calls = []
     again = restore(counted(BLUR, calls), 1e3 * (CLEAN + 0.02 * NOISE.T), dims=X.shape, like=plain)

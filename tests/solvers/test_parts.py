@@ -12,12 +12,15 @@ from pylops_dadcf import inpaint
 from pylops_dadcf._inverse.convolution import prepared
 from pylops_dadcf._solvers import fidelity, holdout
 from pylops_dadcf._solvers.batches import Batch
+from pylops_dadcf._solvers.deconvolution import wraps
+from pylops_dadcf._solvers.diagnostics import rippled
 from pylops_dadcf._solvers.ensemble import stacking_weights
 from pylops_dadcf._solvers.fidelity import Fidelity, Whitening
 from pylops_dadcf._solvers.models import Blur, Model, Pixels
 from pylops_dadcf._solvers.weighting import spikes
 from pylops_dadcf.noise.model import Spectrum
 from pylops_dadcf.priors.dips import is_aliased
+from pylops_dadcf.priors.variation import SharpEdges, TotalVariation
 
 SHAPE = 1, 9, 11
 BLUR = Blur(SHAPE, bell(0.6), np.dtype(float))
@@ -73,6 +76,26 @@ def test_spikes_are_found_and_edges_are_not():
     values = (photograph(96) + 0.01 * random((96, 96)))[None] - 0.5
     values[0, 10::20, 7::30] += 2
     assert_array_equal(spikes(values, values < 9), values > 1)
+
+
+def test_only_a_periodic_blur_wraps():
+    for mode in "wrap", "reflect":
+        y = ndimage.convolve(photograph(96), bell(1.5), mode=mode) + 0.005 * random((96, 96))
+        assert [wraps(y[None], y[None] < 9, axis) for axis in (1, 2)] == [mode == "wrap"] * 2
+
+
+def test_ripples_are_told_from_a_scene():
+    x, model = photograph(96)[None], Blur((1, 96, 96), bell(1.5), np.dtype(float), (1, 2))
+    assert not rippled(x, model.gram)
+    assert rippled(x + 0.2 * np.cos(2.0 * np.arange(96)), model.gram)
+
+
+def test_sharp_edges_keep_the_height_that_total_variation_loses():
+    square = np.pad(np.ones((1, 8, 8)), [(0, 0), (12, 12), (12, 12)])
+    noisy, heights = square + 0.1 * random(square.shape), []
+    for prior in TotalVariation(), SharpEdges():
+        heights.append([prior(noisy, 0.3) for _ in range(10)][-1][square > 0].mean())
+    assert heights[0] < 0.95 < heights[1] < 1.05
 
 
 def test_a_batch_applies_its_operator_once_for_all():
