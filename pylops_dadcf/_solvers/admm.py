@@ -56,7 +56,6 @@ class ADMM:
         self.state, self.most_steps = state, _STEPS[1]
         self._guess: Array | None = None
         self._move: Array | float = 0.0
-        self._swings = False
         self.refit(fidelity)
 
     def restart(self, state: State) -> None:
@@ -102,7 +101,7 @@ class ADMM:
         del z
         move = image - last
         swings = not self._exact and np.ndim(self._move) and inner(move, np.asarray(self._move)) < 0
-        dual, self._move, self._swings = norm(move), move, bool(swings)
+        dual, self._move = norm(move), move
         if convex and np.ndim(u) and (primal := norm(noisy - u)):
             change = np.clip(math.sqrt(dual / (_BALANCE * primal)), 1 / _CHANGE, _CHANGE)
             change = 1 / _CHANGE if swings and step > 1 else change
@@ -114,8 +113,6 @@ class ADMM:
     def finish(self, strength: float) -> None:
         """End on a data step, which gives back the faint detail that the denoiser took."""
         (z, u, step), (sigma, rho) = self.state, self.setting(strength)
-        if self._swings:  # The middle of a swing is better than either end.
-            z = z - self._move / 2
         v = z - sigma * step * u
         image = v + self._step(v, rho / step, self._guess, min(self.most_steps, 2 * _STEPS[0]))[0]
         bounds = self.context.bounds

@@ -18,7 +18,7 @@ _MISSED = 0.5
 _WORSE = 1.2
 #: A residual has structure where its means over lines or patches hold this many times the energy
 #: that white noise gives them. A good fit leaves them less than white noise does. Whitening is only
-#: partial, so after it they may hold four times more.
+#: partial, and bounds leave a bias, so with either they may hold four times more.
 _STRUCTURED = 4.0
 #: The samples in such a patch.
 _PATCH = 49
@@ -53,9 +53,9 @@ def unpredicted(choice: Choice, suspect: str) -> str | None:
     return None
 
 
-def structured(errors: Array, used: Array, choice: Choice, whitened: bool) -> str | None:
+def structured(errors: Array, used: Array, choice: Choice, lenient: bool) -> str | None:
     """Return the fault of weighted errors (channel, *grid) that are far from white."""
-    size, limit = typical(errors[used]), _STRUCTURED * (4 if whitened else 1)
+    size, limit = typical(errors[used]), _STRUCTURED * (4 if lenient else 1)
     if size < max(0.5 * choice.error, 0.01 * choice.flat):  # They are too small to matter.
         return None
     errors, counts = np.clip(errors / size, -5, 5) * used, used.astype(errors.dtype)

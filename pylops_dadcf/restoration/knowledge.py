@@ -250,8 +250,8 @@ class Restoration:
             fault = diagnostics.belied(choice) if problem.noise.told else None
             # Without a search, the first iterations' residual is still mostly signal.
             if known.like is None or self._done >= problem.candidates[0].iterations // 2:
-                used, whitened = fidelity.weights > 0, fidelity.whiten is not None
-                fault = fault or diagnostics.structured(errors, used, choice, whitened)
+                lenient = fidelity.whiten is not None or problem.context.bounds is not None
+                fault = fault or diagnostics.structured(errors, fidelity.weights > 0, choice, lenient)
             if fault and self.measurement.applications >= solving.BUDGET:
                 fault += diagnostics.UNFINISHED
             fault = fault or diagnostics.unpredicted(choice, _SUSPECT)

@@ -58,7 +58,7 @@ axes = plt.subplots(2, 2, figsize=(9, 7), layout="constrained")[1].ravel()
 for ax, (title, x) in zip(axes, panels.items(), strict=False):
     ax.imshow(x, cmap="gray", vmin=-3, vmax=3)
     ax.set(title=f"{title}: {snr(x):.1f} dB", xticks=[], yticks=[])
-plotting.plot_orientation(local, ax=axes[3]).set_title("The result's orientation")
+_ = plotting.plot_orientation(local, ax=axes[3]).set_title("The result's orientation")
 
 # %%
 # On the two flanks the filter passes opposite quadrants.

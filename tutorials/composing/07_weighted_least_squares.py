@@ -18,6 +18,7 @@ import pylops_dadcf as dadcf
 
 image = (data.brick()[:128, :128] / 128 - 0.7).clip(0, 1)
 Blur = pylops.Smoothing2D((3, 3), image.shape)
+Blur.forceflat = True  # PyProximal's solvers work on flat vectors.
 rng = np.random.default_rng(0)
 sigma = np.where(rng.random(image.size) < 0.5, 0.05, 0.2)
 y = Blur.matvec(image.ravel()) + sigma * rng.standard_normal(image.size)
@@ -28,9 +29,7 @@ y = Blur.matvec(image.ravel()) + sigma * rng.standard_normal(image.size)
 # (RDADCF) on four shifted grids.
 
 W = pylops.Diagonal(sigma.min() / sigma)
-Op = W @ Blur
-Op.dims = (image.size,)  # PyProximal's solvers work on flat vectors.
-misfit = pyproximal.L2(Op, W @ y)
+misfit = pyproximal.L2(W @ Blur, W @ y)
 frame = dadcf.ShiftedFrame(dadcf.RDADCF, image.shape, block=16)
 
 

@@ -3,7 +3,7 @@
 ================
 
 ``FrameDenoiser`` is the package's denoiser as a proximal operator. In PyProximal's ADMM it is a
-prior that is stronger than any convex one here, with no other change to the loop.
+stronger prior than total variation, with no other change to the loop.
 """
 
 import matplotlib.pyplot as plt
@@ -21,13 +21,17 @@ y = Op @ image + np.random.default_rng(0).normal(0, 0.02, Op.shape[0])
 
 # %%
 # The rows of ``Op`` are orthonormal, so the misfit's proximal step has a closed form. With a step
-# ``tau``, the denoiser removes noise of ``sigma * sqrt(tau)``.
+# ``tau``, the denoiser removes noise of ``sigma * sqrt(tau)``. It is not convex, and would keep
+# the start's aliasing as if it were texture, so the step falls from a large one.
 
 misfit = pyproximal.Orthogonal(pyproximal.L2(b=y), Op, partial=True)
 
 
 def solve(prior):
-    return ADMM(misfit, prior, Op.H @ y, tau=8.0, niter=40)[1].reshape(image.shape)
+    x = Op.H @ y
+    for tau in 128.0, 32.0, 8.0, 2.0:
+        x = ADMM(misfit, prior, x, tau=tau, niter=10)[1]
+    return x.reshape(image.shape)
 
 
 def score(x):
@@ -35,8 +39,8 @@ def score(x):
 
 
 tries = {
-    "TV": [pyproximal.TV(image.shape, weight) for weight in (0.003, 0.006, 0.012)],
-    "FrameDenoiser": [dadcf.FrameDenoiser(image.shape, s, quick=True) for s in (0.018, 0.025)],
+    "TV": [pyproximal.TV(image.shape, weight) for weight in (0.0015, 0.003, 0.006)],
+    "FrameDenoiser": [dadcf.FrameDenoiser(image.shape, s, quick=True) for s in (0.013, 0.018)],
 }
 results = {name: max(map(solve, priors), key=score) for name, priors in tries.items()}
 

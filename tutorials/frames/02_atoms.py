@@ -23,17 +23,17 @@ frames = {name: kind((8, 8)) for name, kind in kinds.items()}
 
 # %%
 # Here are the two edges, and the magnitudes of their coefficients. The DCT's are the same for both.
-# The RDADCF has two planes, and each edge lights its own.
+# The DADCF has two planes, and off their first row and column each edge lights its own.
 
 rows, columns = np.indices((8, 8))
-edges = {"45 degrees": np.tanh(rows + columns - 7), "135 degrees": np.tanh(rows - columns)}
+edges = {"45 degrees": np.sign(rows + columns - 7.0), "135 degrees": np.sign(rows - 1.0 * columns)}
 axes = plt.subplots(2, 4, figsize=(9, 5), layout="constrained")[1]
 for row, (name, edge) in zip(axes, edges.items(), strict=True):
     row[0].imshow(edge, cmap="gray")
-    sizes = abs(frames["DCT"] @ edge), *abs(frames["RDADCF"] @ edge)
+    sizes = abs(frames["DCT"] @ edge), *abs(frames["DADCF"] @ edge)
     for ax, size in zip(row[1:], sizes, strict=True):
-        ax.imshow(np.sqrt(size), cmap="magma", vmin=0, vmax=1.5)
-    for ax, title in zip(row, (name, "DCT", "RDADCF, plane 0", "RDADCF, plane 1"), strict=True):
+        ax.imshow(size, cmap="magma", vmin=0, vmax=1.2)
+    for ax, title in zip(row, (name, "DCT", "DADCF, plane 0", "DADCF, plane 1"), strict=True):
         ax.set(title=title, xticks=[], yticks=[])
 
 # %%

@@ -60,11 +60,14 @@ compare(damaged, "Biharmonic", rivals, dadcf.inpaint(damaged, mask, channel_axis
 # ----
 # The camera moved. We blur the whole scene and then crop it, so that the borders hold light from
 # outside, as in a real photograph. The Wiener filter takes the picture to be periodic, so it gets a
-# wide mirrored margin.
+# wide margin, which is blurred until it joins the picture without a seam.
 
 psf = np.eye(9) / 9
 blurred = ndimage.convolve(scene, psf[..., None])[view] + rng.normal(0, 0.008, image.shape)
-wide = np.pad(blurred, [(48, 48), (48, 48), (0, 0)], "symmetric")
+wide = np.pad(blurred, [(48, 48), (48, 48), (0, 0)], "edge")
+for _ in range(20):
+    wide = ndimage.convolve(wide, psf[..., None], mode="wrap")
+    wide[48:-48, 48:-48] = blurred
 rivals = [
     np.dstack([restoration.wiener(wide[..., k], psf, balance)[48:-48, 48:-48] for k in range(3)])
     for balance in np.geomspace(1e-3, 1, 10)
