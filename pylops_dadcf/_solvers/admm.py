@@ -66,7 +66,9 @@ class ADMM:
     def refit(self, fidelity: Fidelity) -> None:
         """Go on with another fidelity."""
         self.fidelity, self._exact = fidelity, fidelity.shortcut() is not None
-        self._step = fidelity.step(self.state.image.shape[1:], self.candidate.convex)
+        # Clipping keeps up the swings of inexact steps, which a convex prior alone would damp.
+        damps = self.candidate.convex and self.context.bounds is None
+        self._step = fidelity.step(self.state.image.shape[1:], damps)
         if getattr(self._guess, "shape", ()) != self.state.image.shape:
             self._guess = None
 
