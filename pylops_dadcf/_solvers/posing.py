@@ -32,8 +32,8 @@ def _passes_points(model: Model, start: Array) -> bool:
     return float(np.abs(response).max()) > 0.5 * norm(response)
 
 
-def weighted(problem: Problem) -> Problem:
-    """Give a problem its first weights, and whiten its data if their noise is coloured."""
+def weighted(problem: Problem, white: bool = False) -> Problem:
+    """Give a problem its first weights, and whiten its data unless their noise is `white`."""
     fidelity, noise, start = problem.fidelity, problem.noise, problem.start
     means = np.zeros_like(start) + start.mean(tuple(range(1, start.ndim)), keepdims=True)
     pictorial = (noise.spiky or noise.sigma == math.inf) and is_pictorial(
@@ -44,10 +44,17 @@ def weighted(problem: Problem) -> Problem:
         noise = noise._replace(spiky=False)  # Data that stand out alone may be the scene's points.
     fidelity = reweighted(fidelity, noise, means, first=True)
     if noise.sigma == math.inf:
-        fidelity, noise = surveyed(fidelity, noise, pictorial)
+        fidelity, noise = surveyed(fidelity, noise, pictorial, white)
         fidelity = reweighted(fidelity, noise, means, first=True)
     context = context._replace(response=fidelity.response(start))
     return problem._replace(fidelity=fidelity, noise=noise, context=context)
+
+
+def unwhitened(problem: Problem) -> Problem:
+    """Pose a problem again, once its coloured noise has proved to be the scene's own grain."""
+    noise = problem.noise._replace(sigma=math.inf, variance=None)
+    fidelity = problem.fidelity._replace(whiten=None)
+    return weighted(problem._replace(fidelity=fidelity, noise=noise), white=True)
 
 
 def with_gaps(

@@ -62,7 +62,11 @@ def unvalidated(problem: Problem) -> Choice:
 
 
 def choose(problem: Problem) -> tuple[Problem, Choice, list[State] | None]:
-    """Return the problem with renewed weights, the choice, and where its members stand."""
+    """Return the problem with renewed weights, the choice, and where its members stand.
+
+    Known pixels cost no applications, so there the members start afresh, and keep no trace of the
+    held-out gaps.
+    """
     held_out, known = held_out_of(problem), problem.fidelity.weights > 0
     for each in problem.candidates:
         if each.selected is not None and each.selected(problem.fidelity.data, known):
@@ -71,7 +75,7 @@ def choose(problem: Problem) -> tuple[Problem, Choice, list[State] | None]:
         return problem, unvalidated(problem), None
     validation = Validation(problem, held_out)
     choice, states = validation.choose()
-    return validation.problem, choice, states
+    return validation.problem, choice, None if problem.fidelity.model.direct else states
 
 
 class Iterate(NamedTuple):

@@ -9,6 +9,7 @@ from pylops_dadcf._checks import Array
 from pylops_dadcf._inverse.filling import smooth_fill
 from pylops_dadcf._inverse.vectors import norm, typical
 from pylops_dadcf._solvers.denoising import levels
+from pylops_dadcf._solvers.diagnostics import UNFITTED
 from pylops_dadcf._solvers.fidelity import Fidelity, Whitening
 from pylops_dadcf._solvers.weighting import Noise, found_variance, in_range, reweighted
 from pylops_dadcf.chunked.gathering import take
@@ -80,14 +81,26 @@ def variance_of(model: NoiseModel, values: Array, lines: list[Array]) -> Array:
     return in_range(variance)
 
 
-def surveyed(fidelity: Fidelity, noise: Noise, pictorial: bool) -> tuple[Fidelity, Noise]:
-    """Find an upper bound of the noise, its colour, and in `pictorial` data how it varies."""
-    sound = fidelity.weights > 0
+def _off_ground(data: Array, sound: Array) -> Array:
+    """Mark the data that are not at the more frequent of their two extremes."""
+    low, high = (data == pick(data[sound]) for pick in (np.min, np.max))
+    excess = np.count_nonzero(low & sound) - np.count_nonzero(high & sound)
+    return ~(low if excess > 0 else high) | (not excess)
+
+
+def surveyed(
+    fidelity: Fidelity, noise: Noise, pictorial: bool, white: bool = False
+) -> tuple[Fidelity, Noise]:
+    """Find an upper bound of the noise, its colour, and in `pictorial` data how it varies.
+
+    If the noise is known to be `white`, whatever looks coloured is the scene's.
+    """
+    sound, told = fidelity.weights > 0, noise
     weighted = noise.counts is not None
     values = smooth_fill(fidelity.data * (np.sqrt(fidelity.weights) if weighted else 1), sound)
     models = [measure(each[None]) for each in values[: None if pictorial else _CHANNELS]]
     sigmas, gaps = np.array([model.sigma[0] for model in models]), 1 - float(sound.mean())
-    spectrum = coloured(models[0], values) if gaps < _GAPS else None
+    spectrum = coloured(models[0], values) if gaps < _GAPS and not white else None
     variance, lines = np.ones(1), [np.arange(side) for side in values.shape[1:]]
     if (
         pictorial
@@ -105,9 +118,12 @@ def surveyed(fidelity: Fidelity, noise: Noise, pictorial: bool) -> tuple[Fidelit
     # The network cannot tell dense points or grain from noise, and homogeneous blocks often can.
     even = values / np.sqrt(variance) if np.ptp(variance) else values
     if gaps >= _GAPS:
-        return fidelity, noise._replace(sigma=noise_among_gaps(even, sound))
+        plain = noise_among_gaps(even, sound)
+        # Filling only lowers the noise, so a network that finds far more has read the scene.
+        misread = sigma > UNFITTED * plain
+        return fidelity, (told if misread else noise)._replace(sigma=plain)
     # A dark ground has less noise than the weights can say, or none at all.
-    lit = fidelity.data != np.min(fidelity.data, where=sound, initial=math.inf)
+    lit = _off_ground(fidelity.data, sound)
     pairs = zip(even[:_CHANNELS], sound & lit & (variance >= np.median(variance)), strict=False)
     plain = math.sqrt(np.mean([white_noise(*pair) ** 2 for pair in pairs]))
     sigma = min(sigma or plain, 1.1 * plain)

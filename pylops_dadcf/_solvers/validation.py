@@ -22,6 +22,7 @@ from pylops_dadcf._solvers.candidates import Candidate
 from pylops_dadcf._solvers.diagnostics import UNFITTED
 from pylops_dadcf._solvers.ensemble import averaged, stacking_weights
 from pylops_dadcf._solvers.points import description_error
+from pylops_dadcf._solvers.posing import unwhitened
 from pylops_dadcf._solvers.problem import Choice, Member, Problem, Run, run_of
 from pylops_dadcf._solvers.runs import State
 from pylops_dadcf._solvers.survey import resurveyed
@@ -37,6 +38,9 @@ _SETTLED = 0.015
 _EVIDENCE = 200
 #: A strength this far under the error has no effect on it.
 _HIDDEN = 8
+#: Coloured noise that is this far under the whitened held-out error is the scene's own grain. In
+#: simulations, real noise left it under 2.5 wherever the operator would amplify it.
+_GRAIN = 4.0
 #: The most trials of one prior, and the applications of a user's operator that end all search. The
 #: first prior may use under half of them.
 _TRIALS, _BUDGET = 16, 430
@@ -46,14 +50,17 @@ _DETAIL = 6.0
 #: Through an operator, errors under this share of the data tell how far a run has converged, and
 #: not how good its image is where the operator is blind. So they count as no smaller.
 _BLIND = 0.005
-#: A prior whose error stays this many times above the best is given up.
-_HOPELESS = 1.25
+#: A prior whose error stays this many times above the best is given up. At the second factor it is
+#: not even left to settle.
+_HOPELESS, _FUTILE = 1.25, 2.0
+#: In simulations, real points have emerged after this many iterations.
+_EMERGED = 4
 #: A prior has found next to nothing if its error is this share of a flat image's.
 _BAFFLED = 0.5
 #: Tapers are not tried where total variation's error is within this factor of the best.
 _LEVEL = 1.01
-#: A prior is in the lead if its error is within this factor of the first one's: for white noise,
-#: and else.
+#: A prior is in the lead if its error is within this factor of the first one's, for white noise
+#: and for coloured noise.
 _LEADING = 1.005, 0.97
 #: Where the data do not show their noise, the first prior's strength follows this share of what the
 #: errors suggest, and so falls until it has no effect. Those errors are mostly noise once the
@@ -78,7 +85,11 @@ class Validation:
     """The search on one problem. It renews the weights and the contrast of its `problem`."""
 
     def __init__(self, problem: Problem, held_out: Array) -> None:
-        self.problem, self.held_out, self.least = problem, held_out, math.inf
+        self.held_out = held_out
+        self._pose(problem)
+
+    def _pose(self, problem: Problem) -> None:
+        self.problem, self.least = problem, math.inf
         self._flat = self._flat_error()
         self._floor = 0.0 if problem.fidelity.model.direct else _BLIND * self._flat
         #: The noise, once the first prior has shown that the data's own estimate means something.
@@ -151,6 +162,16 @@ class Validation:
             self.sigma = math.sqrt(trial.error * trial.misfit)
         return run, trial
 
+    def _led(self, candidate: Candidate) -> Trial:
+        """Return the first prior's best trial, with whitening only if the noise bears it out."""
+        run, trial = self._lead(candidate)
+        fidelity, noise = self.problem.fidelity, self.problem.noise
+        guessed = fidelity.whiten is not None and fidelity.model.applications and not noise.told
+        if guessed and not candidate.points and trial.error > _GRAIN * noise.sigma:
+            self._pose(unwhitened(self.problem))
+            run, trial = self._lead(candidate)
+        return self._search(run, trial)
+
     def _weakest(self, candidate: Candidate, best: Trial) -> float:
         """Return the strength under which no trial goes: it is hidden, or belies a told noise."""
         noise = self.problem.noise
@@ -187,7 +208,7 @@ class Validation:
             return self._trial(run, strength)._replace(settling=start.settling)
 
         told = self.problem.noise.told and candidate.latitude < 0.5
-        while self._score(best) < 2 * rival or candidate.convex or candidate.points:
+        while self._score(best) < _FUTILE * rival or candidate.convex or candidate.points:
             new = tried(best, self.problem.noise.sigma if told else best.strength)
             if new is None:
                 break
@@ -234,8 +255,13 @@ class Validation:
             and not (candidate.points or candidate.after)
             and run.fidelity.model.applications
         )
+        costly = candidate.points and run.fidelity.model.applications
         for done in range(1 + count // 2 * bool(half), count + 1):
             run(strength, done / count)
+            if costly and done >= _EMERGED:
+                trial = self._trial(run, strength)
+                if trial.error > _FUTILE * best.error:
+                    return trial
         trial = self._trial(run, strength)
         promising = count and (
             not candidate.family or trial.error < best.error * self._slack(candidate)
@@ -276,7 +302,7 @@ class Validation:
         if self.problem.fidelity.whiten is not None and self.problem.fidelity.model.direct:
             # How well a prior fills patches says nothing of how well it removes shared noise.
             others = [each for each in others if each.points]
-        lead = self._search(*self._lead(first))
+        lead = self._led(first)
         if first.points:
             return self._points(first, *self._as_points(lead, self.problem.start)), None
         trials, given_up = {first.name: (first, lead)}, set()
@@ -301,8 +327,8 @@ class Validation:
             if candidate.family and trial.error >= best.error * self._slack(candidate):
                 given_up.add(candidate.family)
             # Tapers are much like frames, and edges like TV, so they must earn their place.
-            allowed = _LEADING[0] if candidate.after else 1.0 if tapers else _HOPELESS
-            if self._score(trial) < allowed * self._score(best):
+            limit = self._score(best) * (1.0 if tapers else _HOPELESS)
+            if self._score(trial) < min(limit, self._score(lead) if candidate.after else limit):
                 trials[candidate.name] = candidate, trial._replace(state=_stored(trial.state))
         return self._averaged(list(trials.values()), lead)
 
@@ -313,7 +339,8 @@ class Validation:
         if not suits and best.error <= _BAFFLED * self._flat:
             return None
         problem, trial = self._as_points(self._follow(candidate, best, strength), best.state.image)
-        if trial.error < best.error and (suits or problem.noise.sigma < self.problem.noise.sigma):
+        better = trial.error < best.error and trial.misfit < self._flat
+        if better and (suits or problem.noise.sigma < self.problem.noise.sigma):
             return self._points(candidate, problem, trial)
         return None
 

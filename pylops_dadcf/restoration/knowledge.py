@@ -251,7 +251,9 @@ class Restoration:
             # Without a search, the first iterations' residual is still mostly signal.
             if known.like is None or self._done >= problem.candidates[0].iterations // 2:
                 lenient = fidelity.whiten is not None or problem.context.bounds is not None
-                fault = fault or diagnostics.structured(errors, fidelity.weights > 0, choice, lenient)
+                fault = fault or diagnostics.structured(
+                    errors, fidelity.weights > 0, choice, lenient
+                )
             if fault and self.measurement.applications >= solving.BUDGET:
                 fault += diagnostics.UNFINISHED
             fault = fault or diagnostics.unpredicted(choice, _SUSPECT)
