@@ -21,9 +21,9 @@ import math
 import numpy as np
 
 from pylops_dadcf._checks import Array
-from pylops_dadcf._inverse.vectors import inner, norm
+from pylops_dadcf._inverse.vectors import inner, norm, typical
 from pylops_dadcf._solvers.candidates import Candidate
-from pylops_dadcf._solvers.fidelity import Fidelity
+from pylops_dadcf._solvers.fidelity import UNFITTED, Fidelity
 from pylops_dadcf._solvers.runs import Context, State
 
 #: c above, tuned as the numbers in `candidates` are. Where every pixel is seen it is 1, which makes
@@ -113,9 +113,19 @@ class ADMM:
         return dual / (sigma / step * math.sqrt(image.size))
 
     def finish(self, strength: float) -> None:
-        """End on a data step, which gives back the faint detail that the denoiser took."""
+        """End on a data step, which gives back the faint detail that the denoiser took.
+
+        If the image leaves far more than the noise unfitted, the step is solved in full. A convex
+        prior's minimiser lacks nothing, and the step would only put noise back.
+        """
+        if self.candidate.convex:
+            return
         (z, u, step), (sigma, rho) = self.state, self.setting(strength)
         v = z - sigma * step * u
-        image = v + self._step(v, rho / step, self._guess, min(self.most_steps, 2 * _STEPS[0]))[0]
+        fidelity, solve, steps = self.fidelity, self._step, min(self.most_steps, 2 * _STEPS[0])
+        used = fidelity.weights > 0
+        if not self._exact and typical(fidelity.errors(z)[used]) > UNFITTED * strength:
+            solve, steps = fidelity.step(z.shape[1:], tolerance=0.0), self.most_steps
+        image = v + solve(v, rho / step, self._guess, steps)[0]
         bounds = self.context.bounds
         self.state = self.state._replace(image=image if bounds is None else np.clip(image, *bounds))

@@ -25,8 +25,6 @@ _PATCH = 49
 #: The edges of bands of frequency, in cycles per sample. One holds ripples if its power is this
 #: many times a lower one's, and a blur passes under this share of it.
 _BANDS, _RISE, _WEAK = np.geomspace(0.04, 0.5, 11), 1.5, 0.1
-#: Data are unfitted where the residual is this many times their noise.
-UNFITTED = 2.5
 #: A residual is also left with structure where the budget has run out.
 UNFINISHED = ". The budget of applications ran out too, so it may be enough to pass niter"
 

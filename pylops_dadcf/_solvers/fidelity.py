@@ -30,6 +30,8 @@ _DAMPING = {False: 0.05, True: 0.005}
 #: No frequency's noise counts as less than this share of the mean. The estimate can take blurred
 #: detail for noise, and a deeper floor would then amplify what noise there is.
 _FLOOR = 0.01
+#: Data are unfitted where the residual is this many times their noise.
+UNFITTED = 2.5
 #: How far the kink at a mirrored edge reaches.
 _EDGE = 3
 #: The spread of log power from which noise counts as coloured. Neighbours then correlate by 0.2.
@@ -154,7 +156,9 @@ class Fidelity(NamedTuple):
         """Return the model's own, nearly exact step, if it has one for these weights."""
         return None if self._filters() else self.model.shortcut(self.data, self.weights)
 
-    def step(self, space: tuple[int, ...], convex: bool = False) -> Step:
+    def step(
+        self, space: tuple[int, ...], convex: bool = False, tolerance: float = _TOLERANCE
+    ) -> Step:
         """Return the proximal step for images of a shape, and for a `convex` prior or another."""
         if fast := self.shortcut():
             return fast
@@ -169,11 +173,11 @@ class Fidelity(NamedTuple):
                 self.descent(v + offset) - rho * offset,
                 offset,
                 steps,
-                _TOLERANCE,
+                tolerance,
                 None
                 if gram is None
                 else partial(filtered, gains=1 / (gram + rho + _DAMPING[convex])),
-                spare=2 * steps + 2 if self.model.applications else 5 * steps,
+                spare=(2 * steps + 2 if self.model.applications else 5 * steps) * (tolerance > 0),
             )
             return offset, offset
 

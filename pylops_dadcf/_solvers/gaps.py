@@ -16,6 +16,8 @@ _LARGE = 7
 #: Gaps are scattered if under this share of the pixels have no known neighbour. The factor on a
 #: prior's course depends on that.
 _SCATTERED, _COURSE = 0.005, {True: 0.75, False: 1.5}
+#: The tapers' sigmas for other gaps. Only the strongest events may cross a wide one at first.
+_BRIDGING = 6.0, 0.3
 #: The most pixels of large holes that get the biharmonic equation's direct solve.
 _SOLVED = 1 << 17
 
@@ -46,6 +48,8 @@ def for_gaps(candidates: Sequence[Candidate], known: Array, smooth: bool) -> lis
         each._replace(start=smooth_fill, iterations=round(length * each.iterations))
         for each in candidates
     ]
+    if not scattered:
+        own = [each._replace(sigmas=_BRIDGING) if each.family else each for each in own]
     for tapers in [each for each in own if each.family][:1]:
         sigmas = tapers.sigmas[1] / 2, tapers.sigmas[1] / 2  # A high sigma would undo the start.
         own.append(

@@ -98,6 +98,8 @@ def _course(
     if count is not None:
         for done in range(1, count + 1):
             run(strength, done / count if cold else 1.0, polish=count - done < polishing)
+            if done == count:
+                run.finish(strength)
             yield done, False
         return
     course *= cold
@@ -113,10 +115,10 @@ def _course(
     for _ in range(polishing if cold or not spent else 0):
         run(strength, polish=True)
         yield most, False
-    if not spent:
+    if polishing and not model.direct:  # Through an operator, the two networks err differently.
+        run.restart(run.state._replace(image=(rough + run.state.image) / 2))
+    if not (spent and run.candidate.points):
         run.finish(strength)
-        if polishing and not model.direct:  # Through an operator, the two networks err differently.
-            run.restart(run.state._replace(image=(rough + run.state.image) / 2))
         yield most, False
 
 

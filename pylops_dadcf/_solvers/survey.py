@@ -9,8 +9,7 @@ from pylops_dadcf._checks import Array
 from pylops_dadcf._inverse.filling import smooth_fill
 from pylops_dadcf._inverse.vectors import norm, typical
 from pylops_dadcf._solvers.denoising import levels
-from pylops_dadcf._solvers.diagnostics import UNFITTED
-from pylops_dadcf._solvers.fidelity import Fidelity, Whitening
+from pylops_dadcf._solvers.fidelity import UNFITTED, Fidelity, Whitening
 from pylops_dadcf._solvers.weighting import Noise, found_variance, in_range, reweighted
 from pylops_dadcf.chunked.gathering import take
 from pylops_dadcf.noise import likelihoods

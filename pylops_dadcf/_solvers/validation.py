@@ -19,8 +19,8 @@ from pylops_dadcf._checks import Array
 from pylops_dadcf._inverse.filling import varying_axes
 from pylops_dadcf._inverse.vectors import contrast, norm, typical
 from pylops_dadcf._solvers.candidates import Candidate
-from pylops_dadcf._solvers.diagnostics import UNFITTED
 from pylops_dadcf._solvers.ensemble import averaged, stacking_weights
+from pylops_dadcf._solvers.fidelity import UNFITTED
 from pylops_dadcf._solvers.points import description_error
 from pylops_dadcf._solvers.posing import unwhitened
 from pylops_dadcf._solvers.problem import Choice, Member, Problem, Run, run_of

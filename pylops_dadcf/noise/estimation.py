@@ -126,8 +126,8 @@ def _signal_dependence(reading: _Reading) -> tuple[float, float, float]:
     if np.std(np.log1p(best * place[usable])) < _TOLERANCE / 2:
         return signal, 0.0, 1.0
     middle = 1 + best * np.clip((signal - low) / (high - low), 0, 1)
-    # Pixels can be darker than the darkest block.
-    return signal, best / (high - low) / middle, (0.5 if best > 0 else 1 + best) / middle
+    # Pixels can lie beyond the quietest block.
+    return signal, best / (high - low) / middle, 0.5 * min(1, 1 + best) / middle
 
 
 def _without_texture(reading: _Reading, contrast: float) -> _Reading:

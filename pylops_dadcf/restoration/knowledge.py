@@ -17,6 +17,7 @@ from pylops_dadcf._inverse.result import PriorUsed
 from pylops_dadcf._inverse.vectors import typical
 from pylops_dadcf._solvers import diagnostics, message_passing, solving
 from pylops_dadcf._solvers.candidates import Candidate, built_in, default_candidates, user_candidate
+from pylops_dadcf._solvers.fidelity import UNFITTED
 from pylops_dadcf._solvers.normalised import Normalised
 from pylops_dadcf._solvers.posing import with_operator
 from pylops_dadcf._solvers.problem import Choice, Member, Problem
@@ -228,7 +229,7 @@ class Restoration:
     def _unfinished(self, problem: Problem, errors: Array) -> str | None:
         """Return the fault of a run that stopped too soon, or that has amplified the noise."""
         count, used = self.measurement.applications, problem.fidelity.weights > 0
-        unfitted = typical(errors[used]) > diagnostics.UNFITTED * problem.noise.sigma > 0
+        unfitted = typical(errors[used]) > UNFITTED * problem.noise.sigma > 0
         if self._short or (unfitted and count >= solving.BUDGET):
             return diagnostics.cut_short(count)
         pointed = any(each.name == "sparse" for each in self.choice.members)

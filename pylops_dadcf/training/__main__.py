@@ -26,7 +26,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
     torch.set_num_threads(1)  # The tensors are too small to share.
     options.folder.mkdir(parents=True, exist_ok=True)
     for name in options.only or PLANS:
-        plan = PLANS[name]._replace(steps=options.steps or PLANS[name].steps)
+        plan = PLANS[name].lasting(options.steps) if options.steps else PLANS[name]
         fit(name, plan, options.folder, options.seed, options.compile)
 
 

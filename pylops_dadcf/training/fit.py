@@ -29,6 +29,12 @@ class Plan(NamedTuple):
     #: The shape of a crop. The noise network draws its own.
     shape: tuple[int, ...] = ()
     rate: float = 3e-3
+    #: A cheaper fit, whose weights this one starts from.
+    draft: "Plan | None" = None
+
+    def lasting(self, steps: int) -> "Plan":
+        """Return the plan with another number of steps."""
+        return self._replace(steps=steps, draft=self.draft and self.draft.lasting(steps))
 
 
 #: In the order of fitting: the guide of "image_guided" is a result of "image_quick".
@@ -40,7 +46,8 @@ PLANS = {
     "volume_quick": Plan(1500, 1, (24, 24, 24), 6e-3),
     "volume_tapered": Plan(400, 1, (24, 24, 24), 1e-2),
     "image_guided": Plan(7000, 4, (72, 72), 5e-3),
-    "volume": Plan(1800, 1, (24, 24, 24), 6e-3),
+    # In a small crop nearly every large block holds a mirrored border, and is not learnt well.
+    "volume": Plan(800, 1, (48, 48, 48), 4e-3, draft=Plan(1800, 1, (24, 24, 24), 6e-3)),
     "image_dct": Plan(4000, 4, (72, 72), 5e-3),
     "image_dct_tapered": Plan(700, 4, (72, 72), 1e-2),
     "volume_dct": Plan(800, 1, (24, 24, 24), 6e-3),
@@ -98,8 +105,12 @@ def export(model: nn.Module, path: Path) -> None:
 
 def fit(name: str, plan: Plan, folder: Path, seed: int = 0, compiled: bool = False) -> None:
     """Fit a network, from its checkpoint in `folder` if there is one, and write its weights."""
+    start = None
+    if plan.draft is not None:
+        (start := folder / "draft").mkdir(exist_ok=True)
+        fit(name, plan.draft, start, seed, compiled)
     torch.manual_seed(seed)
-    model, checkpoint, done = build(name), folder / f"{name}.checkpoint", 0
+    model, checkpoint, done = build(name, start), folder / f"{name}.checkpoint", 0
     optimiser = Soap(model.parameters())
     if checkpoint.exists():
         done, state, optimiser.states = torch.load(checkpoint, weights_only=True)
