@@ -123,8 +123,8 @@ def surveyed(
         return fidelity, (told if misread else noise)._replace(sigma=plain)
     # A dark ground has less noise than the weights can say, or none at all.
     lit = _off_ground(fidelity.data, sound)
-    pairs = zip(even[:_CHANNELS], sound & lit & (variance >= np.median(variance)), strict=False)
-    plain = math.sqrt(np.mean([white_noise(*pair) ** 2 for pair in pairs]))
+    loud = sound & lit & (variance >= np.median(variance))
+    plain = math.sqrt(np.mean(np.square([*map(white_noise, even[:_CHANNELS], loud)])))
     sigma = min(sigma or plain, 1.1 * plain)
     return fidelity, noise._replace(sigma=sigma * math.sqrt(lit.mean(where=sound)))
 

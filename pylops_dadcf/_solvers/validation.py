@@ -169,7 +169,9 @@ class Validation:
         guessed = fidelity.whiten is not None and fidelity.model.applications and not noise.told
         if guessed and not candidate.points and trial.error > _GRAIN * noise.sigma:
             self._pose(unwhitened(self.problem))
-            run, trial = self._lead(candidate)
+            run.refit(self.problem.fidelity.without(self.held_out))
+            self.sigma = self.problem.noise.sigma
+            trial = self._trial(run, self.sigma)
         return self._search(run, trial)
 
     def _weakest(self, candidate: Candidate, best: Trial) -> float:

@@ -6,8 +6,9 @@ import numpy as np
 import pylops
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
-from problems import OPERATORS, bell, blur, counted, problem, tuned_tv
+from problems import OPERATORS, bell, blur, counted, layers, problem, tuned_tv
 from samples import photograph, psnr, random
+from scipy import ndimage
 from skimage import transform
 
 import pylops_dadcf as dadcf
@@ -169,3 +170,14 @@ def test_an_unmatched_projector_pair_is_admitted():
     Op = pylops.FunctionOperator(project, back_project, 64 * 24, X.size)
     y = Op @ X.ravel() + 0.2 * random(Op.shape[0])
     assert psnr(best(Op, y).x[disc], X[disc]) > 22
+
+
+@pytest.mark.parametrize("niter", [None, 30])
+def test_a_scenes_grain_is_kept_where_the_noise_is_faint(niter):
+    grain = ndimage.gaussian_filter(random((96, 96), 1), 0.9)
+    section = layers((96, 96)) + 0.2 * grain / grain.std()
+    wavelet = pylops.utils.wavelets.ricker(0.004 * np.arange(15), 25)[0]
+    Op = pylops.signalprocessing.Convolve1D((96, 96), wavelet + 0.3 * (np.arange(29) == 14), 14)
+    y = Op @ section + 0.01 * random((96, 96), 2)
+    inverse = pylops.optimization.basic.cgls(Op, y.ravel(), niter=100)[0]
+    assert psnr(restore(Op, y, niter=niter).x, section) > psnr(inverse, section) - 2

@@ -4,7 +4,7 @@ import numpy as np
 import pylops
 import pytest
 from numpy.testing import assert_allclose
-from problems import layers
+from problems import dipping_events, layers
 from samples import peak, psnr, random
 from scipy import interpolate, ndimage
 
@@ -54,3 +54,11 @@ def test_memory_stays_within_sixteen_volumes():
     noisy = random((80, 80, 80))
     denoise(NOISY)
     assert peak(denoise, noisy, 1.0, workers=1) < 15 * noisy.nbytes
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_restore_fills_clean_traces_as_inpaint_does(seed):
+    section, live = dipping_events([1.2, -1.8, 2.0], (64, 96)), random(64, seed) > 0
+    Op = pylops.Restriction(section.shape, np.flatnonzero(live), axis=0)
+    filled = inpaint(section, np.broadcast_to(~live[:, None], section.shape))
+    assert psnr(restore(Op, section[live]).x, section) > psnr(filled, section) - 0.5
