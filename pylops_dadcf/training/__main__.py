@@ -2,16 +2,15 @@
 
 import argparse
 from collections.abc import Sequence
+from importlib.util import find_spec
 from pathlib import Path
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
-    """Read the command line, and fit each network in turn."""
-    try:
-        import torch
-    except ImportError:
-        raise SystemExit("the fit needs PyTorch: pip install 'pylops_dadcf[training]'") from None
-    from pylops_dadcf.training.fit import PLANS, fit
+    """Read the command line, and fit the networks."""
+    if find_spec("torch") is None:
+        raise SystemExit("the fit needs PyTorch: pip install 'pylops_dadcf[training]'")
+    from pylops_dadcf.training.fit import PLANS, fit_all
 
     parser = argparse.ArgumentParser(
         "python -m pylops_dadcf.training",
@@ -21,13 +20,15 @@ def main(arguments: Sequence[str] | None = None) -> None:
     parser.add_argument("--only", nargs="+", choices=PLANS, metavar="NAME", help=", ".join(PLANS))
     parser.add_argument("--steps", type=int, help="fit for this many steps, not the planned ones")
     parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--processes", type=int, default=2, help="networks to fit at once (2)")
     parser.add_argument("--compile", action="store_true", help="faster, given a C++ compiler")
     options = parser.parse_args(arguments)
-    torch.set_num_threads(1)  # The tensors are too small to share.
     options.folder.mkdir(parents=True, exist_ok=True)
-    for name in options.only or PLANS:
-        plan = PLANS[name].lasting(options.steps) if options.steps else PLANS[name]
-        fit(name, plan, options.folder, options.seed, options.compile)
+    plans = {
+        name: PLANS[name].lasting(options.steps) if options.steps else PLANS[name]
+        for name in options.only or PLANS
+    }
+    fit_all(plans, options.folder, options.seed, options.compile, options.processes)
 
 
 if __name__ == "__main__":

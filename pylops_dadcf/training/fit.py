@@ -1,8 +1,10 @@
 """The fit of one network: seeded step by step, so that a resumed fit ends as a whole one does."""
 
+import multiprocessing
 import os
 import time
-from collections.abc import Callable
+from collections import deque
+from collections.abc import Callable, Mapping
 from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -37,8 +39,10 @@ class Plan(NamedTuple):
         return self._replace(steps=steps, draft=self.draft and self.draft.lasting(steps))
 
 
-#: In the order of fitting: the guide of "image_guided" is a result of "image_quick".
+#: The longest fits come first. The guide of "image_guided" is a result of "image_quick".
 PLANS = {
+    # In a small crop nearly every large block holds a mirrored border, but large crops are slow.
+    "volume": Plan(800, 1, (48, 48, 48), 4e-3, draft=Plan(1800, 1, (24, 24, 24), 6e-3)),
     "image": Plan(15000, 4, (80, 80)),
     "noise": Plan(22000, 12, rate=2e-3),
     "image_quick": Plan(4000, 4, (72, 72), 5e-3),
@@ -46,8 +50,6 @@ PLANS = {
     "volume_quick": Plan(1500, 1, (24, 24, 24), 6e-3),
     "volume_tapered": Plan(400, 1, (24, 24, 24), 1e-2),
     "image_guided": Plan(7000, 4, (72, 72), 5e-3),
-    # In a small crop nearly every large block holds a mirrored border, and is not learnt well.
-    "volume": Plan(800, 1, (48, 48, 48), 4e-3, draft=Plan(1800, 1, (24, 24, 24), 6e-3)),
     "image_dct": Plan(4000, 4, (72, 72), 5e-3),
     "image_dct_tapered": Plan(700, 4, (72, 72), 1e-2),
     "volume_dct": Plan(800, 1, (24, 24, 24), 6e-3),
@@ -139,3 +141,20 @@ def fit(name: str, plan: Plan, folder: Path, seed: int = 0, compiled: bool = Fal
             print(f"{name}: step {step} of {plan.steps}, loss {np.mean(losses):.4f}", flush=True)
             saved, losses = time.monotonic(), []
     export(model, folder / f"{name}.npz")
+
+
+def _in_turn(folder: Path, seed: int, compiled: bool, plans: Mapping[str, Plan]) -> None:
+    torch.set_num_threads(1)  # The tensors are too small to share.
+    for name, plan in plans.items():
+        fit(name, plan, folder, seed, compiled)
+
+
+def fit_all(
+    plans: Mapping[str, Plan], folder: Path, seed: int, compiled: bool, processes: int
+) -> None:
+    """Fit several networks side by side. A guided one waits for its guide."""
+    jobs: dict[str, dict[str, Plan]] = {}
+    for name in (name for name in PLANS if name in plans):
+        jobs.setdefault("image_quick" if name == "image_guided" else name, {})[name] = plans[name]
+    with multiprocessing.get_context("spawn").Pool(min(processes, len(jobs))) as pool:
+        deque(pool.imap_unordered(partial(_in_turn, folder, seed, compiled), jobs.values()), 0)

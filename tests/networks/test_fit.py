@@ -38,3 +38,15 @@ def test_a_resumed_fit_ends_as_a_whole_one(tmp_path, monkeypatch):
     assert any((first[key] != early[key]).any() for key in first)
     for key in first:
         assert_array_equal(first[key], second[key])
+
+
+def test_a_fit_starts_from_its_draft(tmp_path):
+    from pylops_dadcf.training import fit
+
+    draft = fit.Plan(2, 1, (40, 40), 0.3)
+    fit.fit("image_tapered", draft._replace(rate=0.0, draft=draft), tmp_path)
+    fresh = fit.build("image_tapered")
+    before, after = (weights.read(f / "image_tapered.npz") for f in (tmp_path / "draft", tmp_path))
+    assert (after["stages.0.slopes"] != fresh.stages[0].slopes.detach().numpy()).any()
+    for key in before:
+        assert_array_equal(before[key], after[key])
