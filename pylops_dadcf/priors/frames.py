@@ -19,8 +19,8 @@ from pylops_dadcf.operators._frame import BlockFrame
 from pylops_dadcf.operators.blockdct import BlockDCT
 from pylops_dadcf.operators.rdadcf import RDADCF
 
-#: Along a shorter axis than this, most of a block is the image's reflection.
-_SHORT = 8
+#: Along an axis that is shorter than the largest block, every such block holds a reflection.
+_SHORT = 32
 
 
 class Settings(NamedTuple):
