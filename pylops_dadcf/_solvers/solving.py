@@ -90,15 +90,18 @@ class Iterate(NamedTuple):
 
 
 def _course(
-    run: Run, member: Member, cold: bool, count: int | None, limit: float
+    run: Run, member: Member, cold: bool, count: int | None, limit: float, finishing: bool
 ) -> Iterator[tuple[int, bool]]:
-    """Run one member. Yield the iterations done, and whether the `limit` has cut it short."""
+    """Run one member. Yield the iterations done, and whether the `limit` has cut it short.
+
+    A given `count` of iterations ends on a data step only if `finishing`.
+    """
     course, model = run.candidate.iterations, run.fidelity.model
     strength, polishing = member.strength, _POLISHING * (run.candidate.polish is not None)
     if count is not None:
         for done in range(1, count + 1):
             run(strength, done / count if cold else 1.0, polish=count - done < polishing)
-            if done == count:
+            if done == count and finishing:
                 run.finish(strength)
             yield done, False
         return
@@ -189,7 +192,7 @@ class _Ensemble:
             run.most_steps = max(2, int(share / (course + _POLISHING)) - 1)
         if niter is None and self._follows_convex(number) and model.gram is not None:
             count, cold = _TOUCHES[cold], False
-        steps = _course(run, member, cold, count, model.applications + share)
+        steps = _course(run, member, cold, count, model.applications + share, niter is not None)
         for done, cut in steps if course else [(0, False)] * (1 if count is None else count):
             self.images[number] = image = run.state.image
             if self.cold:
