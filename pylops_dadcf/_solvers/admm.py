@@ -125,7 +125,7 @@ class ADMM:
         fidelity, solve, steps = self.fidelity, self._step, min(self.most_steps, 2 * _STEPS[0])
         used = fidelity.weights > 0
         if not self._exact and typical(fidelity.errors(z)[used]) > UNFITTED * strength:
-            solve, steps = fidelity.step(z.shape[1:], tolerance=0.0), self.most_steps
+            solve, steps = fidelity.step(z.shape[1:], full=True), self.most_steps
         image = v + solve(v, rho / step, self._guess, steps)[0]
         bounds = self.context.bounds
         self.state = self.state._replace(image=image if bounds is None else np.clip(image, *bounds))

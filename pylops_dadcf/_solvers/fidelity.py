@@ -156,10 +156,11 @@ class Fidelity(NamedTuple):
         """Return the model's own, nearly exact step, if it has one for these weights."""
         return None if self._filters() else self.model.shortcut(self.data, self.weights)
 
-    def step(
-        self, space: tuple[int, ...], convex: bool = False, tolerance: float = _TOLERANCE
-    ) -> Step:
-        """Return the proximal step for images of a shape, and for a `convex` prior or another."""
+    def step(self, space: tuple[int, ...], convex: bool = False, full: bool = False) -> Step:
+        """Return the proximal step for images of a shape, and for a `convex` prior or another.
+
+        A `full` one is solved far more closely, but stops before it would amplify rounding.
+        """
         if fast := self.shortcut():
             return fast
         gram = self._gram(space)
@@ -173,11 +174,11 @@ class Fidelity(NamedTuple):
                 self.descent(v + offset) - rho * offset,
                 offset,
                 steps,
-                tolerance,
+                _TOLERANCE ** (3 if full else 1),
                 None
                 if gram is None
                 else partial(filtered, gains=1 / (gram + rho + _DAMPING[convex])),
-                spare=(2 * steps + 2 if self.model.applications else 5 * steps) * (tolerance > 0),
+                spare=(2 * steps + 2 if self.model.applications else 5 * steps) * (not full),
             )
             return offset, offset
 
