@@ -6,7 +6,7 @@ import matplotlib.pyplot as plt
 import pytest
 from hypothesis import settings
 
-collect_ignore = [] if find_spec("torch") else ["pylops_dadcf/training"]
+collect_ignore = [] if find_spec("torch") else ["pylops_dadcf/training", "pylops_dadcf/torch"]
 plt.switch_backend("agg")
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
 settings.load_profile("seeded")

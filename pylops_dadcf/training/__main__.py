@@ -23,6 +23,9 @@ def main(arguments: Sequence[str] | None = None) -> None:
     parser.add_argument("--processes", type=int, default=2, help="networks to fit at once (2)")
     parser.add_argument("--compile", action="store_true", help="faster, given a C++ compiler")
     options = parser.parse_args(arguments)
+    for name in "processes", "steps":
+        if (value := getattr(options, name)) is not None and value < 1:
+            parser.error(f"--{name} must be at least 1, got {value}")
     options.folder.mkdir(parents=True, exist_ok=True)
     plans = {
         name: PLANS[name].lasting(options.steps) if options.steps else PLANS[name]

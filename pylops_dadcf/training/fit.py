@@ -1,7 +1,9 @@
 """The fit of one network: seeded step by step, so that a resumed fit ends as a whole one does."""
 
+import json
 import multiprocessing
 import os
+import subprocess
 import time
 from collections import deque
 from collections.abc import Callable, Mapping
@@ -16,10 +18,12 @@ from torch import Tensor, nn
 
 from pylops_dadcf._networks import weights
 from pylops_dadcf._networks.architecture import DESIGNS
+from pylops_dadcf._version import __version__
+from pylops_dadcf.torch.gain_model import GainModel, tensor
 from pylops_dadcf.training import noise_model
-from pylops_dadcf.training.gain_model import GainModel, tensor
+from pylops_dadcf.training.fields import Rng, log_uniform
 from pylops_dadcf.training.known_noise import add_noise, draw_sigma
-from pylops_dadcf.training.scenes import Rng, draw_scene, log_uniform
+from pylops_dadcf.training.scenes import draw_scene
 from pylops_dadcf.training.soap import Soap
 
 
@@ -39,12 +43,8 @@ class Plan(NamedTuple):
         return self._replace(steps=steps, draft=self.draft and self.draft.lasting(steps))
 
 
-#: The longest fits come first. The guide of "image_guided" is a result of "image_quick".
+#: The guide of "image_guided" is a result of "image_quick".
 PLANS = {
-    # In a small crop nearly every large block holds a mirrored border, but large crops are slow.
-    "volume": Plan(800, 1, (48, 48, 48), 4e-3, draft=Plan(1800, 1, (24, 24, 24), 6e-3)),
-    "image": Plan(15000, 4, (80, 80)),
-    "noise": Plan(22000, 12, rate=2e-3),
     "image_quick": Plan(4000, 4, (72, 72), 5e-3),
     "image_tapered": Plan(700, 4, (72, 72), 1e-2),
     "volume_quick": Plan(1500, 1, (24, 24, 24), 6e-3),
@@ -54,6 +54,10 @@ PLANS = {
     "image_dct_tapered": Plan(700, 4, (72, 72), 1e-2),
     "volume_dct": Plan(800, 1, (24, 24, 24), 6e-3),
     "volume_dct_tapered": Plan(400, 1, (24, 24, 24), 1e-2),
+    "image": Plan(15000, 4, (80, 80)),
+    # In a small crop nearly every large block holds a mirrored border, but large crops are slow.
+    "volume": Plan(800, 1, (48, 48, 48), 4e-3, draft=Plan(1800, 1, (24, 24, 24), 6e-3)),
+    "noise": Plan(22000, 12, rate=2e-3),
 }
 #: Errors count as at least this share of the noise, or the plainest scenes would rule the fit.
 _LEAST_ERROR = 0.015
@@ -99,9 +103,24 @@ def _replace(path: Path, write: Callable[[Any], object]) -> None:
     os.replace(draft, path)
 
 
-def export(model: nn.Module, path: Path) -> None:
+def _origin(seed: int, compiled: bool, plan: Plan, name: str) -> str:
+    """Return how a fit can be repeated. A commit ends in "-dirty" if the code differs from it."""
+    command = f"python -m pylops_dadcf.training FOLDER --seed {seed}" + " --compile" * compiled
+    command += f" --steps {plan.steps}" * (plan != PLANS[name])
+    describe = "git", "describe", "--always", "--dirty", "--abbrev=12", "--exclude=*"
+    try:
+        commit = subprocess.check_output(
+            describe, cwd=Path(__file__).parent, text=True, stderr=subprocess.DEVNULL
+        ).strip()
+    except (OSError, subprocess.CalledProcessError):
+        commit = f"none; version {__version__}"
+    return json.dumps({"command": command, "seed": seed, "commit": commit})
+
+
+def export(model: nn.Module, path: Path, origin: str) -> None:
     """Write a network's weights as the package reads them."""
     arrays: Any = {key: value.numpy().astype("f2") for key, value in model.state_dict().items()}
+    arrays[weights.ORIGIN] = origin
     _replace(path, lambda file: np.savez_compressed(file, **arrays))
 
 
@@ -113,9 +132,12 @@ def fit(name: str, plan: Plan, folder: Path, seed: int = 0, compiled: bool = Fal
         fit(name, plan.draft, start, seed, compiled)
     torch.manual_seed(seed)
     model, checkpoint, done = build(name, start), folder / f"{name}.checkpoint", 0
-    optimiser = Soap(model.parameters())
+    optimiser, origin = Soap(model.parameters()), _origin(seed, compiled, plan, name)
     if checkpoint.exists():
-        done, state, optimiser.states = torch.load(checkpoint, weights_only=True)
+        done, state, optimiser.states, begun = torch.load(checkpoint, weights_only=True)
+        if (command := json.loads(begun)["command"]) != json.loads(origin)["command"]:
+            raise ValueError(f"{checkpoint} is of `{command}`: run that, or take another folder")
+        origin = begun
         model.load_state_dict(state)
     if name == "noise":
 
@@ -137,16 +159,21 @@ def fit(name: str, plan: Plan, folder: Path, seed: int = 0, compiled: bool = Fal
         optimiser.step(step, plan.rate * share)
         losses.append(value.item())
         if time.monotonic() > saved + _SAVE_SECONDS or step == plan.steps:
-            _replace(checkpoint, partial(torch.save, (step, model.state_dict(), optimiser.states)))
+            _replace(
+                checkpoint,
+                partial(torch.save, (step, model.state_dict(), optimiser.states, origin)),
+            )
             print(f"{name}: step {step} of {plan.steps}, loss {np.mean(losses):.4f}", flush=True)
             saved, losses = time.monotonic(), []
-    export(model, folder / f"{name}.npz")
+    export(model, folder / f"{name}.npz", origin)
 
 
 def _in_turn(folder: Path, seed: int, compiled: bool, plans: Mapping[str, Plan]) -> None:
     torch.set_num_threads(1)  # The tensors are too small to share.
     for name, plan in plans.items():
+        start = time.monotonic()
         fit(name, plan, folder, seed, compiled)
+        print(f"{name}: done in {(time.monotonic() - start) / 60:.1f} minutes", flush=True)
 
 
 def fit_all(

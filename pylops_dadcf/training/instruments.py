@@ -11,8 +11,9 @@ from PIL import Image
 from scipy import ndimage, signal
 
 from pylops_dadcf._checks import Array
+from pylops_dadcf.training.fields import Rng, Shape, log_uniform, smooth_field
 from pylops_dadcf.training.known_noise import coloured, draw_level, draw_power
-from pylops_dadcf.training.scenes import Rng, Shape, draw_scene, log_uniform, smooth_field
+from pylops_dadcf.training.scenes import draw_scene
 
 # Each function below takes or gives "shots": the scene without noise, and then two noisy shots.
 

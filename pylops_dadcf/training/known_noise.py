@@ -6,7 +6,7 @@ import numpy as np
 from scipy import fft, ndimage
 
 from pylops_dadcf._checks import Array
-from pylops_dadcf.training.scenes import Rng, Shape, log_uniform, smooth_field
+from pylops_dadcf.training.fields import Rng, Shape, log_uniform, smooth_field
 
 
 class Example(NamedTuple):
@@ -20,12 +20,12 @@ class Example(NamedTuple):
 
 
 def draw_power(rng: Rng, shape: Shape) -> Array:
-    """Draw a power spectrum: blurred, cut off, ramp-filtered, sharpened, or with stripes."""
+    """Draw a power spectrum: blurred, cut off, ramp-filtered, sharpened, humming or striped."""
     frequencies = np.ix_(*(np.abs(fft.fftfreq(side)) for side in shape))
     radius = np.sqrt(sum(each**2 for each in frequencies))
     widths = log_uniform(rng, 0.35, 2) * np.exp(rng.normal(0, rng.choice([0, 0.7]), len(shape)))
     blur = np.exp(-sum((2 * np.pi * w * f) ** 2 for w, f in zip(widths, frequencies, strict=True)))
-    power, kind = np.ones(shape), rng.choice(5, p=[0.4, 0.15, 0.12, 0.1, 0.23])
+    power, kind = np.ones(shape), rng.choice(6, p=[0.38, 0.14, 0.11, 0.09, 0.08, 0.2])
     if kind == 0:
         power = blur / blur.mean() + log_uniform(rng, 0.003, 3)
     elif kind == 1:
@@ -36,6 +36,10 @@ def draw_power(rng: Rng, shape: Shape) -> Array:
         power = (radius + 0.01) * blur ** rng.uniform(0, 0.5)
     elif kind == 3:
         power = (radius + 0.03) ** rng.uniform(0.5, 3) * blur
+    elif kind == 4:
+        offsets = (each - rng.uniform(0.02, 0.45) for each in frequencies)
+        peak = np.exp(-sum(each**2 for each in offsets) / log_uniform(rng, 0.015, 0.04) ** 2)
+        power = power + log_uniform(rng, 0.2, 6) * peak / peak.mean()
     else:
         for along in rng.permutation(len(shape))[: rng.choice([1, 1, 2])]:
             power = power + shape[along] * log_uniform(rng, 0.03, 6) * (frequencies[along] == 0)

@@ -12,9 +12,9 @@ from pylops_dadcf._networks import noise
 from pylops_dadcf._networks.noise import BLOCK, KNOTS, PERIOD, TINY, UNIT, WIDTH
 from pylops_dadcf.bases import dct_matrix
 from pylops_dadcf.operators.taperedframe import sine_window
-from pylops_dadcf.training.gain_model import tensor
+from pylops_dadcf.torch.gain_model import tensor
+from pylops_dadcf.training.fields import Rng
 from pylops_dadcf.training.instruments import record
-from pylops_dadcf.training.scenes import Rng
 
 
 def _perceptron(inputs: int, width: int, outputs: int) -> nn.Sequential:

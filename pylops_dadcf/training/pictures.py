@@ -7,7 +7,7 @@ from PIL import Image
 
 from pylops_dadcf._checks import Array
 
-#: scikit-image's pictures, with how often each is drawn. All are CC0 or in the public domain.
+#: scikit-image's pictures, with how often each is drawn. All are CC0, or free of copyright.
 SCIKIT_IMAGE = {
     "chelsea": 3.0,
     "coffee": 4.0,
@@ -15,6 +15,7 @@ SCIKIT_IMAGE = {
     "grass": 1.5,
     "gravel": 1.5,
     "hubble_deep_field": 0.7,
+    "immunohistochemistry": 0.8,
     "retina": 0.5,
     "text": 0.5,
     "cell": 0.2,

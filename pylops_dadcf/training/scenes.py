@@ -9,62 +9,27 @@ from PIL import Image, ImageDraw, ImageFont
 from scipy import fft, ndimage
 
 from pylops_dadcf._checks import Array
+from pylops_dadcf.training.fields import (
+    Rng,
+    Shape,
+    fractal_field,
+    leaves,
+    log_uniform,
+    smooth_field,
+)
 from pylops_dadcf.training.pictures import picture, resized
+from pylops_dadcf.training.textures import outdoors
 
-Rng = np.random.Generator
-Shape = tuple[int, ...]
 #: The size of simulated images and volumes, from which crops are cut.
 SIZES = {2: (224, 224), 3: (56, 56, 56)}
 #: How many scenes of a kind are simulated. Crops, flips and changes of contrast vary them.
 STOCK = {2: 240, 3: 80}
 
 
-def log_uniform(rng: Rng, low: float, high: float) -> float:
-    """Draw a number whose logarithm is uniform."""
-    return float(np.exp(rng.uniform(np.log(low), np.log(high))))
-
-
-def smooth_field(rng: Rng, shape: Shape, width: float) -> Array:
-    """Draw a Gaussian random field of variance 1 that is smooth over `width` samples."""
-    step = max(1, int(width / 2))
-    coarse = rng.standard_normal([side // step + 8 for side in shape])
-    field = ndimage.gaussian_filter(coarse, width / step, mode="wrap")
-    field /= field.std()
-    for axis, side in enumerate(shape):
-        where, share = np.divmod(np.arange(side) / step, 1)
-        where, share = where.astype(int), share.reshape(-1, *[1] * (len(shape) - 1 - axis))
-        field = field.take(where, axis) * (1 - share) + field.take(where + 1, axis) * share
-    return field
-
-
-def fractal_field(rng: Rng, shape: Shape, slope: float) -> Array:
-    """Draw a Gaussian random field of variance 1 whose amplitudes fall as a power of frequency."""
-    frequencies = [*map(fft.fftfreq, shape[:-1]), fft.rfftfreq(shape[-1])]
-    radius = np.sqrt(sum(each**2 for each in np.ix_(*frequencies))) + 1 / max(shape)
-    field = fft.irfftn(fft.rfftn(rng.standard_normal(shape)) / radius**slope, shape)
-    return (field - field.mean()) / field.std()
-
-
-def _leaves(rng: Rng, shape: Shape, count: int, smallest: float) -> Array:
-    """Label overlapping discs, polygons and strokes whose sizes follow a power law."""
-    labels = Image.new("I", list(shape[::-1]))
-    draw, turn = ImageDraw.Draw(labels), rng.uniform(0, np.pi) * rng.integers(2)
-    radii = np.minimum(smallest / rng.random(count) ** rng.uniform(0.5, 0.8), max(shape) / 2)
-    kinds, disorder = rng.choice(3, count, p=rng.dirichlet([1, 1, 0.5])), log_uniform(rng, 0.01, 3)
-    for label, (radius, kind) in enumerate(zip(radii, kinds, strict=True), 1):
-        angles = [np.arange(24) / 24, np.sort(rng.random(5)), np.arange(4) / 4 + 1 / 8][kind]
-        long = log_uniform(rng, 1, 12 if kind == 2 else 2)
-        outline = np.cos(2 * np.pi * angles) * long + 1j * np.sin(2 * np.pi * angles) / long**0.5
-        outline = outline * radius * np.exp(1j * (turn + rng.normal(0, disorder)))
-        outline += complex(*rng.uniform(0, shape[::-1]))
-        draw.polygon(list(zip(outline.real, outline.imag, strict=True)), fill=label)
-    return np.asarray(labels)
-
-
 def dead_leaves(rng: Rng, shape: Shape) -> Array:
     """Overlapping shapes, each with a colour, a shading and a texture from a picture."""
     fine, count = (2 * shape[0], 2 * shape[1]), int(log_uniform(rng, 150, 2500))
-    labels = _leaves(rng, fine, count, log_uniform(rng, 3, 12))
+    labels = leaves(rng, fine, count, log_uniform(rng, 3, 12))
     palette = picture(rng, colour=True).reshape(3, -1)
     colours = palette[:, rng.integers(palette.shape[1], size=count + 1)]
     colours = (colours + colours.mean(axis=0)) / 2 + rng.normal(0, 0.03, colours.shape)
@@ -88,7 +53,7 @@ def dead_leaves(rng: Rng, shape: Shape) -> Array:
 def pieces(rng: Rng, shape: Shape) -> Array:
     """Piecewise-constant objects, with sharp or soft edges."""
     count = int(log_uniform(rng, 8, 150))
-    labels = _leaves(rng, shape, count, log_uniform(rng, 4, 20))
+    labels = leaves(rng, shape, count, log_uniform(rng, 4, 20))
     values = rng.random(count + 1) * (np.arange(count + 1) >= rng.integers(2))
     return ndimage.gaussian_filter(values[labels], rng.choice([0, 0.5, 1.2]))[None]
 
@@ -202,16 +167,17 @@ Kind = Callable[[Rng, Shape], Array]
 #: How often each kind of scene is drawn, in images and in volumes. None stands for the pictures.
 MIXES: dict[int, dict[Kind | None, float]] = {
     2: {
-        None: 0.42,
-        dead_leaves: 0.3,
-        layers: 0.13,
+        None: 0.38,
+        dead_leaves: 0.24,
+        outdoors: 0.07,
+        layers: 0.16,
         tissue: 0.07,
         points: 0.02,
         pieces: 0.025,
         text: 0.015,
         ground: 0.02,
     },
-    3: {layers: 0.36, tissue: 0.3, film: 0.28, points: 0.03, ground: 0.03},
+    3: {layers: 0.48, tissue: 0.25, film: 0.23, points: 0.02, ground: 0.02},
 }
 
 
@@ -231,13 +197,15 @@ def _cropped(rng: Rng, scene: Array, shape: Shape) -> Array:
     return scene[:, *(slice(at, at + side) for at, side in zip(starts, shape, strict=True))]
 
 
-def draw_scene(rng: Rng, shape: Shape, colour: bool = False, clean: bool = False) -> Array:
-    """Draw a crop of any kind of scene: of three channels if `colour`, and otherwise of one.
+def draw_scene(
+    rng: Rng, shape: Shape, colour: bool = False, clean: bool = False, kind: Kind | None = None
+) -> Array:
+    """Draw a crop of a `kind` of scene, or of any: of three channels if `colour`, or else of one.
 
     With `clean`, pictures are so much shrunk that their own grain is gone.
     """
     mix = MIXES[len(shape)]
-    kind = list(mix)[rng.choice(len(mix), p=list(mix.values()))]
+    kind = kind or list(mix)[rng.choice(len(mix), p=list(mix.values()))]
     if kind is None:
         scene = _cropped(rng, picture(rng, clean, colour), shape).clip(0)
         scene = scene ** log_uniform(rng, 0.6, 1.5) * rng.uniform(0.9, 1.3)

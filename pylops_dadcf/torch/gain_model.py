@@ -27,11 +27,19 @@ def tensor(values: Any) -> Tensor:
     return torch.from_numpy(np.array(values, np.float32))
 
 
+class _Constants(nn.Module):
+    """A module whose fixed tensors follow its device and precision, and are not saved."""
+
+    def fix(self, **constants: Tensor | None) -> None:
+        for name, value in constants.items():
+            self.register_buffer(name, value, persistent=False)
+
+
 def _mirrored(images: Tensor, stage: Stage) -> Tensor:
     for axis in range(1, images.ndim):
         length = images.shape[axis]
         before, after = architecture.margins(stage, length)
-        both = torch.arange(-before, length + after) % (2 * length)
+        both = torch.arange(-before, length + after, device=images.device) % (2 * length)
         images = images.index_select(axis, torch.minimum(both, 2 * length - 1 - both))
     return images
 
@@ -59,20 +67,23 @@ def _overlap_add(blocks: Tensor) -> Tensor:
     return blocks.permute(axes, *order).reshape(-1, *sides)
 
 
-class _Transform(nn.Module):
+class _Transform(_Constants):
     """A frame's transform of tapered blocks (sample, block) into (coefficient, block)."""
+
+    trees: Tensor
+    mixing: Tensor
+    matrix: Tensor | None
 
     def __init__(self, design: Design, stage: Stage) -> None:
         super().__init__()
         trees, mixing = block_trees(design.frame(stage), (stage.block,) * design.axes)
         self.side, self.area = stage.block, stage.block**design.axes
-        self.trees = [[tensor(matrix) for matrix in tree] for tree in trees]
-        self.mixing = tensor(mixing).reshape(len(trees), len(trees), self.area, 1)
-        self.matrix: Tensor | None = None
+        planes = tensor(mixing).reshape(len(trees), len(trees), self.area, 1)
+        self.fix(trees=tensor(trees), mixing=planes, matrix=None)
         if self.area <= _DENSE:
             self.matrix = self.forward(torch.eye(self.area))
 
-    def _separable(self, matrices: Sequence[Tensor], x: Tensor) -> Tensor:
+    def _separable(self, matrices: Tensor, x: Tensor) -> Tensor:
         for axis, matrix in enumerate(matrices):
             count = self.side**axis
             x = torch.bmm(matrix.expand(count, -1, -1), x.reshape(count, self.side, -1))
@@ -90,7 +101,7 @@ class _Transform(nn.Module):
             return self.matrix.T @ coefficients
         planes = coefficients.reshape(len(self.trees), self.area, -1)
         total: Any = sum(
-            self._separable([matrix.T for matrix in tree], (self.mixing[:, k] * planes).sum(0))
+            self._separable(tree.mT, (self.mixing[:, k] * planes).sum(0))
             for k, tree in enumerate(self.trees)
         )
         return total
@@ -119,15 +130,19 @@ class _Layer(nn.Module):
         return hidden + self.outer(torch.relu(self.inner(seen)))
 
 
-class _StageModel(nn.Module):
+class _StageModel(_Constants):
+    taper: Tensor
+    average: Tensor
+    window: Tensor
+
     def __init__(self, design: Design, stage: Stage, first: bool) -> None:
         super().__init__()
         self.design, self.stage = design, stage
         groups, inputs, gains = design.groups(stage), 2 + design.guided, 1 if first else 2
         self.transform = _Transform(design, stage)
-        self.taper = tensor(architecture.taper(stage, design.axes)).reshape(-1, 1)
-        self.average = (self.taper**2 / (self.taper**2).sum()).T
-        self.window = tensor(sine_window((stage.block,) * design.axes)).reshape(-1, 1)
+        taper = tensor(architecture.taper(stage, design.axes)).reshape(-1, 1)
+        window = tensor(sine_window((stage.block,) * design.axes)).reshape(-1, 1)
+        self.fix(taper=taper, average=(taper**2 / (taper**2).sum()).T, window=window)
         self.encoder = nn.Linear(inputs * groups, stage.width)
         self.colour = nn.Parameter(torch.zeros(stage.width, groups))
         self.layers = nn.ModuleList(_Layer(stage.width, design.axes) for _ in range(stage.layers))
@@ -164,7 +179,9 @@ class _StageModel(nn.Module):
         chosen = None
         if stage.grids < 8:
             marks = architecture.chosen_blocks(stage, tuple(counts))
-            chosen = torch.from_numpy(np.flatnonzero(np.tile(marks.ravel(), batch)))
+            chosen = torch.from_numpy(np.flatnonzero(np.tile(marks.ravel(), batch))).to(
+                noisy.device
+            )
 
         def blocks(each: Tensor) -> Tensor:
             cut = _cut(_mirrored(each, stage), step).reshape(area, -1)
@@ -233,13 +250,13 @@ class GainModel(nn.Module):
 
     def whitening(self, powers: Sequence[Array | None]) -> list[tuple[Tensor, Tensor]]:
         """Return what each stage must know of the power spectra of a batch."""
-        stages = []
+        stages, own = [], next(self.parameters())
         for stage in self.design.stages:
             precisions, spectra = zip(
                 *(architecture.whitening(self.design, stage, power) for power in powers),
                 strict=True,
             )
-            stages.append((tensor(precisions).flatten(1), tensor(spectra)))
+            stages.append((tensor(precisions).flatten(1).to(own), tensor(spectra).to(own)))
         return stages
 
     def forward(
