@@ -4,7 +4,8 @@ It reads the log energies of the tapered DADCF on a lattice of blocks, less thei
 picture. A perceptron turns each block into a hidden vector. Each round then averages those over
 near blocks, far blocks, all blocks and blocks of like brightness, weighted by a fitted calmness,
 and updates them with another perceptron. A block's log variance is read from its vector, and the
-log power spectrum from the calm blocks together.
+log power spectrum from the calm blocks together. So is the doubt: the probability that what was
+kept as texture is noise.
 """
 
 from collections.abc import Mapping
@@ -34,6 +35,8 @@ KNOTS = (0, 1, 2, 3, 4, 6, 8, 10, 12, 14, 16, 18, 21, 24, 28, 32)
 NEAR, FAR, CLASSES = 0.9, 3.0, 8
 #: Log energies are cut to this, either way, and divided by `UNIT`.
 RANGE, UNIT = 14.0, 3.0
+#: The doubt is the probability that the noise has this many times the variance that was found.
+MISSED = 3.0
 #: Keeps averages over no calm block finite.
 TINY = 1e-12
 #: The rows of blocks whose features are computed at once, in the cache.
@@ -136,8 +139,10 @@ def interpolation(frequencies: Array | None = None) -> Array:
     return np.array([np.interp(places, KNOTS, row) for row in np.eye(len(KNOTS))], "f4").T
 
 
-def forward(read: Features, weights: Mapping[str, Array] | None = None) -> tuple[Array, Array]:
-    """Return each block's log variance, and the power on the FFT's grid, with a mean of 1."""
+def forward(
+    read: Features, weights: Mapping[str, Array] | None = None
+) -> tuple[Array, Array, float]:
+    """Return each block's log variance, the power on the FFT's grid (of mean 1), and the doubt."""
     fitted = load("noise") if weights is None else weights
     lattice, usable = read.usable.shape, read.usable.reshape(-1, 1)
     energies, classes = (each.reshape(usable.size, -1) for each in read[:2])
@@ -177,4 +182,5 @@ def forward(read: Features, weights: Mapping[str, Array] | None = None) -> tuple
     knots = perceptron("spectrum", summary)
     logs = UNIT * interpolation() @ knots.reshape(len(KNOTS), -1) @ interpolation().T
     power = np.exp((logs - logs.max()).astype(float))
-    return read.reference + UNIT * level.reshape(lattice).astype(float), power / power.mean()
+    doubt = float(special.expit(perceptron("doubt", summary)).item())
+    return read.reference + UNIT * level.reshape(lattice).astype(float), power / power.mean(), doubt

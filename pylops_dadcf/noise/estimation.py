@@ -47,6 +47,7 @@ class _Reading(NamedTuple):
     usable: Array
     #: On the FFT's grid of the picture's axes, with a mean of 1.
     power: Array
+    doubt: float
 
 
 def _filled(blocks: Array, valid: Array | None) -> tuple[Array, Array]:
@@ -72,23 +73,24 @@ def _without_notch(power: Array) -> Array:
     return power
 
 
-def _slices(blocks: Array, usable: Array) -> tuple[Array, Array, Array]:
-    """Return the log variances of (pair, down, across, row, column), where they hold, and power."""
+def _slices(blocks: Array, usable: Array) -> tuple[Array, Array, Array, float]:
+    """Read (pair, down, across, row, column): log variances, where they hold, power and doubt."""
     features = [network.features(*pair) for pair in zip(blocks, usable, strict=True)]
-    logs, powers = zip(*map(network.forward, features), strict=True)
+    logs, powers, doubts = zip(*map(network.forward, features), strict=True)
     usable = np.array([each.usable for each in features])
     weights = usable.sum(axis=(1, 2)) + 1e-9
     power = np.exp(np.average(np.log(np.maximum(powers, 1e-30)), 0, weights))
     filled = _without_notch(power / power.mean())
-    return np.array(logs) + math.log(filled.mean()), usable, filled / filled.mean()
+    doubt = float(np.average(doubts, 0, weights))
+    return np.array(logs) + math.log(filled.mean()), usable, filled / filled.mean(), doubt
 
 
 def _read(lattice: Lattice, blocks: Array, shares: Array, wanted: Array | bool = True) -> _Reading:
     fullest = (shares >= 0.9 * np.quantile(shares[shares > 0], 0.8)) if shares.any() else shares > 0
-    logs, usable, power = _slices(blocks[0], fullest & wanted)
+    logs, usable, power, doubt = _slices(blocks[0], fullest & wanted)
     if lattice.across is not None:
         # The difference of adjacent slices holds the noise that they do not share, and less signal.
-        change, both, _ = _slices((blocks[-1] - blocks[0]) / math.sqrt(2), usable)
+        change, both, *_ = _slices((blocks[-1] - blocks[0]) / math.sqrt(2), usable)
         unshared = min(math.exp(np.median((change - logs)[both])), 1.0) if both.any() else 1.0
         along = np.ones(PERIOD)
         if _spread(power) > _TOLERANCE:  # Noise that is smooth within a slice may be so across.
@@ -98,7 +100,7 @@ def _read(lattice: Lattice, blocks: Array, shares: Array, wanted: Array | bool =
             logs = np.where(both & (unshared < 1), change, logs)
         power = np.moveaxis(np.multiply.outer(along / along.mean(), power), 0, lattice.across)
     logs -= np.log(np.where(usable, shares, 1))
-    return _Reading(logs, network.block_means(blocks[0]), usable, power)
+    return _Reading(logs, network.block_means(blocks[0]), usable, power, doubt)
 
 
 def _smoothed(values: Array, weights: Array, width: float) -> Array:
@@ -114,7 +116,7 @@ def _signal_dependence(reading: _Reading) -> tuple[float, float, float]:
     Contrasts between nearby blocks count most, since a level that depends on the place cancels in
     them.
     """
-    logs, means, usable, _ = reading
+    logs, means, usable, *_ = reading
     signal, (low, high) = float(np.mean(means[usable])), np.quantile(means[usable], [0.005, 0.995])
     if high <= low:
         return signal, 0.0, 1.0
@@ -147,7 +149,7 @@ def _channel(reading: _Reading, likelihood: str | None, dark: float = 0.0) -> tu
 
     `dark` is the value at which counts start.
     """
-    logs, means, usable, power = reading
+    logs, means, usable, power, _ = reading
     signal, slope, least = float(np.mean(means[usable])), 0.0, 1.0
     if likelihood == "poisson":
         slope, least = 1 / (signal - dark), 0.02  # The simulator's floor.
@@ -296,6 +298,7 @@ def fit_model(
         Evidence(
             tuple((np.empty(0),) * 2 if each is None else _binned(each.reading) for each in found),
             tuple(variance * power[subbands] for variance, power in components),
+            max((each.reading.doubt for each in noisy.values()), default=0.0),
         ),
         Level(shape, lattice.centres(), values) if levels.any() else None,
     )

@@ -122,6 +122,8 @@ class Evidence(NamedTuple):
     variances: tuple[tuple[Array, Array], ...]
     #: For each component, the power that was found in each subband of a block.
     powers: tuple[Array, ...]
+    #: The probability that what was kept as texture is noise.
+    doubt: float = 0.0
 
 
 @dataclass(frozen=True, repr=False)

@@ -14,8 +14,23 @@ from pylops_dadcf._checks import Array
 from pylops_dadcf.training.fields import Rng, Shape, log_uniform, smooth_field
 from pylops_dadcf.training.known_noise import coloured, draw_level, draw_power
 from pylops_dadcf.training.scenes import draw_scene
+from pylops_dadcf.training.textures import outdoors
+
+#: The share of scenes that are fur, foliage or gravel, which look most like noise.
+_TEXTURED = 0.25
 
 # Each function below takes or gives "shots": the scene without noise, and then two noisy shots.
+
+
+def _hum(rng: Rng, shape: Shape) -> Array:
+    """Return a tone for each shot: a plane wave, or one along lines that each have their phase."""
+    along, places = int(rng.integers(2)), np.indices(shape)
+    turns = rng.uniform(0.03, 0.45) * places[along]
+    if rng.random() < 0.5:
+        turns = turns + rng.uniform(-0.45, 0.45) * places[1 - along] + rng.random((2, 1, 1))
+    else:
+        turns = turns + np.expand_dims(rng.random((2, shape[1 - along])), 1 + along)
+    return np.cos(2 * np.pi * turns)
 
 
 def _sensor(rng: Rng, scene: Array, sigma: float) -> Array:
@@ -45,6 +60,8 @@ def _sensor(rng: Rng, scene: Array, sigma: float) -> Array:
     if rng.random() < 0.06:
         lines = (2, *np.where(rng.permutation(2), scene.shape, 1))
         noise = noise + sigma * log_uniform(rng, 0.15, 2) * rng.standard_normal(lines)
+    if rng.random() < 0.04:
+        noise = noise + sigma * log_uniform(rng, 0.5, 3) * _hum(rng, scene.shape)
     if rng.random() < 0.22:
         noise = noise * draw_level(rng, scene.shape)
     return np.concatenate([scene[None], scene + noise])
@@ -97,7 +114,8 @@ def _jpeg(rng: Rng, shots: Array, least: int) -> Array:
 
 def _camera(rng: Rng, shape: Shape) -> Array:
     """A colour mosaic's photons, interpolated, smoothed, sharpened and saved; then one channel."""
-    scene = draw_scene(rng, shape, colour=True, clean=True).clip(0, 1)
+    kind = outdoors if rng.random() < _TEXTURED / 2 else None
+    scene = draw_scene(rng, shape, colour=True, clean=True, kind=kind).clip(0, 1)
     light = ndimage.gaussian_filter(scene, (0, *[log_uniform(rng, 0.4, 2)] * 2)) ** 2.2
     light = (light + 0.003) * log_uniform(rng, 0.2, 1)
     gain = log_uniform(rng, 1e-4, 2e-2) * np.array([2, 1, 2])[:, None, None]
@@ -133,10 +151,13 @@ def record(rng: Rng, shape: Shape) -> Array:
     """Draw a scene and an instrument, and return the scene and two shots of it."""
     if rng.random() < 0.14:
         return _camera(rng, shape)
+    textured = rng.random() < _TEXTURED
     sigma = log_uniform(rng, *((0.015, 0.25) if rng.random() < 0.7 else (0.001, 1)))
-    silent, filtered = rng.random() < 0.08, rng.random() < 0.22
+    sigma = log_uniform(rng, 0.002, 0.1) if textured else sigma
+    silent, filtered = rng.random() < 0.08, rng.random() < 0.22 and not textured
     # A scene's own grain would count as noise, where the instrument adds less than that.
-    scene = draw_scene(rng, shape, clean=silent or sigma < 0.012)[0].astype(float)
+    clean, kind = silent or sigma < 0.012, outdoors if textured else None
+    scene = draw_scene(rng, shape, clean=clean, kind=kind)[0].astype(float)
     sigma *= log_uniform(rng, 0.1, 1) if filtered else 1
     if filtered:
         scene = _filtered(rng, scene)

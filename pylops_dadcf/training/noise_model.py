@@ -16,6 +16,9 @@ from pylops_dadcf.torch.gain_model import tensor
 from pylops_dadcf.training.fields import Rng
 from pylops_dadcf.training.instruments import record
 
+#: The extra weight of an error by which the filtered picture is worse than the noisy one.
+_HARM = 2.0
+
 
 def _perceptron(inputs: int, width: int, outputs: int) -> nn.Sequential:
     return nn.Sequential(nn.Linear(inputs, width), nn.ReLU(), nn.Linear(width, outputs))
@@ -33,11 +36,12 @@ class NoiseNetwork(nn.Module):
         )
         self.level = nn.Linear(WIDTH, 3)
         self.spectrum = _perceptron(WIDTH + BLOCK**2, 3 * WIDTH, len(KNOTS) ** 2)
+        self.doubt = _perceptron(WIDTH + BLOCK**2, WIDTH // 2, 1)
         for last in self.spectrum[2].parameters():
             last.data *= 0.1
 
-    def forward(self, energies: Tensor, classes: Tensor, usable: Tensor) -> tuple[Tensor, Tensor]:
-        """Return the log variances, less the reference, and the powers of a batch."""
+    def forward(self, energies: Tensor, classes: Tensor, usable: Tensor) -> tuple[Tensor, ...]:
+        """Return a batch's log variances, less the reference, its powers and its doubts' logits."""
         batch, *lattice = usable.shape
         energies, classes = energies.flatten(1, 2), classes.flatten(1, 2)
         usable = usable.reshape(batch, -1, 1)
@@ -62,11 +66,12 @@ class NoiseNetwork(nn.Module):
         calm = (torch.sigmoid(logits) ** 2 * usable).mT
         calm = calm / (calm.sum(2, keepdim=True) + TINY)
         shapes = energies[..., : BLOCK**2] - level
-        knots = self.spectrum(torch.cat([calm[:, :1] @ hidden, calm[:, 1:] @ shapes], 2))
+        summary = torch.cat([calm[:, :1] @ hidden, calm[:, 1:] @ shapes], 2)
+        knots = self.spectrum(summary)
         spread = tensor(noise.interpolation())
         logs = UNIT * spread @ knots.reshape(batch, len(KNOTS), -1) @ spread.T
         power = PERIOD**2 * torch.softmax(logs.flatten(1), 1).reshape(logs.shape)
-        return UNIT * level.reshape(batch, *lattice), power
+        return UNIT * level.reshape(batch, *lattice), power, self.doubt(summary.detach()).ravel()
 
 
 @cache
@@ -126,9 +131,12 @@ def loss(network: NoiseNetwork, batch: list[Tensor]) -> Tensor:
     Both are the logarithm of each example's value, so that no hopeless example outweighs the rest.
     The first punishes too low a variance the more, and the second too high a one. Subbands
     do not resolve single knots, so a penalty on roughness keeps those from straying.
+
+    Noise that is left in can be removed later, but texture that is taken out is lost. So harm counts
+    for more, and the network keeps what it cannot place. Its doubt learns when that was noise.
     """
     energies, classes, usable, scene, error, fine, floor = batch
-    logs, power = network(energies, classes, usable)
+    logs, power, doubt = network(energies, classes, usable)
     level, share = logs.clamp(-30, 30).exp(), usable / usable.sum((1, 2), keepdim=True)
     variance = level[..., None, None] * _subbands(power, BLOCK)[:, None, None]
     floor = floor[:, None, None] + 1e-12
@@ -145,6 +153,13 @@ def loss(network: NoiseNetwork, batch: list[Tensor]) -> Tensor:
     # A denoiser does not know the scene's energies, so it loses more than an oracle would.
     gain = scene / (scene + 2 * variance + 1e-20)
     risk = (((1 - gain) ** 2 * scene + gain**2 * 2 * error).mean((3, 4)) * share).sum((1, 2))
+    noisy, found = ((each.mean((3, 4)) * share).sum((1, 2)) for each in (error, variance))
+    risk, untouched = (torch.log(each + 10 * floor.ravel()) for each in (risk, 2 * noisy))
+    missed = (noisy > noise.MISSED * found + floor.ravel()).float()
     return (
-        0.4 * likelihood + 0.5 * _roughness(power) + torch.log(risk + 10 * floor.ravel())
+        0.4 * likelihood
+        + 0.5 * _roughness(power)
+        + risk
+        + _HARM * (risk - untouched).relu()
+        + 0.1 * nn.functional.binary_cross_entropy_with_logits(doubt, missed, reduction="none")
     ).mean()
