@@ -16,16 +16,13 @@ class Layout(NamedTuple):
     channel_axis: int | None
 
     @classmethod
-    def of(cls, dims: tuple[int, ...], channel_axis: Any, signals: bool = False) -> "Layout":
-        """Check a shape and its channel axis. One spatial axis is enough for `signals`."""
+    def of(cls, dims: tuple[int, ...], channel_axis: Any) -> "Layout":
+        """Check a shape and its channel axis."""
         if 0 in dims:
             raise ValueError(f"the image is empty: its shape is {dims}")
-        if len(dims) < 2 - signals:
-            raise ValueError(
-                f"the image must have at least {'one axis' if signals else 'two axes'}, "
-                f"got shape {dims}"
-            )
-        if channel_axis is not None and len(dims) == 2 - signals:
+        if not dims:
+            raise ValueError("the image must have at least one axis, got shape ()")
+        if channel_axis is not None and len(dims) == 1:
             raise ValueError(f"the image has shape {dims}: omit channel_axis")
         axis = (
             None if channel_axis is None else _checks.axis("channel_axis", channel_axis, len(dims))

@@ -1,6 +1,5 @@
 """Conjugate gradients, and the Fourier preconditioner of operators that are nearly blurs."""
 
-import math
 from collections.abc import Callable
 
 import numpy as np
@@ -10,6 +9,9 @@ from pylops_dadcf._checks import Array
 from pylops_dadcf._inverse.vectors import inner, norm
 
 Linear = Callable[[Array], Array]
+#: A Gram operator is nearly a blur if its spectrum's imaginary part is under this share of the real
+#: one, and its lowest frequencies have this share of the strongest.
+_STEADY, _BLIND = 0.115, 2e-3
 
 
 def conjugate_gradient(
@@ -53,17 +55,25 @@ def filtered(image: Array, gains: Array) -> Array:
     return fft.irfftn(spectrum, image.shape[1:], overwrite_x=True)
 
 
-def probed_spectrum(gram: Linear, like: Array) -> Array | None:
-    """Return the spectrum of a Gram operator, if two probes show it to be nearly a blur.
+def frequencies(space: tuple[int, ...]) -> list[Array]:
+    """Return a real FFT's frequencies along each axis, in cycles per sample."""
+    return [*map(fft.fftfreq, space[:-1]), fft.rfftfreq(space[-1])]
 
-    Preconditioned steps stray into what the operator hardly sees. Priors clean that up in fine
-    detail, but not at low frequencies, so the operator must not be blind to those.
+
+def probed_spectrum(gram: Linear, like: Array) -> tuple[Array | None, float]:
+    """Return a Gram operator's typical eigenvalue last, and over that its spectrum, if it is a blur.
+
+    A blur's spectrum is real. Preconditioned steps stray into what the operator hardly sees, and
+    priors clean that up only in fine detail, so it must not be blind to low frequencies. The
+    constant image, which can be far stronger than the rest, is left aside.
     """
-    rng, space, answers = np.random.default_rng(0), like.shape[1:], []
-    for _ in range(2):
-        phases = fft.rfftn(rng.standard_normal(like.shape).astype(like.dtype), space)
-        phases = np.exp(1j * np.angle(phases))
-        answers.append(fft.rfftn(gram(fft.irfftn(phases, space)), space) / phases)
-    sizes = np.hypot(*np.abs(answers)) / math.sqrt(2)
-    steady = norm(answers[0] - answers[1]) < 0.16 * norm(answers[0] + answers[1])
-    return sizes if steady and sizes.flat[0] > 2e-3 * sizes.max() else None
+    space, origin = like.shape[1:], (slice(None), *[0] * (like.ndim - 1))
+    noise = np.random.default_rng(0).standard_normal(like.shape).astype(like.dtype)
+    phases = np.exp(1j * np.angle(fft.rfftn(noise, space)))
+    phases[origin] = 0
+    answer = fft.rfftn(gram(fft.irfftn(phases, space)), space) * phases.conj()
+    sizes, total = np.abs(answer), float(answer.real.sum())
+    usual = norm(sizes) * (norm(sizes) / total) if total > 0 else 1.0
+    sizes[origin] = low = sizes[(slice(None), *[slice(2)] * len(space))].max()
+    steady = norm(answer.imag) < _STEADY * norm(answer.real) and low > _BLIND * sizes.max()
+    return sizes / usual if steady else None, usual

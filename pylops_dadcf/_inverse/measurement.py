@@ -32,8 +32,8 @@ class Measurement(LinearOperator):
         self.source = Op = aslinearoperator(Op)
         self.complex_image = _checks.choice("domain", domain, ("real", "complex")) == "complex"
         dtype = _checks.float_type(y.dtype)
-        #: How many times Op has been applied forwards.
-        self.applications = int(not isinstance(Op, Operator))
+        #: How many times Op has been applied forwards, and its adjoint.
+        self.applications, self.adjoints = int(not isinstance(Op, Operator)), 0
         self._input = dtype  # Other operators may be compiled for their own precision alone.
         self._takes_complex = self._gives_complex = np.dtype(Op.dtype).kind == "c"
         if not isinstance(Op, Operator):
@@ -74,9 +74,13 @@ class Measurement(LinearOperator):
             return self._real(apply(real + 1j * imaginary))
         return self._real(apply(real) + 1j * apply(imaginary))
 
+    def _pull_back(self, y: Array) -> Array:
+        self.adjoints += 1
+        return self._map.rmatvec(y)
+
     def pulled_back(self, y: Array) -> Array:
         """Return the adjoint of Op itself, which is complex wherever the data are."""
-        y, apply = y.astype(self._input, copy=False), self._map.rmatvec
+        y, apply = y.astype(self._input, copy=False), self._pull_back
         if not self.complex:
             return apply(y).real
         y = y[: y.size // 2] + 1j * y[y.size // 2 :]

@@ -67,7 +67,11 @@ class Result:
         For :func:`restore`, each prior that was used, with its ``name``, its ``weight`` in the
         average, its ``strength`` (the noise in ``y`` that it assumed), and in a batch its ``item``.
     applications : int or None
-        For :func:`restore`, how many times ``Op`` was applied forwards.
+        For :func:`restore`, how many times ``Op`` was applied forwards. Its adjoint is applied
+        nearly as often, and a ``budget`` counts both.
+    noise : tuple
+        For :func:`restore`, what each problem's noise was taken to be, beyond what was given:
+        any of ``"spiky"``, ``"uneven"`` and ``"coloured"``.
 
     Notes
     -----
@@ -94,6 +98,7 @@ class Result:
     applications: int | None = None
     #: For each problem, the scale of its data's noise and the image's contrast, which `like` needs.
     scales: tuple[tuple[float, float], ...] = field(default=(), repr=False)
+    noise: tuple[tuple[str, ...], ...] = ()
 
     def __getitem__(self, index: int) -> Any:
         return (self.x.reshape(-1), self.niter, self.history)[index]

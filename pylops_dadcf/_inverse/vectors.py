@@ -29,7 +29,7 @@ def signs(size: int, dtype: Any, seed: int = 0) -> Array:
     return 1 - 2 * np.unpackbits(words.view(np.uint8), count=size).astype(dtype)
 
 
-def typical(values: Array, share: float = 0.99) -> float:
+def winsorised_rms(values: Array, share: float = 0.99) -> float:
     """Return the root mean square, with sizes capped at twice their quantile `share`."""
     sizes = np.abs(values.reshape(-1))
     if not sizes.size:
@@ -48,4 +48,9 @@ def contrast(image: Array, axes: Iterable[int]) -> float:
         if lag:
             before, middle = lines[: -2 * lag : step], lines[lag:-lag:step]
             parts.append((before - 2 * middle + lines[2 * lag :: step]).reshape(-1))
-    return typical(np.concatenate(parts), 0.97) / math.sqrt(6) if parts else 0.0
+    return winsorised_rms(np.concatenate(parts), 0.97) / math.sqrt(6) if parts else 0.0
+
+
+def detail(image: Array) -> float:
+    """Return the contrast of an image (channel, *space), or failing that its size."""
+    return contrast(image, range(1, image.ndim)) or winsorised_rms(image) or 1.0

@@ -25,7 +25,7 @@ class Batch:
     """An operator on images of `dims`, which acts on each index along `axis` by itself."""
 
     def __init__(self, Op: LinearOperator, dims: tuple[int, ...], axis: int, dtype: Any) -> None:
-        self._Op, self._dims, self._axis, count = Op, dims, axis, dims[axis]
+        self._Op, self._dims, self.axis, count = Op, dims, axis, dims[axis]
         self._requests: SimpleQueue[Any] = SimpleQueue()
         #: How many times Op has been applied forwards.
         self.applications = 0
@@ -77,11 +77,11 @@ class Batch:
             if adjoint:
                 whole[self.rows[item]] = vector
             else:
-                np.moveaxis(whole, self._axis, 0)[item].flat = vector
+                np.moveaxis(whole, self.axis, 0)[item].flat = vector
         result = self._Op.rmatvec(whole).reshape(self._dims) if adjoint else self._forward(whole)
         for item, _, _, answer in requests:
             answer.set_result(
-                result.take(item, self._axis).ravel() if adjoint else result[self.rows[item]]
+                result.take(item, self.axis).ravel() if adjoint else result[self.rows[item]]
             )
 
     def together(self, calls: Sequence[Callable[[], _Value]]) -> list[_Value]:

@@ -1,8 +1,8 @@
 """A picture with a known blur, as a problem: on a window for the choice, then on the whole."""
 
 import math
-from collections import deque
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -11,26 +11,18 @@ from scipy import ndimage
 from pylops_dadcf._checks import Array
 from pylops_dadcf._inverse.filling import centred, smooth_fill
 from pylops_dadcf._inverse.result import warn
-from pylops_dadcf._inverse.vectors import contrast, norm, typical
-from pylops_dadcf._solvers import diagnostics, holdout, solving
-from pylops_dadcf._solvers.candidates import default_candidates
-from pylops_dadcf._solvers.fidelity import Fidelity, Whitening
-from pylops_dadcf._solvers.models import Blur
-from pylops_dadcf._solvers.posing import detail, weighted
+from pylops_dadcf._inverse.vectors import contrast, norm
+from pylops_dadcf._solvers import diagnostics, holdout, hypotheses
+from pylops_dadcf._solvers.candidates import Method, Priors, flattened
+from pylops_dadcf._solvers.final import FinalRun
+from pylops_dadcf._solvers.hypotheses import Data
+from pylops_dadcf._solvers.models import Blur, Pixels
 from pylops_dadcf._solvers.problem import Choice, Problem
-from pylops_dadcf._solvers.runs import Context
-from pylops_dadcf._solvers.survey import coloured, variance_of
-from pylops_dadcf._solvers.validation import Validation
-from pylops_dadcf._solvers.weighting import Noise
+from pylops_dadcf._solvers.selection import select
 from pylops_dadcf._solvers.windows import best_window, window_lines
 from pylops_dadcf.noise import blanks, likelihoods
-from pylops_dadcf.noise.model import NoiseModel, Spectrum
-from pylops_dadcf.noise.white import white_noise
-from pylops_dadcf.priors.frames import Settings
+from pylops_dadcf.noise.model import NoiseModel
 
-#: Held-out patches have this side, so that neither a blur nor noise that neighbours share fills
-#: them.
-_PATCH = 3
 #: The least noise of a channel, over the noisiest one's.
 _CLEANEST = 0.05
 #: Fewer lines than this could join across opposite edges by chance.
@@ -40,15 +32,11 @@ _JOINED = 32
 class Plan(NamedTuple):
     """The choice, for an image that has been shifted by `means` and divided by `unit`."""
 
-    choice: Choice
     model: NoiseModel
     means: Array
     unit: float
-    #: Whether data that stand out alone are taken for hot pixels.
-    spiky: bool
-    #: The noise's spectrum, if it is coloured, and its standard deviation.
-    spectrum: Spectrum | None
-    sigma: float
+    #: None if the picture is better left as it is.
+    choice: Choice | None = None
 
 
 def _saturated(channel: Array, valid: Array, sigma: float, psf: Array) -> Array:
@@ -81,6 +69,13 @@ def wraps(image: Array, sound: Array, axis: int) -> bool:
     return bends[0].size >= _JOINED and norm(bends[2:4]) <= norm(bends[[0, 1, 4, 5]])
 
 
+def _sigmas(model: NoiseModel) -> tuple[float, Array]:
+    """Return the typical noise, and each channel's over that."""
+    sigmas = np.maximum(model.sigma, _CLEANEST * max(model.sigma) or 1.0)
+    typical = math.exp(np.log(sigmas).mean())
+    return min(typical, max(model.sigma)), (sigmas / typical).astype(np.float32)
+
+
 class Deconvolution(NamedTuple):
     """What a user has said of a blurred picture."""
 
@@ -88,11 +83,11 @@ class Deconvolution(NamedTuple):
     #: Whether turning the kernel over does more than shift it.
     lopsided: bool
     space: tuple[int, ...]
-    parts: int
     likelihood: str | None
-    told: bool
+    #: Whether the noise model is the user's word.
+    given: bool
     bounds: tuple[float, float]
-    settings: Settings
+    priors: Priors
     tick: Callable[[], object]
 
     def _sound(self, image: Array, valid: Array, model: NoiseModel) -> Array:
@@ -107,52 +102,30 @@ class Deconvolution(NamedTuple):
 
     def _problem(self, image: Array, sound: Array, plan: Plan, lines: Sequence[Array]) -> Problem:
         """Pose the problem of a picture that lies at `lines` in the whole."""
-        model, unit = plan.model, plan.unit
-        data = (np.where(sound, image - plan.means, 0) / unit).astype(np.float32)
-        sigmas = np.maximum(model.sigma, _CLEANEST * max(model.sigma) or unit)
-        sigma = math.exp(np.log(sigmas).mean())
-        variance = np.square(sigmas / sigma, dtype=np.float32).reshape(-1, *[1] * len(lines))
-        if (
-            self.told
-            or model.spectra[:1] == (plan.spectrum,)
-            or not any(map(Whitening.pays, model.spectra[:1]))
-        ):
-            variance = variance * variance_of(model, smooth_fill(image, sound), list(lines))
-        noise = Noise(
-            sound,
-            self.likelihood,
-            plan.sigma / unit,
-            self.told,
-            variance,
-            spiky=plan.spiky,
-        )
-        long = [k for k, side in enumerate(self.psf.shape, 1) if data.shape[k] > 2 * side + 8]
-        wrapped = [axis for axis in long if wraps(data, sound, axis)]
-        blur, bounds = Blur(image.shape, self.psf, data.dtype, wrapped), None
-        whiten = None if plan.spectrum is None else Whitening.of(plan.spectrum, data)
-        if np.isfinite(self.bounds).any():
-            low, high = (((each - plan.means) / unit).astype(np.float32) for each in self.bounds)
-            bounds = low, high
-        fidelity = Fidelity(blur, data, sound.astype(np.float32), whiten)
-        candidates = default_candidates(self.settings, self.space, self.parts)
-        context = Context(1.0, bounds, self.tick)
-        problem = weighted(Problem(fidelity, noise, candidates, blur.placed(data), context))
-        start = smooth_fill(blur.placed(data), blur.placed(sound & (problem.fidelity.weights > 0)))
-        return problem._replace(
-            start=start, context=problem.context._replace(contrast=detail(start[blur.window]))
-        )
+        values = (np.where(sound, image - plan.means, 0) / plan.unit).astype(np.float32)
+        channels = _sigmas(plan.model)[1].reshape(plan.means.shape) ** 2
+        variance = hypotheses.variance_of(plan.model, smooth_fill(image, sound), list(lines))
+        data = Data(values, sound, channels, hypotheses.in_range(variance))
+        if self.given or self.likelihood == "poisson":
+            data = Data(values, sound, channels * (variance.clip(1e-8) if self.given else data.unevenness))
+        long = [k for k, side in enumerate(self.psf.shape, 1) if values.shape[k] > 2 * side + 8]
+        blur = Blur(image.shape, self.psf, values.dtype, [k for k in long if wraps(values, sound, k)])
+        low, high = (((each - plan.means) / plan.unit).astype(np.float32) for each in self.bounds)
+        data = data._replace(suspects=hypotheses.suspects(blur, data, self.likelihood))
+        return Problem(blur, data, (low, high) if np.isfinite(self.bounds).any() else None, self.tick)
 
-    def _validated(self, problem: Problem, held_out: Array) -> tuple[Choice, float, bool]:
-        """Return the choice, plain interpolation's held-out error, and if the image ripples."""
-        blur, fidelity = problem.fidelity.model, problem.fidelity
-        assert isinstance(blur, Blur)
-        used = fidelity.weights > 0
-        start = smooth_fill(blur.placed(fidelity.data), blur.placed(used & ~held_out))
-        validation = Validation(problem._replace(start=start), held_out)
-        (choice, states), fidelity = validation.choose(), validation.problem.fidelity
-        plain = fidelity.whitened(fidelity.data - start[blur.window]) * np.sqrt(fidelity.weights)
-        rippled = any(diagnostics.rippled(state.image, blur.gram) for state in states or ())
-        return choice, typical(plain[used & held_out]), rippled
+    def _judged(self, problem: Problem, choice: Choice, error_of: Callable[..., float]) -> bool:
+        """Set the kernel beside its mirror image and no blur, and tell whether it may be used."""
+        assert isinstance(problem.model, Blur)
+        best, turned = choice.members[0], math.inf
+        if self.lopsided:
+            turned = error_of(problem._replace(model=problem.model.flipped()), best.method)
+        sharp = error_of(problem._replace(model=Pixels()), self.priors.frames())
+        if fault := diagnostics.wrong_blur(choice.error, sharp, turned):
+            warn(fault)
+        elif best.solver and diagnostics.rippled(best.solver.image, problem.model.gram):
+            warn(diagnostics.ripples("psf is too wide or of the wrong shape"))
+        return choice.error <= diagnostics.TOO_WIDE * sharp
 
     def plan(self, sample: Array, valid: Array, model: NoiseModel) -> Plan:
         """Choose the priors on the best window of a sample, and warn of a bad fit."""
@@ -160,50 +133,37 @@ class Deconvolution(NamedTuple):
         means, image = centred(sample, sound)
         axes = range(1, image.ndim)
         where = best_window(image.shape, lambda w: contrast(image[w], axes) * sound[w].mean() ** 2)
-        unit = norm(image[where]) / math.sqrt(image[where].size) or 1.0
+        plan = Plan(model, means, norm(image[where]) / math.sqrt(image[where].size))
+        if not plan.unit:
+            return plan
         lines = [each[part] for each, part in zip(window_lines(self.space), where[1:], strict=True)]
-        spectrum = coloured(model, image[where]) if sound[where].mean() > 0.9 else None
-        sigmas = np.maximum(model.sigma, _CLEANEST * max(model.sigma))
-        sigma = math.exp(np.log(sigmas).mean()) if sigmas.all() else 0.0
-        if spectrum is None and any(map(Whitening.pays, model.spectra[:1])):
-            sigma = min(sigma, max(map(white_noise, image[where], sound[where])))
-        plan = Plan(
-            Choice([], 1.0, 0.0), model, means, unit, self.likelihood is None, spectrum, sigma
-        )
         problem = self._problem(sample[where], sound[where], plan, lines)
-        plan = plan._replace(spiky=problem.noise.spiky)
-        held_out = holdout.patches(problem.fidelity.data, _PATCH)
-        if not solving.can_validate(problem, held_out):
-            return plan._replace(choice=solving.unvalidated(problem))
-        choice, plain, rippled = self._validated(problem, held_out)
-        turned = math.inf
-        if self.lopsided:
-            other = self._replace(psf=np.flip(self.psf))._problem(
-                sample[where], sound[where], plan, lines
-            )
-            best = max(choice.members, key=lambda member: member.weight).name
-            only = [each for each in other.candidates if each.name == best]
-            turned = self._validated(other._replace(candidates=only), held_out)[0].error
-        if fault := diagnostics.wrong_blur(choice, plain, turned, self.told):
-            warn(fault)
-        elif rippled:
-            warn(diagnostics.ripples("psf is too wide or of the wrong shape"))
-        return plan._replace(choice=choice)
+        data, sigma = problem.data, _sigmas(model)[0] / plan.unit
+        noises = hypotheses.given(data, sigma) if self.given else hypotheses.guessed(data, model, sigma)
+        # Neither a blur nor noise that neighbours share fills a patch.
+        choose = partial(select, held_out=holdout.held_out_of(problem, holdout.PATCH))
+        choice = choose(problem, noises, flattened(self.priors.families(self.space)))
+
+        def error_of(other: Problem, method: Method) -> float:
+            return choose(other, [choice.noise], [method], rounds=0).error
+
+        if not self._judged(problem, choice, error_of):
+            return plan
+        # Outside the window there may be hot pixels, against which it holds no evidence.
+        noise = choice.noise._replace(spiky=choice.noise.spiky or not data.suspects.any())
+        return plan._replace(choice=choice.afresh()._replace(noise=noise))
 
     def sharpened(self, image: Array, valid: Array, plan: Plan, origin: Sequence[int]) -> Array:
         """Deblur an image or a chunk. Pixels that hold no measurement stay as they are."""
         sound = self._sound(image, valid, plan.model)
-        if not sound.any():
-            return image.copy()
+        if not (plan.choice and sound.any()):
+            return np.where(sound, image.clip(*self.bounds), image)
         lines = [
             start + np.arange(side) for start, side in zip(origin, image.shape[1:], strict=True)
         ]
-        (last,) = deque(
-            solving.iterate(self._problem(image, sound, plan, lines), plan.choice, None), 1
-        )
-        blur, fidelity = last.problem.fidelity.model, last.problem.fidelity
-        assert isinstance(blur, Blur)
-        if self.likelihood != "robust" and fidelity.valid is not None:
-            sound = fidelity.valid
-        sharp = plan.means + plan.unit * last.image()[blur.window].astype(image.dtype)
-        return np.where(sound, sharp.clip(*self.bounds), image)
+        problem = self._problem(image, sound, plan, lines)
+        assert isinstance(problem.model, Blur)
+        run = FinalRun(problem, plan.choice)
+        sharp = plan.means + plan.unit * run.result()[problem.model.window].astype(image.dtype)
+        measured = sound if self.likelihood == "robust" else run.fidelity.used
+        return np.where(measured, sharp.clip(*self.bounds), image)

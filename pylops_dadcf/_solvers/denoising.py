@@ -14,8 +14,6 @@ from pylops_dadcf.noise.model import Channel, Level, NoiseModel
 from pylops_dadcf.priors import phase
 from pylops_dadcf.priors.frames import FrameShrinkage
 
-#: Under likelihood="robust", samples this many deviations from their prediction are outliers.
-_DEVIATIONS = 3.5
 #: The multiples of the noise at which outliers are filled in, one after the other.
 _REFILLS = 4.0, 2.8, 2.0, 1.4, 1.0
 
@@ -42,13 +40,13 @@ def without_outliers(prior: FrameShrinkage, values: Array, sigma: Array | float)
         prior._replace(kind="quick", parts=1),
         smooth_fill(values[None], ~traces[None])[0],
     )
-    median, suspect = outliers.suspects(filled, sigma, _DEVIATIONS)
+    median, suspect = outliers.suspects(filled, sigma)
     filled = np.where(suspect, median, filled)
     for multiple in _REFILLS if (suspect | traces).any() else ():
         prediction = quick(filled[None], multiple * typical)[0]
         error = np.where(suspect | traces, 0, np.abs(filled - prediction))
         usual = np.maximum(sigma, 1.5 * ndimage.uniform_filter(error, 5))
-        suspect &= np.abs(values - prediction) > _DEVIATIONS * usual
+        suspect &= np.abs(values - prediction) > outliers.STRAY * usual
         filled = np.where(suspect | traces, prediction, values)
     return filled
 

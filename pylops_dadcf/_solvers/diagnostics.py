@@ -8,53 +8,98 @@ from scipy import fft, ndimage
 from pylops_dadcf._checks import Array
 from pylops_dadcf._inverse.layout import Layout
 from pylops_dadcf._inverse.measurement import Measurement
-from pylops_dadcf._inverse.vectors import norm, typical
+from pylops_dadcf._inverse.vectors import norm, winsorised_rms
+from pylops_dadcf._solvers.fidelity import Fidelity
 from pylops_dadcf._solvers.problem import Choice
+from pylops_dadcf.noise.white import white_noise
 from pylops_dadcf.operators.taperedframe import sine_window
 
 #: The most of the signal's energy that a prediction may miss.
-_MISSED = 0.5
-#: How many times worse than at the best strength a given sigma may predict.
-_WORSE = 1.2
+_MISSED = 0.7
+#: By luck, an error may be lower by this share, and by the second number over the root of the count.
+_LUCK = 0.02, 1.5
+#: Data are unfitted where the residual is this many times their noise.
+_UNFITTED = 2.5
+#: A residual under this share of the data is too small to matter.
+_NEGLIGIBLE = 0.01
+#: Priors disagree where their images differ by this share.
+_AMBIGUOUS = 0.3
+#: A kernel is wrong if its mirror image makes this share of its error, or if it makes this many
+#: times the error of no blur.
+_FLIPPED, TOO_WIDE = 0.95, 1.15
 #: A residual has structure where its means over lines or patches hold this many times the energy
 #: that white noise gives them. A good fit leaves them less than white noise does. Whitening is only
-#: partial, and bounds leave a bias, so with either they may hold four times more.
+#: partial, and bounds leave a bias, so with either they may hold the square of that.
 _STRUCTURED = 4.0
 #: The samples in such a patch.
 _PATCH = 49
 #: The edges of bands of frequency, in cycles per sample. One holds ripples if its power is this
 #: many times a lower one's, and a blur passes under this share of it.
 _BANDS, _RISE, _WEAK = np.geomspace(0.04, 0.5, 11), 1.5, 0.1
-#: A residual is also left with structure where the budget has run out.
-UNFINISHED = ". The budget of applications ran out too, so it may be enough to pass niter"
 
 
-def belied(choice: Choice) -> str | None:
-    """Return the fault of a told noise that is far weaker than the data's."""
-    if choice.error <= max(_WORSE * choice.least, 1e-3 * choice.flat):
+def sigma_too_small(errors: Array, used: Array, sigma: float) -> str | None:
+    """Return the fault of a given noise that is far weaker than the white noise in the residual."""
+    found = min(map(white_noise, errors, used))
+    if found <= max(_UNFITTED * sigma, _NEGLIGIBLE**2):
         return None
     return (
-        f"held-out measurements are predicted {choice.error / choice.least:.1f} times worse than "
-        "with a higher noise level, so sigma is too small: raise it, or leave it out"
+        f"the residual holds noise that no image explains, {found / max(sigma, 1e-30):.2g} times "
+        "what was given, so sigma is too small: raise it, or leave it out"
     )
 
 
-def unpredicted(choice: Choice, suspect: str) -> str | None:
-    """Return the fault of a choice that predicts badly. `suspect` is the advice on the model."""
-    error, noise, flat = choice.error, choice.sigma, choice.flat
-    luck = min(0.02 + 1.5 / choice.held_out**0.5, 0.2)
-    if error > (1 - luck) * flat or error**2 - noise**2 > _MISSED * (flat**2 - noise**2):
-        return (
-            f"held-out measurements are predicted with {min(error / flat, 1):.0%} of the error "
-            f"that the background alone makes. There are too few, they are all noise, or {suspect}"
-        )
-    return None
+def unpredicted(choice: Choice) -> str | None:
+    """Return the fault of a choice that predicts the held-out data badly. They are of size 1."""
+    error, noise = choice.error, min(choice.sigma, choice.error)
+    luck = min(_LUCK[0] + _LUCK[1] / math.sqrt(choice.held_out), 1 - _MISSED)
+    if error < 1 - luck and error**2 - noise**2 < _MISSED * (1 - noise**2):
+        return None
+    return (
+        f"held-out measurements are predicted with {min(error, 1):.0%} of the error that a flat "
+        "image makes, so the result could not be validated. Either the measurements are too few "
+        "or too noisy for this scene, or Op and dims do not describe them"
+    )
 
 
-def structured(errors: Array, used: Array, choice: Choice, lenient: bool) -> str | None:
-    """Return the fault of weighted errors (channel, *grid) that are far from white."""
-    size, limit = typical(errors[used]), _STRUCTURED * (4 if lenient else 1)
-    if size < max(0.5 * choice.error, 0.01 * choice.flat):  # They are too small to matter.
+def ambiguous(choice: Choice) -> str | None:
+    """Return the fault of priors that tie on the data, and differ in the null space."""
+    if choice.ambiguity < _AMBIGUOUS:
+        return None
+    names = " and ".join(repr(each.method.name) for each in choice.members)
+    return (
+        f"the priors {names} predict the measurements equally well, but their images differ by "
+        f"{choice.ambiguity:.0%}, and were averaged: pass prior if you know which suits the scene"
+    )
+
+
+def out_of_bounds(fidelity: Fidelity, image: Array, residual: Array, sigma: float) -> str | None:
+    """Return the fault of an image that leans on its bounds, and leaves the data unfitted."""
+    leans = fidelity.bounds and any((image == each).any() for each in fidelity.bounds)
+    mean = abs(residual.mean(where=fidelity.used))
+    if not leans or mean <= max(sigma, _NEGLIGIBLE):
+        return None
+    return (
+        "no image within bounds fits the data, which lie beyond them on average: widen bounds, "
+        "which are in the image's own units, or leave them out"
+    )
+
+
+def unfinished(misfit: float, sigma: float, products: int) -> str | None:
+    """Return the fault of a run that has spent its budget, and is still far from the data."""
+    if misfit <= max(_UNFITTED * sigma, _NEGLIGIBLE):
+        return None
+    return (
+        f"the budget was spent after {products} products of Op and Op.H, with the data not yet "
+        "fitted: raise budget, or go on from this result with like and x0"
+    )
+
+
+def structured(fidelity: Fidelity, errors: Array, error: float) -> str | None:
+    """Return the fault of whitened errors that are far from white, and not far under `error`."""
+    used, size = fidelity.used, winsorised_rms(errors[fidelity.used])
+    limit = _STRUCTURED ** (2 if fidelity.whiten or fidelity.bounds else 1)
+    if size < max(error / 2, _NEGLIGIBLE):
         return None
     errors, counts = np.clip(errors / size, -5, 5) * used, used.astype(errors.dtype)
     for axis in range(1, errors.ndim if errors.ndim > 2 else 0):
@@ -108,14 +153,6 @@ def ripples(suspect: str) -> str:
     )
 
 
-def cut_short(applications: int) -> str:
-    """Return the fault of a solver that ran out of its budget."""
-    return (
-        f"the image was still changing after {applications} applications of Op: pass niter for "
-        "more iterations, or x0 to go on from this result"
-    )
-
-
 def imaginary(measurement: Measurement, layout: Layout, misfit: Array) -> str | None:
     """Return the fault of a real image whose `misfit` holds the picture of an imaginary part.
 
@@ -129,7 +166,7 @@ def imaginary(measurement: Measurement, layout: Layout, misfit: Array) -> str | 
         return norm(ndimage.uniform_filter(image, (1, *[4] * (image.ndim - 1))))
 
     size = norm(misfit)
-    if size <= 0.01 * norm(measurement.data):
+    if size <= _NEGLIGIBLE * norm(measurement.data):
         return None
     shuffled = np.random.default_rng(0).permutation(misfit / size)
     if smooth_part(misfit / size) <= 2 * smooth_part(shuffled):
@@ -140,22 +177,20 @@ def imaginary(measurement: Measurement, layout: Layout, misfit: Array) -> str | 
     )
 
 
-def wrong_blur(choice: Choice, plain: float, turned: float, told: bool) -> str | None:
+def wrong_blur(error: float, sharp: float, turned: float) -> str | None:
     """Return the fault of a kernel, from the errors in predicting held-out pixels.
 
-    They are those of the kernel, of `plain` interpolation, and of the kernel `turned` over.
+    They are those of the kernel, of no blur at all, and of the kernel `turned` over.
     """
-    error = choice.error
-    if turned < 0.95 * error:
+    if turned < _FLIPPED * error:
         return (
             f"psf predicts held-out pixels {error / turned - 1:.0%} worse than numpy.flip(psf) "
             "does, so it is probably flipped: it is applied by convolution, not correlation"
         )
-    if error > 1.15 * plain:
-        noise = "sigma is too small" if told else "the noise is strong and far from white"
+    if error > TOO_WIDE * sharp:
         return (
-            "the picture holds detail that psf would have removed, and held-out pixels are "
-            f"predicted with {error / plain:.0%} of plain interpolation's error, so the result may "
-            f"be worse than the input. Either psf is too wide or of the wrong shape, or {noise}"
+            "the picture holds detail that psf would have removed: held-out pixels are predicted "
+            f"{error / sharp - 1:.0%} worse than with no blur at all, so it was not deblurred. "
+            "Either psf is too wide or of the wrong shape, or the noise is far from white"
         )
     return None

@@ -1,185 +1,128 @@
-"""The data fidelity, and its proximal step. Every likelihood is one weighted least squares:
+"""The data fidelity, and its proximal step. Every noise model gives a least-squares one:
 
-    f(x) = sum(weights * (whiten(damp(valid * (data - A x))))**2) / 2
+    f(x) = norm(whiten((data - A x) / deviation))**2 / 2
 
-Both filters are symmetric. Weights are zero for invalid data, outliers and those that are held out.
+Data that are invalid, outlying or held out are marginalised: their noise takes its likeliest value.
 """
 
 import math
-from functools import partial
-from typing import Any, NamedTuple
+from dataclasses import dataclass
+from functools import cached_property, partial
 
 import numpy as np
-from scipy import fft
 
 from pylops_dadcf._checks import Array
-from pylops_dadcf._inverse.linear import Linear, conjugate_gradient, filtered
-from pylops_dadcf._inverse.vectors import norm, signs
+from pylops_dadcf._inverse.linear import conjugate_gradient, filtered
+from pylops_dadcf._inverse.vectors import norm, signs, winsorised_rms
 from pylops_dadcf._solvers.models import Model, Step
-from pylops_dadcf.noise.model import Spectrum
+from pylops_dadcf._solvers.whitening import Whitening
 
-#: Conjugate gradients stop when their residual has fallen by this factor. Steps that lag far behind
-#: it make ADMM swing, so they may take spare ones: many, unless they apply a user's operator.
+#: Conjugate gradients stop when their residual has fallen by this factor.
 _TOLERANCE = 0.05
+#: Their usual steps are this times the fourth root of the condition number, 1 / rho. Steps that lag
+#: far behind the tolerance make ADMM swing, so spare ones may follow.
+_PACE = 1.2
 #: The share of the last step's offset from which the next starts. In what the operator hardly sees
-#: it acts as momentum, which only a convex prior is sure to damp. Preconditioned steps keep less.
-_KEPT = {False: 0.96, True: 0.9}
-#: This is added to the preconditioner's spectrum. Without it, steps stray into what the operator
-#: hardly sees at its borders, and leave spots there that any but a convex prior takes for signal.
-_DAMPING = {False: 0.05, True: 0.005}
-#: No frequency's noise counts as less than this share of the mean. The estimate can take blurred
-#: detail for noise, and a deeper floor would then amplify what noise there is.
-_FLOOR = 0.01
-#: Data are unfitted where the residual is this many times their noise.
-UNFITTED = 2.5
-#: How far the kink at a mirrored edge reaches.
-_EDGE = 3
-#: The spread of log power from which noise counts as coloured. Neighbours then correlate by 0.2.
-_COLOURED = 0.4
+#: it acts as momentum, which only a convex prior is sure to damp.
+_KEPT = 0.95
+_TIGHT = 1.0
+#: This is added to the preconditioner's spectrum, for other priors and for convex ones. Without it,
+#: steps stray into what the operator hardly sees at its borders, and leave spots there.
+_DAMPING = 0.05, 0.005
 
 
-def _limited(spectrum: Spectrum, power: Array) -> Array:
-    """Return a relative power with a floor, and no peak at low frequencies, which scenes hide."""
-    ceiling = spectrum.subbands((8,) * power.ndim).flat[1:].max()
-    return np.minimum(power, ceiling) / spectrum.white + _FLOOR
-
-
-class Whitening(NamedTuple):
-    """The filter that whitens noise of a spectrum on the data's grid, with mirrored edges."""
-
-    spectrum: Spectrum
-    gains: Array
-    #: The whitened noise's variance at each place. Mirroring puts a kink in it, and so more at the
-    #: edges.
-    variance: Array
-
-    @classmethod
-    def of(cls, spectrum: Spectrum, like: Array) -> "Whitening":
-        """Return the filter for data `like` these. It keeps the noise's variance."""
-        space = like.shape[1:]
-        gains = (_limited(spectrum, spectrum.subbands(space)) ** -0.5).astype(like.dtype)
-        noise = signs(math.prod(space), like.dtype).reshape(1, *space)
-        whiten = cls(spectrum, gains, np.ones((), like.dtype))
-        energy = whiten(filtered(noise, (whiten.power(space) ** -0.5).astype(like.dtype)))[0] ** 2
-        variance = whiten.variance
-        for axis in range(len(space) if len(space) > 1 else 0):
-            profile = energy.mean(tuple(np.delete(range(len(space)), axis)), keepdims=True)
-            profile = np.maximum((profile + np.flip(profile)) / (2 * np.median(profile)), 1)
-            np.moveaxis(profile, axis, 0)[_EDGE:-_EDGE] = 1
-            variance = variance * profile
-        return whiten._replace(variance=variance)
-
-    @staticmethod
-    def pays(spectrum: Spectrum) -> bool:
-        """Tell whether noise is coloured enough for the filter to be worth its slower steps."""
-        return (
-            bool(spectrum.axes())
-            and float(np.log(spectrum.on_grid() / spectrum.white + _FLOOR).std()) > _COLOURED
-        )
-
-    def __call__(self, values: Array) -> Array:
-        """Filter data (channel, *grid)."""
-        axes = range(1, values.ndim)
-        return fft.idctn(self.gains * fft.dctn(values, axes=axes), axes=axes, overwrite_x=True)
-
-    def power(self, space: tuple[int, ...]) -> Array:
-        """Return the squared gains on the grid of a real FFT."""
-        frequencies = [*map(fft.fftfreq, space[:-1]), fft.rfftfreq(space[-1])]
-        return 1 / _limited(self.spectrum, self.spectrum.at(frequencies))
-
-
-class Fidelity(NamedTuple):
-    """Data (channel, *grid), their model, and the weights of their misfit."""
+@dataclass(frozen=True)
+class Fidelity:
+    """Data (channel, *grid), their model and their noise."""
 
     model: Model
     data: Array
-    #: One over the relative variance.
-    weights: Array
+    used: Array
+    #: The noise's standard deviation, over its typical one.
+    deviation: Array
     whiten: Whitening | None = None
-    #: Scales down a component that would swamp the others.
-    damp: Linear | None = None
-    #: Which data may enter the filters; None for all.
-    valid: Array | None = None
+    #: The least and the greatest image, if there are any.
+    bounds: tuple[Array, Array] | None = None
 
-    def _filters(self) -> list[Linear]:
-        filters: list[Any] = [each for each in (self.damp, self.whiten) if each is not None]
-        return (
-            filters
-            if self.valid is None or not filters
-            else [partial(np.multiply, self.valid), *filters]
-        )
+    def clipped(self, image: Array) -> Array:
+        """Return the nearest image within the bounds."""
+        return image if self.bounds is None else np.clip(image, *self.bounds)
+
+    def residual(self, image: Array) -> Array:
+        """Return what an image leaves of all the data, used or not."""
+        return self.data - self.model.forward(image)
+
+    def _noise(self, residual: Array) -> Array:
+        """Return the evened noise that a residual implies, which is expected where not used."""
+        noise = residual * self.used
+        noise /= self.deviation
+        return self.whiten.kriged(noise, ~self.used) if self.whiten else noise
 
     def whitened(self, residual: Array) -> Array:
-        """Return a residual as the weights apply to it."""
-        for each in self._filters():
-            residual = each(residual)
-        return residual
+        """Return the vector whose squared norm is twice the fidelity."""
+        noise = self._noise(residual)
+        return self.whiten(noise) if self.whiten else noise
 
-    def errors(self, image: Array) -> Array:
-        """Return the residual of an image, whitened and weighted."""
-        return self.whitened(self.data - self.model.forward(image)) * np.sqrt(self.weights)
+    def misfit(self, residual: Array) -> float:
+        """Return the typical noise that a residual stands for."""
+        return winsorised_rms(self.whitened(residual)[self.used])
 
-    def without(self, held_out: Array) -> "Fidelity":
-        """Return the fidelity to the other data."""
-        return self._replace(weights=self.weights * ~held_out)
+    def prediction_errors(self, residual: Array) -> Array:
+        """Return the data less their prediction from the image and the data that are used."""
+        return residual - self.deviation * self._noise(residual)
 
     def pulled_back(self, residual: Array) -> Array:
         """Return minus the gradient at an image that leaves a `residual`."""
-        residual = self.whitened(residual) * self.weights
-        for each in reversed(self._filters()):
-            residual = each(residual)
-        return self.model.adjoint(residual)
-
-    def response(self, like: Array) -> float:
-        """Return the norm of the whitened data that a pixel of 1 gives, in an image `like` this."""
-        if self.model.direct and self.whiten is None:
-            return 1.0
-        probe = signs(like.size, like.dtype).reshape(like.shape)
-        return norm(self.whitened(self.model.forward(probe))) / norm(probe)
-
-    def descent(self, image: Array) -> Array:
-        """Return minus the gradient at an image."""
-        return self.pulled_back(self.data - self.model.forward(image))
+        values = self.whitened(residual)
+        values = self.whiten(values) * self.used if self.whiten else values
+        values /= self.deviation
+        return self.model.adjoint(values)
 
     def normal(self, direction: Array) -> Array:
         """Apply the Hessian."""
         return self.pulled_back(self.model.forward(direction))
 
-    def _gram(self, space: tuple[int, ...]) -> Array | None:
-        gram = np.ones((), self.data.dtype) if self.model.direct else self.model.gram
-        if gram is not None and self.whiten is not None:
-            fits = len(space) == self.data.ndim - 1
-            gram = gram * self.whiten.power(space).astype(self.data.dtype) if fits else None
-        return None if gram is None or not gram.ndim else gram * float(self.weights.mean())
+    def response(self, like: Array) -> float:
+        """Return the norm of the whitened data that a pixel of 1 gives, in an image `like` this."""
+        probe = signs(like.size, like.dtype).reshape(like.shape)
+        seen = self.used.mean() if self.model.direct else 1.0
+        return norm(self.whitened(self.model.forward(probe))) / math.sqrt(seen * like.size)
 
+    @cached_property
+    def blindness(self) -> float:
+        """From 0, where every pixel is seen, to 1, where a prior has gaps to bridge."""
+        return min(1.0, 2 * math.sqrt(1 - self.used.mean())) if self.model.direct else 1.0
+
+    @cached_property
     def shortcut(self) -> Step | None:
-        """Return the model's own, nearly exact step, if it has one for these weights."""
-        return None if self._filters() else self.model.shortcut(self.data, self.weights)
+        """The model's own, nearly exact step, if it has one for this noise."""
+        weights = self.used / self.deviation**2
+        return None if self.whiten else self.model.shortcut(self.data, weights)
 
-    def step(self, space: tuple[int, ...], convex: bool = False, full: bool = False) -> Step:
-        """Return the proximal step for images of a shape, and for a `convex` prior or another.
+    def _gram(self, space: tuple[int, ...]) -> Array | None:
+        """Return the spectrum of a filter that is close to the Hessian, if there is one."""
+        gram = 1.0 if self.model.direct else self.model.gram
+        if gram is not None and self.whiten:
+            gram = gram * self.whiten.power(space) if len(space) == self.data.ndim - 1 else None
+        return None if gram is None else gram * float(np.mean(self.deviation**-2))
 
-        A `full` one is solved far more closely, but stops before it would amplify rounding.
-        """
-        if fast := self.shortcut():
-            return fast
-        gram = self._gram(space)
-        kept = 1.0 if convex else _KEPT[gram is not None]
-
-        def step(v: Array, rho: float, offset: Array | None, steps: int) -> tuple[Array, Array]:
-            # Solving for the offset from v leaves the prior's work alone where the model is blind.
-            offset = np.zeros((), v.dtype) if offset is None else kept * offset
-            offset = conjugate_gradient(
-                lambda p: self.normal(p) + rho * p,
-                self.descent(v + offset) - rho * offset,
-                offset,
-                steps,
-                _TOLERANCE ** (3 if full else 1),
-                None
-                if gram is None
-                else partial(filtered, gains=1 / (gram + rho + _DAMPING[convex])),
-                spare=(2 * steps + 2 if self.model.applications else 5 * steps) * (not full),
-            )
-            return offset, offset
-
-        return step
+    def step(
+        self, v: Array, rho: float, guess: Array | None, most: int, convex: bool
+    ) -> tuple[Array, Array | None]:
+        """Take a `models.Step`, in at `most` so many conjugate-gradient steps."""
+        steps = min(max(2, int(_PACE / math.sqrt(math.sqrt(rho)))), most)
+        if self.shortcut:
+            return self.shortcut(v, rho, guess, steps)
+        gram = self._gram(v.shape[1:])
+        # Solving for the offset from v leaves the prior's work alone in the null space.
+        offset = np.zeros((), v.dtype) if guess is None else max(_KEPT, convex) * guess
+        offset = conjugate_gradient(
+            lambda p: self.normal(p) + rho * p,
+            self.pulled_back(self.residual(v + offset)) - rho * offset,
+            offset,
+            steps,
+            min(_TOLERANCE, _TIGHT * math.sqrt(rho)),
+            None if gram is None else partial(filtered, gains=1 / (gram + rho + _DAMPING[convex])),
+            spare=min(2 * steps + 2, most - steps),
+        )
+        return offset, offset

@@ -1,18 +1,29 @@
 """Which data (channel, *grid) to hold out. The choice is seeded, and the same in all channels."""
 
+import math
+
 import numpy as np
 
 from pylops_dadcf._checks import Array
 from pylops_dadcf._inverse.filling import varying_axes
-from pylops_dadcf._inverse.vectors import typical
+from pylops_dadcf._inverse.vectors import winsorised_rms
+from pylops_dadcf._solvers.problem import Problem
 
 #: The share that is held out. It rises to the second if the first gives fewer than `_ENOUGH`.
 _SHARE, _ENOUGH = (0.08, 0.15), 300
+#: The side of the patches where neighbours may share their noise.
+PATCH = 3
+#: Data that are this many times the typical size are never held out.
+_LARGE = 4
+#: Fewer pixels than this in the pattern of the gaps say too little.
+_FEWEST_GAPS = 60
+#: The shifts of the gaps that are tried, as shares of each axis.
+_SHIFTS = 0.38, 0.21, 0.5
 
 
 def _drawn(count: int, number: int) -> Array:
     """Mark `number` of `count` things, spread evenly over them."""
-    edges = np.arange(number + 1) * count // number
+    edges = np.arange(number + 1) * count // max(number, 1)
     chosen = np.zeros(count, bool)
     chosen[np.random.default_rng(0).integers(edges[:-1], edges[1:])] = True
     return chosen
@@ -28,8 +39,8 @@ def patches(values: Array, side: int = 1) -> Array:
     count = int(np.prod(counts))
     number = max(1, round(np.clip(_ENOUGH, *np.multiply(_SHARE, count))))
     chosen = _drawn(count, number).reshape(counts)[places]
-    usual = chosen & (np.abs(values).max(axis=0) <= 4 * typical(values))
-    return np.broadcast_to(usual if usual.any() else chosen, values.shape)
+    sizes = np.abs(values - np.median(values)).max(axis=0)
+    return np.broadcast_to(chosen & (sizes <= _LARGE * winsorised_rms(sizes)), values.shape)
 
 
 def like_the_gaps(known: Array) -> Array:
@@ -39,11 +50,17 @@ def like_the_gaps(known: Array) -> Array:
     """
     axes = varying_axes(known)
     units = known[tuple(slice(None if axis in axes else 1) for axis in range(known.ndim))]
-    shifts = [(0, *(round(part * n) for n in units.shape[1:])) for part in (0.38, 0.21, 0.5)]
+    shifts = [(0, *(round(part * n) for n in units.shape[1:])) for part in _SHIFTS]
     moved = [units & ~np.roll(units, shift, range(units.ndim)) for shift in shifts]
     held_out = max(moved, key=np.count_nonzero)
-    places, most = np.flatnonzero(held_out), int(_SHARE[1] * np.count_nonzero(units))
-    if len(places) > most:
-        held_out = np.zeros(units.shape, bool)
-        held_out.flat[places[_drawn(len(places), most)] if most else []] = True
+    places, most = np.flatnonzero(held_out), math.ceil(_SHARE[1] * np.count_nonzero(units))
+    held_out.flat[places[~_drawn(len(places), min(most, len(places)))]] = False
     return np.broadcast_to(held_out, known.shape)
+
+
+def held_out_of(problem: Problem, side: int) -> Array:
+    """Return the data to hold out: like the gaps if pixels are missing, and otherwise patches."""
+    data = problem.data
+    if problem.model.direct and (gaps := like_the_gaps(data.valid)).sum() > _FEWEST_GAPS:
+        return gaps
+    return patches(data.values, side) & data.valid

@@ -4,6 +4,7 @@ Each has a typical singular value of about 1. Some know a faster way to the leas
 which gives the same answer as conjugate gradients do.
 """
 
+import copy
 from collections.abc import Callable, Container
 
 import numpy as np
@@ -11,7 +12,8 @@ from scipy import fft
 
 from pylops_dadcf._checks import Array
 from pylops_dadcf._inverse.convolution import kernel_spectrum
-from pylops_dadcf._inverse.linear import Linear, conjugate_gradient, filtered, probed_spectrum
+from pylops_dadcf._inverse.filling import smooth_fill
+from pylops_dadcf._inverse.linear import Linear, conjugate_gradient, filtered
 
 #: ``step(v, rho, guess, steps)`` gives the offset from v to the x that minimises the weighted
 #: misfit plus ``rho * norm(x - v)**2``, and a guess for the next call. The first guess is None.
@@ -19,48 +21,70 @@ Step = Callable[[Array, float, Array | None, int], tuple[Array, Array | None]]
 
 
 class Model:
-    """Any linear map. `applications` counts the forward ones, if a user's operator makes them."""
+    """Any linear map. `start` is the image that solvers start from."""
 
     #: Whether the data are pixels of the image, so that weights of zero leave gaps in it.
     direct = False
+    #: How often a user's operator or its adjoint has been applied.
+    products = 0
 
-    def __init__(self, forward: Linear, adjoint: Linear, like: Array | None = None) -> None:
-        """Given an image `like` the unknown, look for a Fourier preconditioner."""
-        self._forward, self.adjoint, self.applications = forward, adjoint, 0
-        #: The spectrum of the Gram operator, if that is nearly a blur.
-        self.gram = (
-            None if like is None else probed_spectrum(lambda x: adjoint(self.forward(x)), like)
-        )
+    def __init__(
+        self, forward: Linear, adjoint: Linear, start: Array, gram: Array | None = None
+    ) -> None:
+        self._forward, self._adjoint, self._start = forward, adjoint, start
+        #: The spectrum of a filter that is close to the Gram operator, if there is one.
+        self.gram = gram
 
     def forward(self, image: Array) -> Array:
         """Return what would be measured of `image`."""
-        self.applications += 1
+        self.products += 1
         return self._forward(image)
+
+    def adjoint(self, values: Array) -> Array:
+        """Apply the adjoint."""
+        self.products += 1
+        return self._adjoint(values)
+
+    def start(self, data: Array, used: Array) -> Array:
+        """Return a first image, which has seen no detail of the data that are not `used`."""
+        return self._start
 
     def shortcut(self, data: Array, weights: Array) -> Step | None:
         """Return a faster least-squares step for these weights, if there is one."""
         return None
 
 
-class Pixels(Model):
+class OrthonormalRows(Model):
+    """A map whose adjoint is its right inverse."""
+
+    def shortcut(self, data: Array, weights: Array) -> Step:
+        """Return the closed form, datum by datum."""
+
+        def step(v: Array, rho: float, *_: object) -> tuple[Array, None]:
+            return self.adjoint((data - self.forward(v)) * (weights / (weights + rho))), None
+
+        return step
+
+
+class Pixels(OrthonormalRows):
     """The identity."""
 
     direct = True
 
     def __init__(self) -> None:
-        super().__init__(np.asarray, np.asarray)
+        self.gram = None
 
     def forward(self, image: Array) -> Array:
         """Return the image."""
         return image
 
-    def shortcut(self, data: Array, weights: Array) -> Step:
-        """Return the closed form, pixel by pixel."""
+    def adjoint(self, values: Array) -> Array:
+        """Return the data."""
+        return values
 
-        def step(v: Array, rho: float, *_: object) -> tuple[Array, None]:
-            return (data - v) * (weights / (weights + rho)), None
-
-        return step
+    def start(self, data: Array, used: Array) -> Array:
+        """Return the data, with a membrane over their gaps."""
+        return smooth_fill(data, used)
 
 
 class Blur(Model):
@@ -87,8 +111,13 @@ class Blur(Model):
                 window[axis] = slice(k // 2 + 4, k // 2 + 4 + n)
         self.canvas, self.window = tuple(canvas), tuple(window)
         self._response = kernel_spectrum(psf, self.canvas[1:], dtype)
-        super().__init__(np.asarray, lambda y: filtered(self.placed(y), self._response.conj()))
         self.gram = np.abs(self._response) ** 2
+
+    def flipped(self) -> "Blur":
+        """Return the blur with the kernel turned over."""
+        other = copy.copy(self)
+        other._response = self._response.conj()
+        return other
 
     def placed(self, values: Array) -> Array:
         """Return a canvas with `values` in its window, and zeros around them."""
@@ -99,6 +128,14 @@ class Blur(Model):
     def forward(self, image: Array) -> Array:
         """Return the window of the blurred image."""
         return filtered(image, self._response)[self.window]
+
+    def adjoint(self, values: Array) -> Array:
+        """Return the canvas that `values` in its window are correlated into."""
+        return filtered(self.placed(values), self._response.conj())
+
+    def start(self, data: Array, used: Array) -> Array:
+        """Return the blurred picture, with a membrane over its gaps and beyond its edges."""
+        return smooth_fill(self.placed(data), self.placed(used))
 
     def shortcut(self, data: Array, weights: Array) -> Step | None:
         """Where weights are 0 or one number a channel, solve for the misfit that is not seen.

@@ -6,15 +6,19 @@ import numpy as np
 
 from pylops_dadcf._checks import Array
 from pylops_dadcf._inverse.layout import Layout
+from pylops_dadcf._inverse.linear import frequencies, probed_spectrum
 from pylops_dadcf._inverse.measurement import Measurement
-from pylops_dadcf._inverse.vectors import inner, norm, signs
+from pylops_dadcf._inverse.vectors import inner, norm
+from pylops_dadcf._solvers.models import Model, OrthonormalRows
 
 #: A slope is taken out if it explains this share of the data, which no scene's shading does.
 _STEEP = 0.9
 #: Op is blind to a pattern, or led by it, if it responds this many times less or more than usual.
-_BLIND, _LED = 30, 4
+_BLIND, _LED = 30, 2
 #: Axes of the data that are no longer than this hold channels, as in images.
 _CHANNELS = 4
+#: Probes of Op agree within this share where they agree but for rounding.
+_ROUNDING = 1e-3
 
 
 class Normalised:
@@ -42,9 +46,14 @@ class Normalised:
         self.valid = self.gridded(np.tile(valid.reshape(-1), self._dims[0]))
         self.background = background
         self.base = np.zeros((), measurement.dtype) if background is None else background
-        self._lead, self._damping = np.empty(0), 0.0
+        #: The spectrum of the Gram operator, if that is nearly a blur.
+        self.gram = None
         if not measurement.tight:
-            self._find_the_lead()
+            like = np.broadcast_to(np.zeros((), measurement.dtype), self.shape)
+            self.gram, usual = probed_spectrum(lambda x: self.adjoint(self.forward(x)), like)
+            self._gain *= math.sqrt(usual)
+        #: The most that a fitted pattern gives, over its own norm.
+        self._peak = 0.0
         data = self.gridded(measurement.data) / self._gain
         data = (data if background is None else data - self.forward(background)) * self.valid
         floor = 30 * float(np.finfo(data.dtype).eps) * norm(data)
@@ -60,9 +69,9 @@ class Normalised:
         #: Whether the data hold no more than rounding beside the base and the means.
         self.flat = norm(left) <= floor
         self.unit = 1.0 if self.flat else norm(left) / math.sqrt(np.count_nonzero(self.valid))
-        #: The data; a first image, which is constant in each channel; and what it leaves of them.
-        self.data, self.left = data / self.unit, left / self.unit
-        self.start = np.broadcast_to(means / self.unit, self.shape).copy()
+        #: The data, and a first image, which is constant in each channel.
+        self.data = data / self.unit
+        self.start = np.broadcast_to(means / self.unit, self.shape)
         #: The size of a real datum of the user's that is 1 in `data`.
         self.data_unit = self.unit * self._gain
         #: The standard deviation of noise in y that is 1 in `data`.
@@ -80,26 +89,15 @@ class Normalised:
         values = values.reshape(*others, *values.shape[1:])
         return np.moveaxis(values, range(-len(self._grid_axes), 0), self._grid_axes).reshape(-1)
 
-    def _find_the_lead(self) -> None:
-        """See whether the constant image dominates the data, as with patterns of 0 and 1."""
-        flat = self.forward(np.ones(self.shape, self.measurement.dtype)) * self.valid
-        if size := norm(flat):
-            lead, probe = flat / size, signs(flat.size, flat.dtype).reshape(flat.shape)
-            back = self.adjoint(probe - inner(lead, probe) * lead)
-            forth = self.forward(back)
-            usual = norm(forth - inner(lead, forth) * lead) / (norm(back) or 1.0)
-            ratio = usual * math.sqrt(back.size) / size
-            if 1e-6 < ratio < 1 / _LED:
-                self._lead, self._damping, self._gain = lead, 1 - ratio, self._gain * usual
-
-    @property
-    def is_led(self) -> bool:
-        """Whether the constant image dominates the data, so that they should be `damped`."""
-        return bool(self._damping)
-
-    def damped(self, values: Array) -> Array:
-        """Scale down the data's component along that of the constant image."""
-        return values - (self._damping * inner(self._lead, values)) * self._lead
+    def model(self) -> Model:
+        """Return the scaled operator, with the fastest least-squares step that it allows."""
+        measurement, gram = self.measurement, self.gram
+        if measurement.tight and math.isclose(measurement.rank, self.data.size, rel_tol=_ROUNDING):
+            return OrthonormalRows(self.forward, self.adjoint, self.start)
+        if gram is None and self._peak > _LED:  # The constant image would swamp the others.
+            gram = np.ones([*map(len, frequencies(self.shape[1:]))], self.data.dtype)
+            gram.flat[0] = self._peak**2
+        return Model(self.forward, self.adjoint, self.start, gram)
 
     def _fitted(self, groups: list[list[Array]], data: Array) -> list[tuple[Array, Array]]:
         """Fit ever more groups of patterns. Return each best sum, and the data that it leaves."""
@@ -109,6 +107,7 @@ class Normalised:
             for pattern in patterns:
                 image = np.broadcast_to(pattern, self.shape).copy()
                 seen = self.forward(image) * self.valid
+                self._peak = max(self._peak, norm(seen) / (norm(image) or 1.0))
                 for other, other_seen in basis:
                     overlap = inner(seen, other_seen)
                     pattern, seen = pattern - overlap * other, seen - overlap * other_seen
@@ -135,17 +134,14 @@ class Normalised:
             return self.layout.join(image).reshape(-1)
         return np.concatenate([self.layout.join(part).reshape(-1) for part in np.split(image, 2)])
 
-    def kept_pixels(self) -> Array | None:
-        """Return which pixels Op keeps, if all that it does is to keep some, in any order."""
+    def keeps_pixels(self) -> bool:
+        """Tell whether all that Op does is to keep some pixels, in any order."""
         if not self.measurement.tight:
-            return None
-        ones = np.ones(self.shape, self.data.dtype)
-        ramp = 1 + np.arange(ones.size, dtype=ones.dtype).reshape(self.shape) % 7
+            return False
+        ramp = 1 + np.arange(math.prod(self.shape)).reshape(self.shape) % 7
         # Any orthogonal matrix has a diagonal Gram matrix, but only a selection keeps squares.
-        once, squared = self.forward(ramp), self.forward(ramp**2)
-        if norm(squared - once**2) > 1e-3 * norm(squared):
-            return None
-        return self.adjoint(once) > 0.5
+        once, squared = (self.forward(each.astype(self.data.dtype)) for each in (ramp, ramp**2))
+        return norm(squared - once**2) <= _ROUNDING * norm(squared)
 
     def offset_of(self, image: Array | float) -> Array:
         """Return the solution that stands for an image."""

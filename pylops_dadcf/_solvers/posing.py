@@ -1,96 +1,51 @@
-"""Posing problems: a user's operator, missing pixels, and a known blur."""
+"""Posing the problem of a user's operator, with the noise models that its data suggest."""
 
 import math
-from collections.abc import Sequence
 
 import numpy as np
 
 from pylops_dadcf._checks import Array
-from pylops_dadcf._inverse.filling import smooth_fill
-from pylops_dadcf._inverse.vectors import contrast, norm, typical
-from pylops_dadcf._solvers.candidates import Candidate
-from pylops_dadcf._solvers.fidelity import Fidelity
-from pylops_dadcf._solvers.gaps import for_gaps
+from pylops_dadcf._solvers import hypotheses
+from pylops_dadcf._solvers.hypotheses import Data, Noise
 from pylops_dadcf._solvers.models import Model, Pixels
 from pylops_dadcf._solvers.normalised import Normalised
-from pylops_dadcf._solvers.problem import Problem
-from pylops_dadcf._solvers.runs import Context
-from pylops_dadcf._solvers.survey import is_pictorial, surveyed
-from pylops_dadcf._solvers.weighting import Noise, reweighted
+
+#: No datum's sigma counts as less than this share of the greatest. Data without noise would make
+#: the least-squares step singular.
+_QUIETEST = 1e-4
 
 
-def detail(image: Array) -> float:
-    """Return an image's contrast, or failing that its size."""
-    return contrast(image, range(1, image.ndim)) or typical(image) or 1.0
+def _as_given(posed: Normalised, sigma: float | Array | None, counts: bool) -> tuple[Data, float]:
+    """Return the data with the variance that the user has given, and its typical deviation."""
+    data, parts = Data(posed.data, posed.valid), 1 + posed.measurement.complex
+    if counts:
+        values = posed.gridded(posed.measurement.data)
+        return data._replace(variance=hypotheses.counts_variance(values, posed.valid)), 0.0
+    if not isinstance(sigma, np.ndarray):
+        return data, (sigma or 0.0) / posed.noise_unit
+    sigmas = posed.gridded(np.tile(sigma, parts)) / posed.noise_unit
+    sigmas = np.maximum(sigmas, _QUIETEST * sigmas.max())
+    typical = math.exp(np.log(sigmas).mean(where=posed.valid))
+    return data._replace(variance=(sigmas / typical) ** 2), typical
 
 
-def _passes_points(model: Model, start: Array) -> bool:
-    """Tell whether a point in the image gives little more than one datum."""
-    point = np.zeros_like(start)
-    point[(0, *(side // 2 for side in start.shape[1:]))] = 1
-    response = model.forward(point)
-    return float(np.abs(response).max()) > 0.5 * norm(response)
+def _on_pixels(posed: Normalised, data: Data) -> tuple[Model, Data]:
+    """Return the model and its data. An operator that only keeps pixels is never applied again."""
+    if not posed.keeps_pixels():
+        return posed.model(), data
+    variance = posed.adjoint((data.valid * data.variance).astype(data.values.dtype))
+    valid = posed.adjoint(data.valid.astype(data.values.dtype)) > 1 / 2
+    return Pixels(), Data(posed.adjoint(data.values), valid, np.where(valid, variance, 1))
 
 
-def weighted(problem: Problem, white: bool = False) -> Problem:
-    """Give a problem its first weights, and whiten its data unless their noise is `white`."""
-    fidelity, noise, start = problem.fidelity, problem.noise, problem.start
-    means = np.zeros_like(start) + start.mean(tuple(range(1, start.ndim)), keepdims=True)
-    pictorial = (noise.spiky or noise.sigma == math.inf) and is_pictorial(
-        smooth_fill(fidelity.data, noise.valid)
-    )
-    context = problem.context._replace(known=noise.told, spiky=noise.spiky)
-    if noise.spiky and not pictorial and _passes_points(fidelity.model, start):
-        noise = noise._replace(spiky=False)  # Data that stand out alone may be the scene's points.
-    fidelity = reweighted(fidelity, noise, means, first=True)
-    if noise.sigma == math.inf:
-        fidelity, noise = surveyed(fidelity, noise, pictorial, white)
-        fidelity = reweighted(fidelity, noise, means, first=True)
-    context = context._replace(response=fidelity.response(start))
-    return problem._replace(fidelity=fidelity, noise=noise, context=context)
-
-
-def unwhitened(problem: Problem) -> Problem:
-    """Pose a problem again, once its coloured noise has proved to be the scene's own grain."""
-    noise = problem.noise._replace(sigma=math.inf, variance=None)
-    fidelity = problem.fidelity._replace(whiten=None)
-    return weighted(problem._replace(fidelity=fidelity, noise=noise), white=True)
-
-
-def with_gaps(
-    image: Array,
-    noise: Noise,
-    candidates: Sequence[Candidate],
-    context: Context,
-    smooth: bool = True,
-) -> Problem:
-    """Pose the problem whose data are an image's valid pixels. If `smooth`, fillings compete."""
-    fidelity = Fidelity(Pixels(), image * noise.valid, noise.valid.astype(image.dtype))
-    start = smooth_fill(fidelity.data, noise.valid)
-    blind = min(1.0, 2 * math.sqrt(1 - noise.valid.mean()))
-    candidates = for_gaps(candidates, noise.valid, smooth)
-    return Problem(
-        fidelity, noise, candidates, start, context._replace(contrast=detail(start), blind=blind)
-    )
-
-
-def with_operator(
-    posed: Normalised, noise: Noise, candidates: Sequence[Candidate], context: Context, smooth: bool
-) -> Problem:
-    """Pose a user's problem. An operator that only selects pixels is never applied again."""
-    if (kept := posed.kept_pixels()) is not None:
-        valid = kept & (posed.adjoint(noise.valid.astype(posed.data.dtype)) > 0.5)
-        variance, counts = (
-            None
-            if each is None
-            else np.where(kept, posed.adjoint(np.broadcast_to(each, posed.data.shape)), 1)
-            for each in (noise.variance, noise.counts)
-        )
-        noise = noise._replace(valid=valid, variance=variance, counts=counts)
-        return weighted(with_gaps(posed.adjoint(posed.data), noise, candidates, context, smooth))
-    model = Model(posed.forward, posed.adjoint, None if posed.measurement.tight else posed.start)
-    weights = noise.valid.astype(posed.data.dtype)
-    fidelity = Fidelity(model, posed.data, weights, damp=posed.damped if posed.is_led else None)
-    problem = weighted(Problem(fidelity, noise, candidates, posed.start, context))
-    offset, _ = problem.fidelity.step(posed.shape[1:])(posed.start, 0.05, None, 3)
-    return problem._replace(context=problem.context._replace(contrast=detail(posed.start + offset)))
+def pose(
+    posed: Normalised, sigma: float | Array | None, likelihood: str | None
+) -> tuple[Model, Data, list[Noise]]:
+    """Return the model, the data and the noise models, of which the first is the plain one."""
+    data, level = _as_given(posed, sigma, likelihood == "poisson")
+    model, data = _on_pixels(posed, data)
+    data = data._replace(suspects=hypotheses.suspects(model, data, likelihood))
+    if sigma is not None:
+        return model, data, hypotheses.given(data, level)
+    data, found = hypotheses.inspected(data, likelihood)
+    return model, data, hypotheses.guessed(data, found, math.prod(found.sigma) ** (1 / len(found.sigma)))

@@ -1,63 +1,69 @@
 """A normalised inverse problem, and a choice of priors for it."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
+import numpy as np
+
 from pylops_dadcf._checks import Array
-from pylops_dadcf._solvers.admm import ADMM
-from pylops_dadcf._solvers.candidates import Candidate
+from pylops_dadcf._solvers.candidates import Method
 from pylops_dadcf._solvers.fidelity import Fidelity
-from pylops_dadcf._solvers.points import Reweighting
-from pylops_dadcf._solvers.runs import Context, State
-from pylops_dadcf._solvers.weighting import Noise
-
-Run = ADMM | Reweighting
-
-
-def run_of(fidelity: Fidelity, candidate: Candidate, context: Context, state: State) -> Run:
-    """Return the solver that suits a candidate, standing at `state`."""
-    return (Reweighting if candidate.points else ADMM)(fidelity, candidate, context, state)
+from pylops_dadcf._solvers.hypotheses import Data, Noise
+from pylops_dadcf._solvers.models import Model
+from pylops_dadcf._solvers.schedule import Solver
+from pylops_dadcf._solvers.whitening import Whitening
 
 
 class Problem(NamedTuple):
-    """All that validation and the solver need."""
+    """Data of about unit size, and the model that has made them."""
 
-    fidelity: Fidelity
-    noise: Noise
-    candidates: Sequence[Candidate]
-    #: The image (channel, *space) to start from.
-    start: Array
-    context: Context
+    model: Model
+    data: Data
+    #: The least and the greatest image, if there are any.
+    bounds: tuple[Array, Array] | None = None
+    #: Called after each iteration.
+    tick: Callable[[], object] = lambda: None
 
-    def first_image(self, candidate: Candidate, fidelity: Fidelity, best: Array) -> Array:
-        """Return where a candidate starts: from its own first guess, or the `best` image so far."""
-        if candidate.start is None:
-            return best
-        return candidate.start(fidelity.data, fidelity.weights > 0)
+    def fidelity(self, noise: Noise, held_out: Array = np.zeros((), bool)) -> Fidelity:  # noqa: B008
+        """Return the fidelity under a noise model, to the data that are not held out."""
+        data = self.data
+        used = data.valid & ~held_out & ~(data.suspects & noise.spiky)
+        deviation = np.sqrt(data.variance * (data.unevenness if noise.uneven else 1.0))
+        whiten = Whitening.of(noise.spectrum, data.values) if noise.spectrum else None
+        deviation = np.asarray(deviation, data.values.dtype)
+        return Fidelity(self.model, data.values, used, deviation, whiten, self.bounds)
+
+
+def first_image(method: Method, fidelity: Fidelity) -> Array:
+    """Return where a method starts if there is no better image."""
+    return fidelity.clipped((method.start or fidelity.model.start)(fidelity.data, fidelity.used))
 
 
 class Member(NamedTuple):
-    """One prior of an ensemble."""
+    """One method of an average."""
 
-    name: str
+    method: Method
     weight: float
     strength: float
-    #: How many iterations after its course still lowered the held-out error.
-    settling: int = 0
+    contrast: float
+    #: Where it stands after validation, if it can go on from there.
+    solver: Solver | None = None
 
 
 class Choice(NamedTuple):
-    """What validation has shown."""
+    """What selection has shown."""
 
+    noise: Noise
     members: Sequence[Member]
-    contrast: float
-    #: The noise that was given or found.
+    #: The noise's standard deviation, as it was given or found.
     sigma: float
-    #: The typical error on the held-out data: of the ensemble, at the best strength, and of a flat
-    #: image.
+    #: The best candidate's score, and how many data it comes from.
     error: float = 0.0
-    least: float = 0.0
-    flat: float = 1.0
-    #: How many were held out.
     held_out: float = math.inf
+    #: How far the images that predict about as well differ from the best one, over its contrast.
+    ambiguity: float = 0.0
+
+    def afresh(self) -> "Choice":
+        """Return the choice without its images, for other data."""
+        return self._replace(members=[each._replace(solver=None) for each in self.members])

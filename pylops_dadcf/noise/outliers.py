@@ -11,6 +11,8 @@ from pylops_dadcf._checks import Array
 _ERRATIC, _NEARBY = 3.0, 15
 #: The side of the window in which the usual departure of a sample is measured.
 _WINDOW = 7
+#: Under likelihood="robust", samples this many deviations from their prediction are outliers.
+STRAY = 3.5
 
 
 def departures(values: Array, axis: int) -> Array:
@@ -77,11 +79,11 @@ def impulses(values: Array, sigma: Array | float, deviations: float) -> Array:
     return marks
 
 
-def suspects(values: Array, sigma: Array | float, deviations: float) -> tuple[Array, Array]:
+def suspects(values: Array, sigma: Array | float = 0.0) -> tuple[Array, Array]:
     """Return the median of each sample's neighbourhood, and which samples stray far from it.
 
     Unlike `impulses`, this finds outliers that touch each other, at the price of false alarms.
     """
     median = ndimage.median_filter(values, 3 if values.ndim > 1 else 5, mode="mirror")
     size = np.abs(values - median)
-    return median, size > deviations * np.maximum(sigma, local_scale(size))
+    return median, size > STRAY * np.maximum(sigma, local_scale(size))

@@ -1,10 +1,11 @@
 """Checking the arguments of `restore`, and splitting them along a batch axis."""
 
 import math
+from itertools import zip_longest
 from typing import Any
 
 import numpy as np
-from pylops import LinearOperator, aslinearoperator
+from pylops import Identity, LinearOperator, aslinearoperator
 
 from pylops_dadcf import _checks
 from pylops_dadcf._checks import Array
@@ -16,7 +17,15 @@ from pylops_dadcf._solvers.batches import Batch
 from pylops_dadcf.noise.likelihoods import check_counts, checked_likelihood
 from pylops_dadcf.priors.frames import Settings
 from pylops_dadcf.restoration.estimating import checked_map
-from pylops_dadcf.restoration.knowledge import Knowledge, checked_priors
+from pylops_dadcf.restoration.options import Earlier, Options, Task
+
+FAMILIES = "frames", "tv", "sparse"
+#: The default budgets, with a choice to make and with one that is taken over; and what each
+#: iteration that a user asks for adds to them.
+_BUDGET, _BUDGET_IF_LIKE, _PER_ITERATION = 1450, 270, 110
+#: The most products in the probes of Op, one iteration and the checks of the result, beside those
+#: that find the mean of each channel and the slope along each axis.
+_OVERHEAD = 26
 
 
 def _long(shape: tuple[int, ...]) -> tuple[int, ...]:
@@ -66,6 +75,24 @@ def _sigma(sigma: Any, y: Array, grid: tuple[int, ...]) -> float | Array | None:
     return values if values.any() else 0.0
 
 
+def _priors(prior: Any) -> list[Any]:
+    """Return the list of names, proximal operators and functions that `prior` stands for."""
+    if prior is None:
+        return []
+    priors = list(prior) if isinstance(prior, list | tuple) else [prior]
+    if not priors:
+        raise ValueError("prior must list at least one prior, got none")
+    for each in priors:
+        if isinstance(each, str):
+            _checks.choice("prior", each, FAMILIES)
+        elif isinstance(each, type) or not callable(each):
+            raise TypeError(
+                f"prior must be one of {', '.join(map(repr, FAMILIES))}, a PyProximal operator, a "
+                f"function (image, sigma), or a list of those, got {each!r}"
+            )
+    return priors
+
+
 def _like(like: Any, dims: tuple[int, ...], items: int) -> list[Any]:
     if like is None:
         return [None] * items
@@ -78,88 +105,108 @@ def _like(like: Any, dims: tuple[int, ...], items: int) -> list[Any]:
             f"like has {len(like.scales)} problems but this call has {items}: pass the "
             f"same batch_axis"
         )
-    return [([p for p in like.priors if p.item in (None, k)], like.scales[k]) for k in range(items)]
+    return [
+        Earlier([each for each in like.priors if each.item in (None, k)], scales, guesses)
+        for k, (scales, guesses) in enumerate(zip_longest(like.scales, like.noise))
+    ]
 
 
-def problems(
-    Op: Any,
-    y: Any,
-    *,
-    sigma: Any,
-    likelihood: Any,
-    mask: Any,
-    bounds: Any,
-    prior: Any,
-    x0: Any,
-    batch_axis: Any,
-    like: Any,
-    domain: Any,
-    background: Any,
-    dims: Any,
-    channel_axis: Any,
-    frame: Any,
-    niter: Any,
-    workers: Any,
-    check_adjoint: bool,
-) -> tuple[list[Knowledge], Batch | None, int]:
-    """Return the one problem or those of a batch, what runs the batch, and its axis."""
-    domain = _checks.choice("domain", domain, ("real", "complex"))
-    if domain == "complex" and bounds is not None:
-        raise ValueError("complex values have no order: leave bounds out with domain='complex'")
-    y, valid, grid = _data(Op, y, mask)
-    Op, likelihood = aslinearoperator(Op), checked_likelihood(likelihood)
-    check_counts("y", y, likelihood)
-    if likelihood == "poisson" and sigma is not None:
-        raise ValueError('with likelihood="poisson" the counts set the noise: leave sigma out')
-    if dims is None and len(Op.dims) < 2:
+def _shape(Op: LinearOperator, options: Options) -> tuple[tuple[int, ...], int | None, Layout]:
+    """Return the whole image's shape, its batch axis, and the layout of one problem."""
+    if options.dims is None and len(Op.dims) < 2 and type(Op) is not Identity:
         raise ValueError(
             f"Op acts on flat vectors of {Op.shape[1]} values: pass dims=(rows, columns), or "
             f"dims={Op.shape[1]} for a signal"
         )
-    shape = _checks.shape(Op.dims if dims is None else dims)
+    shape = _checks.shape(Op.dims if options.dims is None else options.dims)
     check_image_shape(Op, shape, "dims")
-    axis = None if batch_axis is None else _checks.axis("batch_axis", batch_axis, len(shape))
-    if axis is not None and channel_axis is not None:
-        channel_axis = _checks.axis("channel_axis", channel_axis, len(shape))
-        if channel_axis == axis:
-            raise ValueError(f"batch_axis and channel_axis must differ, got {axis} for both")
-        channel_axis -= channel_axis > axis
-    likes = _like(like, shape, 1 if axis is None else shape[axis])
-    whole = Knowledge(
+    batch, channels = (
+        None if axis is None else _checks.axis(name, axis, len(shape))
+        for name, axis in [("batch_axis", options.batch_axis), ("channel_axis", options.channel_axis)]
+    )
+    if batch is not None and batch == channels:
+        raise ValueError(f"batch_axis and channel_axis must differ, got {batch} for both")
+    kept = [axis for axis in range(len(shape)) if axis != batch]
+    channels = None if channels is None else kept.index(channels)
+    return shape, batch, Layout.of(tuple(shape[axis] for axis in kept), channels)
+
+
+def products_per_call(Op: LinearOperator, domain: str) -> int:
+    """Return how often Op is applied to one image: a real one takes a complex image in parts."""
+    return 1 + (domain == "complex" and np.dtype(Op.dtype).kind != "c")
+
+
+def _budget(Op: LinearOperator, options: Options, layout: Layout, items: int | None) -> int:
+    """Return the budget of one problem.
+
+    The items of a batch share their products but need not keep in step, so each has half.
+    """
+    channels, *space = layout.shape(options.domain == "complex")
+    calls, each = _OVERHEAD + channels + len(space), products_per_call(Op, options.domain)
+    if options.budget is None:
+        usual = _BUDGET_IF_LIKE if options.like else _BUDGET
+        return each * max(usual + _PER_ITERATION * (options.niter or 0), 2 * calls)
+    budget = _checks.integer("budget", options.budget)
+    probes, share = (0, 1) if items is None else (1 + (items - 1).bit_length(), 2)
+    if budget < (least := probes + share * each * calls):
+        raise ValueError(
+            f"budget must be at least {least} for this problem, got {budget}: probing Op, one "
+            "iteration and the checks of the result may take that many products"
+        )
+    return (budget - probes) // share
+
+
+def _item(whole: Task, batch: Batch, axis: int, item: int, like: Earlier | None) -> Task:
+    rows = batch.rows[item]
+    if not whole.valid[rows].any():
+        raise ValueError(f"the mask covers every measurement of item {item} along batch_axis")
+    background, x0 = (None if x is None else x.take(item, axis) for x in (whole.background, whole.x0))
+    return whole._replace(
+        Op=batch.operator(item),
+        y=whole.y[rows],
+        grid=batch.grid(item, whole.grid),
+        valid=whole.valid[rows],
+        sigma=whole.sigma[rows] if isinstance(whole.sigma, np.ndarray) else whole.sigma,
+        background=background,
+        x0=x0,
+        like=like,
+        settings=whole.settings.alone(),
+    )
+
+
+def tasks(Op: Any, y: Any, options: Options) -> tuple[list[Task], Batch | None]:
+    """Return the one problem or those of a batch, and what runs the batch."""
+    domain = _checks.choice("domain", options.domain, ("real", "complex"))
+    if domain == "complex" and options.bounds is not None:
+        raise ValueError("complex values have no order: leave bounds out with domain='complex'")
+    y, valid, grid = _data(Op, y, options.mask)
+    Op, likelihood = aslinearoperator(Op), checked_likelihood(options.likelihood)
+    check_counts("y", y, likelihood)
+    if likelihood == "poisson" and options.sigma is not None:
+        raise ValueError('with likelihood="poisson" the counts set the noise: leave sigma out')
+    shape, axis, layout = _shape(Op, options)
+    items = None if axis is None else shape[axis]
+    likes = _like(options.like, shape, items or 1)
+    whole = Task(
         Op,
         y.reshape(-1),
         grid,
         valid,
-        Layout.of(tuple(n for k, n in enumerate(shape) if k != axis), channel_axis, signals=True),
-        _sigma(sigma, y, grid),
+        layout,
+        _sigma(options.sigma, y, grid),
         likelihood,
         domain,
-        checked_bounds(bounds),
-        checked_priors(prior),
-        _image("background", background, shape, domain),
-        _image("x0", x0, shape, domain),
+        checked_bounds(options.bounds),
+        _priors(options.prior),
+        _image("background", options.background, shape, domain),
+        _image("x0", options.x0, shape, domain),
         likes[0],
-        Settings.of(frame, workers),
-        None if niter is None else _checks.integer("niter", niter, 1),
-        check_adjoint,
+        Settings.of(options.frame, options.workers),
+        None if options.niter is None else _checks.integer("niter", options.niter, 1),
+        _budget(Op, options, layout, items),
+        options.check_adjoint,
     )
     if axis is None:
-        return [whole], None, 0
+        return [whole], None
     batch = Batch(Op, shape, axis, _checks.float_type(Op.dtype))
-    if empty := [item for item, rows in enumerate(batch.rows) if not valid[rows].any()]:
-        raise ValueError(f"the mask covers every measurement of item {empty[0]} along batch_axis")
-    items = [
-        whole._replace(
-            Op=batch.operator(item),
-            y=whole.y[rows],
-            grid=batch.grid(item, grid),
-            valid=valid[rows],
-            sigma=whole.sigma[rows] if isinstance(whole.sigma, np.ndarray) else whole.sigma,
-            background=None if whole.background is None else whole.background.take(item, axis),
-            x0=None if whole.x0 is None else whole.x0.take(item, axis),
-            like=likes[item],
-            settings=whole.settings.alone(),
-        )
-        for item, rows in enumerate(batch.rows)
-    ]
-    return items, batch, axis
+    return [_item(whole, batch, axis, *each) for each in enumerate(likes)], batch

@@ -6,6 +6,7 @@ from pylops_dadcf import _checks
 from pylops_dadcf._checks import Array
 from pylops_dadcf._inverse.bounds import Bounds, checked_bounds
 from pylops_dadcf._inverse.progress import progress
+from pylops_dadcf._solvers.candidates import Priors
 from pylops_dadcf._solvers.deconvolution import Deconvolution
 from pylops_dadcf._solvers.windows import window_lines
 from pylops_dadcf.noise.likelihoods import checked_likelihood
@@ -63,7 +64,8 @@ def deblur(
     Warns
     -----
     ConvergenceWarning
-        If `psf` is off centre, or predicts held-out pixels badly.
+        If `psf` is off centre, or predicts held-out pixels badly. If it does so far worse than no
+        blur at all, the image comes back as it was.
 
     Notes
     -----
@@ -89,11 +91,12 @@ def deblur(
     kernel, likelihood = checked_psf(psf, space), checked_likelihood(likelihood)
     halo = 64 + max(kernel.shape) if halo is None else _checks.integer("halo", halo, 0)
     settings, show = (settings.alone(), False) if request.lazy else (settings, show)
-    told = sigma is not None and not isinstance(sigma, NoiseModel)
+    given = sigma is not None and not isinstance(sigma, NoiseModel)
+    priors = Priors(settings, parts)
     with progress(show, "deblur", None) as bar:
         model = noise_of(request, sigma, likelihood, warns=False)
         method = Deconvolution(
-            kernel, lopsided(kernel), space, parts, likelihood, told, limits, settings, bar.update
+            kernel, lopsided(kernel), space, likelihood, given, limits, priors, bar.update
         )
         return request.result(
             method.sharpened, request.study(method.plan, window_lines, model), halo

@@ -24,6 +24,8 @@ from pylops_dadcf.restoration.forms import Request, unlabelled
 Sigma = float | Sequence[float] | Array | NoiseModel | None
 #: Outliers are worth a warning where they hold this share of the finest detail.
 _OUTLYING = 0.1
+#: So is a doubt of this size, whether texture is noise.
+_DOUBT = 0.35
 
 
 def checked_map(sigma: Any, dims: tuple[int, ...], name: str = "the image") -> Array:
@@ -125,26 +127,33 @@ def _found(
     if likelihood == "robust":
         valid = valid.copy()
         for values, where in zip(sample, valid, strict=True):
-            suspect = outliers.suspects(values, 0.0, 4.0)[1]
+            suspect = outliers.suspects(values)[1]
             where &= ~outliers.erratic_traces(values) & ~suspect
     return fit_model(sample, valid, *request, likelihood)
 
 
-def _checked(found: Any, sample: Array, valid: Array) -> NoiseModel:
-    return _warn_of_outliers(sample, valid, found(sample, valid))
+def _checked(found: Any, looks_for_outliers: bool, sample: Array, valid: Array) -> NoiseModel:
+    model: NoiseModel = found(sample, valid)
+    if model.evidence and model.evidence.doubt > _DOUBT:
+        warn(
+            "fine texture cannot be told from noise in this picture, and is kept: only noise of "
+            f"{max(model.sigma):.3g} is removed. If there is more, pass sigma",
+            UserWarning,
+        )
+    return _warn_of_outliers(sample, valid, model) if looks_for_outliers else model
 
 
 def noise_of(request: Request, sigma: Any, likelihood: str | None, warns: bool = True) -> Any:
     """Return the model that `sigma` stands for, or the one that the image shows, delayed for Dask.
 
-    If it `warns`, then of outliers that no likelihood accounts for.
+    If it `warns`, then of texture that may be noise, and outliers that no likelihood accounts for.
     """
     likelihood, parts = checked_likelihood(likelihood, rician=True), request.form.parts
     check_counts("image", np.empty(0, request.dtype), likelihood)
-    warns &= likelihood is None
     if sigma is None:
         found = partial(_found, (request.layout.shape()[1:], parts), likelihood)
-        return request.study(partial(_checked, found) if warns else found, sample_lines)
+        checked = partial(_checked, found, likelihood is None)
+        return request.study(checked if warns else found, sample_lines)
     if likelihood == "poisson" and not isinstance(sigma, NoiseModel):
         raise ValueError('with likelihood="poisson" the counts set the noise: leave sigma out')
     model = _given(sigma, request)
@@ -157,7 +166,7 @@ def noise_of(request: Request, sigma: Any, likelihood: str | None, warns: bool =
     # Looking for outliers is not worth a second read of a Dask array.
     return (
         request.study(_warn_of_outliers, sample_lines, model)
-        if warns and not request.lazy
+        if warns and likelihood is None and not request.lazy
         else model
     )
 

@@ -1,6 +1,5 @@
 """Filling in missing pixels."""
 
-from collections import deque
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
@@ -11,13 +10,15 @@ from pylops_dadcf import _checks
 from pylops_dadcf._checks import Array
 from pylops_dadcf._inverse.filling import centred
 from pylops_dadcf._inverse.progress import progress
-from pylops_dadcf._inverse.vectors import contrast
-from pylops_dadcf._solvers import solving
-from pylops_dadcf._solvers.candidates import default_candidates
-from pylops_dadcf._solvers.posing import detail, with_gaps
+from pylops_dadcf._inverse.vectors import contrast, detail
+from pylops_dadcf._solvers import holdout
+from pylops_dadcf._solvers.candidates import Priors, flattened
+from pylops_dadcf._solvers.final import FinalRun
+from pylops_dadcf._solvers.gaps import families_for_gaps
+from pylops_dadcf._solvers.hypotheses import Data, Noise
+from pylops_dadcf._solvers.models import Pixels
 from pylops_dadcf._solvers.problem import Choice, Problem
-from pylops_dadcf._solvers.runs import Context
-from pylops_dadcf._solvers.weighting import Noise
+from pylops_dadcf._solvers.selection import select
 from pylops_dadcf._solvers.windows import best_window, window_lines
 from pylops_dadcf.operators._frame import BlockFrame
 from pylops_dadcf.operators.rdadcf import RDADCF
@@ -29,23 +30,23 @@ _Plan = tuple[Choice, Array, float]
 
 
 class _Filling(NamedTuple):
-    settings: Settings
-    parts: int
-    space: tuple[int, ...]
+    priors: Priors
     lazy: bool
     tick: Callable[[], object]
 
     def _problem(self, image: Array, known: Array) -> Problem:
-        noise = Noise(known, "gaussian", 0.0, True, np.ones((), np.float32), spiky=False)
-        candidates = default_candidates(self.settings, self.space, self.parts)
-        return with_gaps(image.astype(np.float32), noise, candidates, Context(1.0, None, self.tick))
+        data = Data(np.where(known, image, 0).astype(np.float32), known)
+        return Problem(Pixels(), data, tick=self.tick)
 
     def plan(self, sample: Array, known: Array) -> _Plan:
         """Choose the priors on the window of a sample that has most detail and gaps."""
         means, image = centred(sample, known)
         unit, axes = detail(image), range(1, image.ndim)
         where = best_window(image.shape, lambda w: contrast(image[w], axes) * known[w].var())
-        return solving.choose(self._problem(image[where] / unit, known[where]))[1], means, unit
+        problem = self._problem(image[where] / unit, known[where])
+        methods = flattened(families_for_gaps(self.priors, problem.data.values, known[where]))
+        choice = select(problem, [Noise(0.0, given=True)], methods, holdout.held_out_of(problem, 1))
+        return choice.afresh(), means, unit
 
     def filled(self, image: Array, known: Array, plan: _Plan, _: Sequence[int]) -> Array:
         """Fill an image or a chunk."""
@@ -58,9 +59,8 @@ class _Filling(NamedTuple):
                 else "the mask covers every pixel, so there is nothing to fill in from"
             )
         choice, means, unit = plan
-        problem = self._problem(np.where(known, image - means, 0) / unit, known)
-        (last,) = deque(solving.iterate(problem, choice, None), 1)
-        return np.where(known, image, means + unit * last.image().astype(image.dtype))
+        run = FinalRun(self._problem((image - means) / unit, known), choice)
+        return np.where(known, image, means + unit * run.result().astype(image.dtype))
 
 
 def inpaint(
@@ -115,9 +115,7 @@ def inpaint(
         raise TypeError("inpaint needs a mask, or a masked array, to know what is missing")
     settings, show = (settings.alone(), False) if request.lazy else (settings, show)
     with progress(show, "inpaint", None) as bar:
-        method = _Filling(
-            settings, request.form.parts, request.layout.shape()[1:], request.lazy, bar.update
-        )
+        method = _Filling(Priors(settings, request.form.parts), request.lazy, bar.update)
         return request.result(
             method.filled, request.study(method.plan, window_lines), halo, fills=True
         )

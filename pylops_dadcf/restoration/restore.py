@@ -1,9 +1,7 @@
 """The best picture from any linear measurements, as a function and as a PyLops solver."""
 
-import inspect
 import math
 from collections.abc import Callable, Sequence
-from contextlib import ExitStack
 from functools import partial
 from typing import Any, TypeVar
 
@@ -12,19 +10,20 @@ from numpy.typing import ArrayLike
 from pylops import LinearOperator
 from pylops.optimization.basesolver import Solver
 
-from pylops_dadcf._checks import Array, Dims, choice
+from pylops_dadcf._checks import Array, Dims, choice, finite, integer, numeric
 from pylops_dadcf._inverse.bounds import Bounds
 from pylops_dadcf._inverse.progress import Callback, checked_callback, progress
 from pylops_dadcf._inverse.result import Result, warn
 from pylops_dadcf._inverse.vectors import norm
 from pylops_dadcf.operators._frame import BlockFrame
 from pylops_dadcf.operators.rdadcf import RDADCF
-from pylops_dadcf.restoration.arguments import problems
-from pylops_dadcf.restoration.knowledge import Restoration
+from pylops_dadcf.restoration.arguments import products_per_call, tasks
+from pylops_dadcf.restoration.options import Options
+from pylops_dadcf.restoration.restoring import Restoration
 
 _Value = TypeVar("_Value")
-#: About how many images the solver holds at once.
-_IMAGES = 24
+#: The most images that the solver holds at once, and the bytes of its networks' work space.
+_IMAGES, _WORK_SPACE = 60, 1 << 25
 
 
 class Restore(Solver):
@@ -44,7 +43,9 @@ class Restore(Solver):
     cost : list of float
         The change that each made, as in ``Result.history``.
     done : bool
-        Whether :meth:`step` has found no iteration left to do.
+        Whether no iteration is left to do.
+    y : numpy.ndarray
+        The flat measurements, with zeros where they are invalid.
 
     Examples
     --------
@@ -58,25 +59,33 @@ class Restore(Solver):
     3
     """
 
+    #: PyLops's callbacks compute with this module.
+    ncp = np
+    _calls = 1
+
     def _each(self, calls: Sequence[Callable[[], _Value]]) -> list[_Value]:
         return [calls[0]()] if self._batch is None else self._batch.together(calls)
 
     def _image(self) -> Array:
         images = [each.image() for each in self._items]
-        return images[0] if self._batch is None else np.stack(images, self._axis)
+        return images[0] if self._batch is None else np.stack(images, self._batch.axis)
 
     def memory_usage(self, show: bool = False, unit: str = "B") -> float:
-        """Return about the most memory that a solve takes, in "B", "KB", "MB" or "GB".
+        """Return a bound on the memory of a solve, in "B", "KB", "MB" or "GB".
+
+        It leaves out what Op itself takes. Before :meth:`setup` it allows for double precision, and
+        for a complex image if Op is complex.
 
         Examples
         --------
         >>> import pylops
-        >>> Restore(pylops.Identity(1024)).memory_usage(unit="KB")
-        192.0
+        >>> Restore(pylops.Identity((256, 256))).memory_usage(unit="MB")
+        62.0
         """
         units = "B", "KB", "MB", "GB"
-        size = _IMAGES * max(self.Op.shape) * np.dtype(self.Op.dtype).itemsize
-        size /= 1024 ** units.index(choice("unit", unit, units))
+        y = getattr(self, "y", np.empty(0))
+        itemsize = np.result_type(self.Op.dtype, y.dtype, float).itemsize * self._calls
+        size = (_IMAGES * max(self.Op.shape) * itemsize + _WORK_SPACE) / 1024 ** units.index(choice("unit", unit, units))
         if show:
             print(f"Restore predicted memory usage: {size:.2f} {unit}")
         return float(size)
@@ -92,24 +101,39 @@ class Restore(Solver):
         >>> Restore(pylops.Identity((2, 2))).setup(np.ones(4))
         array([1., 1., 1., 1.])
         """
-        bound = inspect.signature(restore).bind(self.Op, y, **options)
-        bound.apply_defaults()
-        self._callback, _ = (
-            checked_callback(bound.arguments.pop("callback")),
-            bound.arguments.pop("show"),
-        )
-        known, self._batch, self._axis = problems(**bound.arguments)
+        given = Options(**options)
+        self._callback = checked_callback(given.callback)
+        problems, self._batch = tasks(self.Op, y, given)
+        self.y, self._calls = np.concatenate([each.y for each in problems]), products_per_call(self.Op, given.domain)
         self.cost: list[float] = []
-        self.iiter, self.done, self._bar = 0, False, ExitStack()
-        with ExitStack() as stack:
-            tick = stack.enter_context(progress(show, "restore", None)).update
-            self._items = self._each([partial(Restoration, each, tick) for each in known])
-            self._bar = stack.pop_all()
-        self._offsets = [each.offset() for each in self._items]
-        return self._image().reshape(-1)
+        self.iiter = 0
+        with progress(show, "restore: selection", None) as bar:
+            self._items = self._each([partial(Restoration, each, bar.update) for each in problems])
+        self._x = self._image()
+        return self._x.flatten()
+
+    @property
+    def done(self) -> bool:
+        """Whether no iteration is left to do."""
+        return not any(each.run.left for each in self._items)
+
+    def _stopped(self) -> bool:
+        return any(getattr(each, "stop", False) for each in self.callbacks or ())
+
+    def _restart(self, x: Array) -> None:
+        x = finite("x", numeric("x", x))
+        if x.size != self._x.size:
+            raise ValueError(f"x has {x.size} values but the image has {self._x.size}")
+        x = x.reshape(self._x.shape)
+        if not np.array_equal(x, self._x):
+            images = np.moveaxis(x, self._batch.axis, 0) if self._batch else [x]
+            for item, image in zip(self._items, images, strict=True):
+                item.restart(image)
 
     def step(self, x: Array, show: bool = False) -> Array:
-        """Do one iteration, and return the flat image. The solver keeps its own state, not `x`.
+        """Do one iteration from the flat image `x`, and return the next.
+
+        If `x` is not the image that the solver gave last, its multipliers start afresh.
 
         Examples
         --------
@@ -119,28 +143,23 @@ class Restore(Solver):
         >>> solver.iiter
         1
         """
-        if not self._pending():
+        if self.done:
             return x
-        self._ready, self.iiter = False, self.iiter + 1
-        before, self._offsets = self._offsets, [each.offset() for each in self._items]
-        moves = [norm(new - old) for new, old in zip(self._offsets, before, strict=True)]
-        self.cost.append(math.hypot(*moves) / math.sqrt(sum(each.size for each in before)))
-        image = self._image()
+        self._restart(x)
+        moves = self._each([each.run.step for each in self._items])
+        self.cost.append(math.hypot(*moves) / math.sqrt(len(moves)))
+        self.iiter, self._x = self.iiter + 1, self._image()
+        if show:
+            print(f"{self.iiter:6}    {self.cost[-1]:11.4e}")
         if self._callback is not None:
-            self._callback(image.copy())
-        return image.reshape(-1)
+            self._callback(self._x.copy())
+        return self._x.flatten()
 
-    _ready = False
+    def run(self, x: Array, show: bool = False, *, niter: int | None = None) -> Array:
+        """Iterate until `niter` iterations are done in all, or by default to the end.
 
-    def _pending(self) -> bool:
-        """Compute the next iteration unless that is done, and tell whether there is one."""
-        if not (self._ready or self.done):
-            self._ready = any(self._each([each.advance for each in self._items]))
-            self.done = not self._ready
-        return self._ready
-
-    def run(self, x: Array, show: bool = False) -> Array:
-        """Do the remaining iterations, and return the flat image.
+        Returns the flat image. The length of the run is set in :meth:`setup`, and `niter` can only
+        stop it sooner. With `show`, a progress bar is drawn.
 
         Examples
         --------
@@ -150,13 +169,12 @@ class Restore(Solver):
         >>> solver.iiter, solver.done
         (2, True)
         """
-        with self._bar:
-            while (
-                not any(getattr(each, "stop", False) for each in self.callbacks or ())
-                and self._pending()
-            ):
+        most = math.inf if niter is None else integer("niter", niter, 0)
+        with progress(show, "restore", max(each.run.left for each in self._items)) as bar:
+            while not (self.done or self.iiter >= most or self._stopped()):
                 x = self.step(x)
                 self.callback(x)
+                bar.update()
         return x
 
     def finalize(self, show: bool = False) -> Result:
@@ -170,8 +188,7 @@ class Restore(Solver):
         >>> solver.finalize().converged
         True
         """
-        super().finalize()
-        self._bar.close()
+        super().finalize(show=show)
         batch, items = self._batch, enumerate(self._items)
         outcomes = self._each([partial(each.outcome, k if batch else None) for k, each in items])
         faults = [
@@ -182,7 +199,7 @@ class Restore(Solver):
         if faults:
             warn(faults[0] + f" (and {len(faults) - 1} more items)" * (len(faults) > 1))
         return Result(
-            self._image(),
+            self._x,
             self.iiter,
             not faults,
             math.hypot(*(norm(each.misfit) for each in outcomes)),
@@ -191,6 +208,7 @@ class Restore(Solver):
             tuple(prior for each in outcomes for prior in each.priors),
             (batch or self._items[0].measurement).applications,
             tuple(each.scales for each in outcomes),
+            tuple(each.noise for each in outcomes),
         )
 
     def solve(self, y: ArrayLike, *, show: bool = False, **options: Any) -> Result:
@@ -202,7 +220,7 @@ class Restore(Solver):
         >>> Restore(pylops.Identity((2, 2))).solve(np.ones(4))[0]
         array([1., 1., 1., 1.])
         """
-        self.run(self.setup(y, show=show, **options))
+        self.run(self.setup(y, show=show, **options), show)
         return self.finalize()
 
 
@@ -224,6 +242,7 @@ def restore(
     channel_axis: int | None = None,
     frame: type[BlockFrame] = RDADCF,
     niter: int | None = None,
+    budget: int | None = None,
     workers: int | None = None,
     callback: Callback | None = None,
     show: bool = False,
@@ -239,11 +258,11 @@ def restore(
         The measurements, on any scale. float32 data are solved in float32.
     sigma : float or numpy.ndarray, optional
         The standard deviation of the noise in `y`, or a map of it that has as many axes as `y` and
-        broadcasts to it. It is believed. By default the noise is found, be it uneven, correlated
-        or spiky.
+        broadcasts to it. It is believed. By default white noise competes with any uneven or
+        correlated noise that the data suggest.
     likelihood : {"gaussian", "poisson", "robust"}, optional
         ``"poisson"`` is for counts on any gain, ``"robust"`` for data with many outliers, and
-        ``"gaussian"`` takes no measurement for a spike.
+        ``"gaussian"`` takes no measurement for a spike, and no variance to follow the signal.
     mask : numpy.ndarray, optional
         Nonzero where a measurement is invalid; `y` may be NaN there. A masked array brings its own.
     bounds : (float, float), optional
@@ -254,7 +273,7 @@ def restore(
         strength is still chosen. By default the first three compete. ``"frames"`` brings large
         tapered blocks with it, and ``"tv"`` a reweighted form for sharp ``"edges"``.
     x0 : numpy.ndarray, optional
-        The image to start from.
+        The image that the iterations on all the measurements start from. Selection never sees it.
     batch_axis : int, optional
         An axis of the image along which `Op` holds separate problems. Each has its own scale,
         noise and priors, and `Op` is applied to all of them at once.
@@ -273,8 +292,11 @@ def restore(
     frame : {RDADCF, BlockDCT}, optional
         The class of the frame whose blocks are shrunk.
     niter : int, optional
-        The number of iterations on all the measurements, after the choice. By default they go on
-        until the image stands still, within about 800 applications of `Op` in all.
+        The number of iterations on all the measurements, after selection. By default about 14.
+    budget : int, optional
+        The most products of `Op` and ``Op.H`` together, probes and checks included. About 30 are
+        needed to start, and 60 give one prior. The default is about 1450, or 270 with `like`, and
+        50 more for each of `niter`; most problems take far fewer.
     workers : int, optional
         Most threads for the priors.
     callback : callable, optional
@@ -295,7 +317,8 @@ def restore(
     -----
     ConvergenceWarning
         If the result predicts held-out measurements badly, its residual has structure, the data do
-        not fit a real image, or the budget ran out. ``converged`` is then False.
+        not fit `bounds`, `sigma` or a real image, priors that tie differ by much, or the budget
+        ran out far from the data. ``converged`` is then False.
 
     See Also
     --------
@@ -303,10 +326,11 @@ def restore(
 
     Notes
     -----
-    The solver is plug-and-play ADMM [1]_ on a weighted least-squares fidelity. A seeded 8% of the
-    measurements are held out. They choose each prior's strength, and the weights with which the
-    priors' images are averaged. Orthonormal rows that scramble the image, such as noiselets, get
-    orthogonal approximate message passing [2]_ instead, and sparse pixels reweighted least squares.
+    A seeded 8 to 15% of the measurements are held out. Every noise model that the data suggest is
+    tried with every prior on the others, and scored by how well it predicts those. The best, or
+    an average of those that tie, then runs on all the data. The solvers are plug-and-play ADMM
+    [1]_, orthogonal approximate message passing [2]_ for orthonormal rows, and reweighted least
+    squares for sparse pixels. See :doc:`/method`.
 
     References
     ----------
@@ -322,5 +346,7 @@ def restore(
     >>> bool(abs(restore(Op, Op @ image).x - image).mean() < 0.005)
     True
     """
-    options = dict(locals())
-    return Restore(options.pop("Op")).solve(**options)
+    return Restore(Op).solve(
+        y, sigma=sigma, likelihood=likelihood, mask=mask, bounds=bounds, prior=prior, x0=x0, batch_axis=batch_axis,
+        like=like, domain=domain, background=background, dims=dims, channel_axis=channel_axis, frame=frame, niter=niter,
+        budget=budget, workers=workers, callback=callback, show=show, check_adjoint=check_adjoint)

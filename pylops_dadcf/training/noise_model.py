@@ -132,8 +132,8 @@ def loss(network: NoiseNetwork, batch: list[Tensor]) -> Tensor:
     The first punishes too low a variance the more, and the second too high a one. Subbands
     do not resolve single knots, so a penalty on roughness keeps those from straying.
 
-    Noise that is left in can be removed later, but texture that is taken out is lost. So harm counts
-    for more, and the network keeps what it cannot place. Its doubt learns when that was noise.
+    Noise that is left in can be removed later, but texture that is taken out is lost. So harm
+    counts for more, and the network keeps what it cannot place. The doubt learns from those.
     """
     energies, classes, usable, scene, error, fine, floor = batch
     logs, power, doubt = network(energies, classes, usable)

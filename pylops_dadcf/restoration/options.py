@@ -1,0 +1,76 @@
+"""The arguments of `restore`: as users give them, and checked for one problem."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+from numpy.typing import ArrayLike
+from pylops import LinearOperator
+
+from pylops_dadcf._checks import Array, Dims
+from pylops_dadcf._inverse.bounds import Bounds
+from pylops_dadcf._inverse.layout import Layout
+from pylops_dadcf._inverse.progress import Callback
+from pylops_dadcf._inverse.result import PriorUsed, Result
+from pylops_dadcf.operators._frame import BlockFrame
+from pylops_dadcf.operators.rdadcf import RDADCF
+from pylops_dadcf.priors.frames import Settings
+
+
+@dataclass(frozen=True, kw_only=True)
+class Options:
+    """The keywords of `restore`, with its defaults."""
+
+    sigma: float | Array | None = None
+    likelihood: str | None = None
+    mask: ArrayLike | None = None
+    bounds: Bounds = None
+    prior: Any = None
+    x0: ArrayLike | None = None
+    batch_axis: int | None = None
+    like: Result | None = None
+    domain: str = "real"
+    background: ArrayLike | None = None
+    dims: Dims | None = None
+    channel_axis: int | None = None
+    frame: type[BlockFrame] = RDADCF
+    niter: int | None = None
+    budget: int | None = None
+    workers: int | None = None
+    callback: Callback | None = None
+    check_adjoint: bool = True
+
+
+class Earlier(NamedTuple):
+    """What an earlier result has chosen for one problem."""
+
+    priors: Sequence[PriorUsed]
+    #: The white noise that its data showed, and its image's contrast.
+    scales: tuple[float, float]
+    #: The guesses that its noise model made. Older results do not say.
+    guesses: tuple[str, ...] | None
+
+
+class Task(NamedTuple):
+    """The checked arguments of one problem. Images are in the user's layout; data are flat."""
+
+    Op: LinearOperator
+    y: Array
+    grid: tuple[int, ...]
+    valid: Array
+    layout: Layout
+    #: One number, or one for each datum.
+    sigma: float | Array | None
+    likelihood: str | None
+    domain: str
+    bounds: tuple[float, float]
+    #: Names, proximal operators and functions; none if all the package's compete.
+    priors: list[Any]
+    background: Array | None
+    x0: Array | None
+    like: Earlier | None
+    settings: Settings
+    niter: int | None
+    #: The most products of Op and its adjoint.
+    budget: int
+    check_adjoint: bool
