@@ -28,7 +28,6 @@ from pylops_dadcf.priors import Prior
 _WEIGHT = 0.75
 #: For convex priors, Boyd's over-relaxation.
 _RELAXATION = 1.7
-_X = True
 #: The share of the multiplier that is kept for other priors. It damps the swings that inexact steps
 #: and a denoiser that is not a contraction would keep up.
 _MEMORY = 0.95
@@ -39,7 +38,7 @@ _MOMENTUM = 0.15, 0.45
 _LEAST_START = 0.3
 #: The least strength over sigma is this power of the precision. The least-squares step would
 #: otherwise amplify rounding.
-_ROUNDING = 0.39
+_ROUNDING = 0.3
 
 
 class ADMM(NamedTuple):
@@ -75,19 +74,13 @@ class ADMM(NamedTuple):
         return z, z + momentum * (z - last), (_MEMORY * coming / sigma) * (noisy - z)
 
     def step(self, fidelity: Fidelity, stage: Stage) -> "ADMM":
-        """Do an iteration.
-
-        Its image is x, which has got back the faint detail that a denoiser takes. But a convex
-        prior's z lacks nothing, and x would only put noise back.
-        """
+        """Do an iteration. Its image is x, which has got back the detail that a denoiser takes."""
         z, ahead, u = self._denoised(fidelity, stage)
         ratio = stage.strength / self._sigma(fidelity, stage, stage.progress)
         ratio = max(ratio, float(np.finfo(z.dtype).eps) ** _ROUNDING)
         rho, guess = _WEIGHT**fidelity.blindness * ratio**2, self.memory and self.memory[-1]
         offset, guess = fidelity.step(ahead - u, rho, guess, stage.steps, self.convex)
         change = offset - u  # This is x - z.
-        if self.convex:
-            image, noisy = fidelity.clipped(z + change) if _X else z, z + _RELAXATION * change + u
-        else:
-            image, noisy = fidelity.clipped(ahead + change), ahead + offset
+        noisy = ahead + (_RELAXATION if self.convex else 1) * change + u
+        image = fidelity.clipped(ahead + change)
         return self._replace(image=image, memory=(noisy, z, stage.progress, guess))

@@ -18,8 +18,9 @@ from pylops_dadcf.priors.variation import SharpEdges, TotalVariation
 
 #: The denoisers' first and last sigma, over the image's contrast.
 _FRAMES, _TAPERS, _VARIATION = (2.0, 0.5), (3.0, 0.3), (0.4, 0.4)
-#: The iterations of a schedule. Tapers take half as many again.
-ITERATIONS = 14
+#: The iterations of a schedule. Tapers take half as many again, and total variation, which needs no
+#: network, so many times as many.
+ITERATIONS, _CHEAP = 14, 3
 #: The side of the tapered blocks, by the number of axes.
 BLOCKS = {2: 32, 3: 16}
 #: By how much a guess must lower the logarithm of the held-out error.
@@ -80,8 +81,9 @@ class Priors(NamedTuple):
         def begin(kind: Callable[[], Prior], image: Array) -> Solver:
             return ADMM(image, self.wrap(kind()), _VARIATION, convex=True)
 
-        edges = Method("edges", partial(begin, SharpEdges), handicap=MARGIN)
-        return [Method("tv", partial(begin, TotalVariation)), edges]
+        iterations = _CHEAP * ITERATIONS
+        edges = Method("edges", partial(begin, SharpEdges), iterations, MARGIN)
+        return [Method("tv", partial(begin, TotalVariation), iterations), edges]
 
     def families(self, space: tuple[int, ...], orthonormal: bool = False) -> dict[str, list[Method]]:
         """Return the methods, by the names that users ask for them by."""

@@ -121,11 +121,14 @@ class Deconvolution(NamedTuple):
         if self.lopsided:
             turned = error_of(problem._replace(model=problem.model.flipped()), best.method)
         sharp = error_of(problem._replace(model=Pixels()), self.priors.frames())
-        if fault := diagnostics.wrong_blur(choice.error, sharp, turned):
+        ripples = best.solver and diagnostics.rippled(best.solver.image, problem.model.gram)
+        # Ripples let a kernel that is too wide predict almost as well as no blur does.
+        most = sharp if ripples else diagnostics.TOO_WIDE * sharp
+        if fault := diagnostics.wrong_blur(choice.error, most, turned):
             warn(fault)
-        elif best.solver and diagnostics.rippled(best.solver.image, problem.model.gram):
+        elif ripples:
             warn(diagnostics.ripples("psf is too wide or of the wrong shape"))
-        return choice.error <= diagnostics.TOO_WIDE * sharp
+        return choice.error <= most
 
     def plan(self, sample: Array, valid: Array, model: NoiseModel) -> Plan:
         """Choose the priors on the best window of a sample, and warn of a bad fit."""

@@ -16,6 +16,8 @@ from pylops_dadcf.priors.frames import FrameShrinkage
 
 #: The multiples of the noise at which outliers are filled in, one after the other.
 _REFILLS = 4.0, 2.8, 2.0, 1.4, 1.0
+#: The networks were fitted to variances that range over no more than this factor.
+_LEAP = 100
 
 
 def levels(model: NoiseModel, lines: Sequence[Array]) -> list[Array] | None:
@@ -49,6 +51,15 @@ def without_outliers(prior: FrameShrinkage, values: Array, sigma: Array | float)
         suspect &= np.abs(values - prediction) > outliers.STRAY * usual
         filled = np.where(suspect | traces, prediction, values)
     return filled
+
+
+def _within_noise(clean: Array, noisy: Array, channel: Channel, level: Array) -> Array:
+    """Give back what was taken beyond the noise, as blocks that straddle a leap in it do."""
+    if channel.gain or level.max() < _LEAP * level.min():
+        return clean
+    removed = noisy - clean
+    energy = np.square(removed / channel.sigma) / np.maximum(level, 1e-12)
+    return noisy - removed / np.maximum(ndimage.gaussian_filter(energy, 2) / 2, 1)
 
 
 class Denoising(NamedTuple):
@@ -105,6 +116,7 @@ class Denoising(NamedTuple):
         for number, x, channel, level, where in zip(
             noisy, clean, channels, maps, sound, strict=True
         ):
+            x = _within_noise(x, values[noisy.index(number)], channel, level)
             result[number] = self._unbiased(x, channel, level)
             np.copyto(result[number], image[number], where=~where | (level == 0))
         # A zero in one channel is a colour, not a blank.

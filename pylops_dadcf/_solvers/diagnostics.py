@@ -177,20 +177,20 @@ def imaginary(measurement: Measurement, layout: Layout, misfit: Array) -> str | 
     )
 
 
-def wrong_blur(error: float, sharp: float, turned: float) -> str | None:
+def wrong_blur(error: float, most: float, turned: float) -> str | None:
     """Return the fault of a kernel, from the errors in predicting held-out pixels.
 
-    They are those of the kernel, of no blur at all, and of the kernel `turned` over.
+    They are the kernel's, the `most` that is borne given that of no blur, and its mirror image's.
     """
     if turned < _FLIPPED * error:
         return (
             f"psf predicts held-out pixels {error / turned - 1:.0%} worse than numpy.flip(psf) "
             "does, so it is probably flipped: it is applied by convolution, not correlation"
         )
-    if error > TOO_WIDE * sharp:
+    if error > most:
         return (
             "the picture holds detail that psf would have removed: held-out pixels are predicted "
-            f"{error / sharp - 1:.0%} worse than with no blur at all, so it was not deblurred. "
+            "worse than with no blur at all, so it was not deblurred. "
             "Either psf is too wide or of the wrong shape, or the noise is far from white"
         )
     return None

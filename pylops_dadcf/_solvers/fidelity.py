@@ -25,7 +25,6 @@ _PACE = 1.2
 #: The share of the last step's offset from which the next starts. In what the operator hardly sees
 #: it acts as momentum, which only a convex prior is sure to damp.
 _KEPT = 0.95
-_TIGHT = 1.0
 #: This is added to the preconditioner's spectrum, for other priors and for convex ones. Without it,
 #: steps stray into what the operator hardly sees at its borders, and leave spots there.
 _DAMPING = 0.05, 0.005
@@ -121,7 +120,7 @@ class Fidelity:
             self.pulled_back(self.residual(v + offset)) - rho * offset,
             offset,
             steps,
-            min(_TOLERANCE, _TIGHT * math.sqrt(rho)),
+            min(_TOLERANCE, math.sqrt(rho)),
             None if gram is None else partial(filtered, gains=1 / (gram + rho + _DAMPING[convex])),
             spare=min(2 * steps + 2, most - steps),
         )

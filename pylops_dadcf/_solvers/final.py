@@ -12,8 +12,8 @@ from pylops_dadcf._solvers.schedule import funds, schedule
 
 #: A run that has used this share of its products would have used more.
 _SPENT = 0.9
-#: The iterations of methods that go on from validation.
-_GOING_ON = 18
+#: Methods that go on from validation make this many times their schedule's iterations.
+_GOING_ON = 1.3
 
 
 class FinalRun:
@@ -37,10 +37,11 @@ class FinalRun:
         first = float(bool(self._solvers) and start is None and not problem.model.direct)
         if not first:
             self.restart(start)
-        wanted = niter or (_GOING_ON if first else max(each.method.iterations for each in self._members))
+        self._wanted = max(each.method.iterations for each in self._members)
+        wanted = niter or round(self._wanted * _GOING_ON**first)
         #: The iterations that are left.
         self.left = min(wanted, max(funds(problem.model, limit, len(self._members)) // 2, 0))
-        self._limit, self._wanted = limit, max(each.method.iterations for each in self._members)
+        self._limit = limit
         self._done = self._wanted * first
         self._stages = schedule(problem.model, self.left, first, limit, len(self._members))
 

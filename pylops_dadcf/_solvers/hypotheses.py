@@ -123,7 +123,8 @@ def _white(values: Array, sound: Array) -> float:
     """Return the white noise that the quietest parts of the data show."""
     if sound.mean() < 1 - _GAPS:
         return noise_among_gaps(values, sound)
-    return math.sqrt(np.mean(np.square([*map(white_noise, values[:_CHANNELS], sound & (values != 0))])))
+    sigmas = np.array([*map(white_noise, values[:_CHANNELS], sound & (values != 0))])
+    return norm(sigmas) / math.sqrt(max(np.count_nonzero(sigmas), 1))
 
 
 def inspected(data: Data, likelihood: str | None) -> tuple[Data, NoiseModel]:

@@ -48,4 +48,5 @@ def pose(
     if sigma is not None:
         return model, data, hypotheses.given(data, level)
     data, found = hypotheses.inspected(data, likelihood)
-    return model, data, hypotheses.guessed(data, found, math.prod(found.sigma) ** (1 / len(found.sigma)))
+    sigmas = [each for each in found.sigma if each > _QUIETEST * max(found.sigma)] or [0.0]
+    return model, data, hypotheses.guessed(data, found, math.prod(sigmas) ** (1 / len(sigmas)))

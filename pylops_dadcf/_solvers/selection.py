@@ -31,8 +31,8 @@ _SHARE = 0.65
 _LEAST_PRODUCTS = 40
 #: In each further round: the candidates that go on, and the factors on their strengths.
 _ROUNDS = (3, [1]), (2, [1, 2, 1 / 2]), (1, [1, 2, 1 / 2])
-#: The iterations of such a round.
-_ITERATIONS = 3
+#: Such a round is this part of a method's schedule.
+_PART = 4
 #: The handicap of a strength is this times its squared logarithm over the noise.
 _STIFFNESS = 0.01
 #: A strength is at least this share of the misfit, and falls by at most this factor at a time.
@@ -45,7 +45,6 @@ _CONTRADICTED = 1.05
 _UNKNOWN = 0.6
 #: Candidates tie while their criteria are within this.
 _TIE = 0.02
-LOG = None
 _LEAST_FUNDS = 6
 _FLOOR = 0.005
 _AGAIN = True
@@ -137,7 +136,6 @@ class Selection(NamedTuple):
                 return
             trial = self.advanced(trial, count, first, end)
             best = min(best or trial, trial, key=Trial.criterion)
-            if LOG is not None: LOG(0, trial)
             yield trial
 
     def varied(self, trial: Trial, factors: Sequence[float], products: float, limit: float) -> Trial:
@@ -145,7 +143,7 @@ class Selection(NamedTuple):
         best = None
         for factor in factors if trial.strength > max(trial.error / _HIDDEN, trial.misfit / 2) else [1]:
             end = min(self.problem.model.products + products, limit)
-            run = self.advanced(trial._replace(factor=factor * trial.factor), _ITERATIONS, 1.0, end)
+            run = self.advanced(trial._replace(factor=factor * trial.factor), trial.method.iterations // _PART, 1.0, end)
             best = min(best or run, run, key=Trial.criterion)
         assert best is not None
         return best
@@ -198,8 +196,7 @@ def select(
                     break
     if not trials:
         return unvalidated(problem, noises[0], methods[0])
-    for r, (kept, factors) in enumerate(_ROUNDS[:rounds]):
+    for kept, factors in _ROUNDS[:rounds]:
         trials = [selection.varied(each, factors, products / 2, limit) for each in trials[:kept]]
         trials.sort(key=Trial.criterion)
-        if LOG is not None: [LOG(r + 1, t) for t in trials]
     return _averaged(trials, count)

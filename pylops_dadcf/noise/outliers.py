@@ -13,6 +13,8 @@ _ERRATIC, _NEARBY = 3.0, 15
 _WINDOW = 7
 #: Under likelihood="robust", samples this many deviations from their prediction are outliers.
 STRAY = 3.5
+#: Strays are detail if there are this many for each one in the quieter half of the picture.
+_CROWDED = 5
 
 
 def departures(values: Array, axis: int) -> Array:
@@ -86,4 +88,8 @@ def suspects(values: Array, sigma: Array | float = 0.0) -> tuple[Array, Array]:
     """
     median = ndimage.median_filter(values, 3 if values.ndim > 1 else 5, mode="mirror")
     size = np.abs(values - median)
-    return median, size > STRAY * np.maximum(sigma, local_scale(size))
+    strays = size > STRAY * np.maximum(sigma, local_scale(size))
+    # Outliers fall anywhere. Strays that keep to where the picture is busy are its own detail.
+    busy = ndimage.uniform_filter(np.abs(roughness(median)), 2 * _WINDOW + 1)
+    quiet = busy <= np.median(busy)
+    return median, strays & (quiet | (strays.sum() < _CROWDED * strays.sum(where=quiet)))

@@ -57,12 +57,12 @@ class FrameShrinkage(NamedTuple):
 
     def networks(self, channels: int, axes: int) -> list[str]:
         """Return the name of each component's network."""
-        directional, name = self.settings.frame is RDADCF, "image" if axes == 2 else "volume"
+        directional, name = self.settings.frame is RDADCF, "image" if axes <= 2 else "volume"
         name += "" if directional else "_dct"
         if self.kind == "tapered":
             return [f"{name}_tapered"] * channels
         name += "_quick" if self.kind == "quick" and directional else ""
-        return [name] + ["image_guided" if directional and axes == 2 else name] * (channels - 1)
+        return [name] + ["image_guided" if directional and axes <= 2 else name] * (channels - 1)
 
     def reach(self, channels: int, axes: int) -> int:
         """Return how far a sample can affect the result."""
@@ -74,8 +74,6 @@ class FrameShrinkage(NamedTuple):
 
     def __call__(self, image: Array, sigma: float) -> Array:
         """Return the image with white noise of standard deviation `sigma` removed."""
-        if image.ndim == 2:  # A signal is an image of one row.
-            return self(image[:, None], sigma)[:, 0]
         return self.denoised(image, white_model([sigma] * len(image))) if sigma else image.copy()
 
     def denoised(
@@ -89,6 +87,9 @@ class FrameShrinkage(NamedTuple):
 
         Each channel's variance at each place is its ``sigma**2`` times its entry in `variances`.
         """
+        if image.ndim == 2:  # A signal is an image of one row.
+            rows = variances and [each[None] for each in variances]
+            return self.denoised(image[:, None], model, rows, done)[:, 0]
         sigmas, names = np.array(model.sigma), self.networks(len(image), image.ndim - 1)
         matrix, unit = rotation(model.sigma, self.parts), float(sigmas.min())
         components = rotated(matrix * (unit / sigmas), image)
