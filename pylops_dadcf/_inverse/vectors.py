@@ -29,14 +29,17 @@ def signs(size: int, dtype: Any, seed: int = 0) -> Array:
     return 1 - 2 * np.unpackbits(words.view(np.uint8), count=size).astype(dtype)
 
 
-def winsorised_rms(values: Array, share: float = 0.99) -> float:
-    """Return the root mean square, with sizes capped at twice their quantile `share`."""
+def winsorised(values: Array, share: float = 0.99) -> Array:
+    """Return the sizes of the values, flat, and capped at twice their quantile `share`."""
     sizes = np.abs(values.reshape(-1))
-    if not sizes.size:
-        return 0.0
     rank = math.ceil(share * (sizes.size - 1))
-    cap = 2 * np.partition(sizes, rank)[rank]
-    return norm(np.minimum(sizes, cap, out=sizes) if cap else sizes) / math.sqrt(sizes.size)
+    cap = sizes.size and 2 * np.partition(sizes, rank)[rank]
+    return np.minimum(sizes, cap, out=sizes) if cap else sizes
+
+
+def winsorised_rms(values: Array, share: float = 0.99) -> float:
+    """Return the root mean square of the `winsorised` values."""
+    return norm(winsorised(values, share)) / math.sqrt(max(values.size, 1))
 
 
 def contrast(image: Array, axes: Iterable[int]) -> float:

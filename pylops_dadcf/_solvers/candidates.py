@@ -23,8 +23,8 @@ _FRAMES, _TAPERS, _VARIATION = (2.0, 0.5), (3.0, 0.3), (0.4, 0.4)
 ITERATIONS, _CHEAP = 14, 3
 #: The side of the tapered blocks, by the number of axes.
 BLOCKS = {2: 32, 3: 16}
-#: By how much a guess must lower the logarithm of the held-out error.
-MARGIN = 0.02
+#: By how many standard errors sharp edges and sparse pixels must win.
+_EDGES, _SPARSE = 3.0, 0.0
 
 
 class Method(NamedTuple):
@@ -82,7 +82,7 @@ class Priors(NamedTuple):
             return ADMM(image, self.wrap(kind()), _VARIATION, convex=True)
 
         iterations = _CHEAP * ITERATIONS
-        edges = Method("edges", partial(begin, SharpEdges), iterations, MARGIN)
+        edges = Method("edges", partial(begin, SharpEdges), iterations, _EDGES)
         return [Method("tv", partial(begin, TotalVariation), iterations), edges]
 
     def families(self, space: tuple[int, ...], orthonormal: bool = False) -> dict[str, list[Method]]:
@@ -92,7 +92,7 @@ class Priors(NamedTuple):
         return {
             "frames": frames + [self.tapers(block)] * (block <= max(space)),
             "tv": self.variation(),
-            "sparse": [Method("sparse", Reweighting.begin, handicap=MARGIN)],
+            "sparse": [Method("sparse", Reweighting.begin, handicap=_SPARSE)],
         }
 
 

@@ -4,10 +4,10 @@ The first is what the user said, or else white Gaussian noise. The others are gu
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import fft, ndimage
+from scipy import fft, ndimage, special
 
 from pylops_dadcf._checks import Array
 from pylops_dadcf._inverse.filling import smooth_fill
@@ -34,6 +34,8 @@ _RANGE = 0.2, 10.0
 _GAPS = 0.1
 #: The most channels that are read.
 _CHANNELS = 4
+#: The margins of a guess: that of coloured noise, which can pass for texture, and of the others.
+_COLOURED, _MARGIN = 0.1, 0.02
 
 
 class Data(NamedTuple):
@@ -59,6 +61,13 @@ class Noise(NamedTuple):
     spiky: bool = False
     uneven: bool = False
     spectrum: Spectrum | None = None
+
+    #: By how much it must lower the logarithm of the held-out error.
+    handicap: float = 0.0
+
+    def guessing(self, margin: float, **guess: Any) -> "Noise":
+        """Return the model with one more guess, which must win by a `margin`."""
+        return self._replace(handicap=self.handicap + margin, **guess)
 
     @property
     def guesses(self) -> tuple[str, ...]:
@@ -136,20 +145,24 @@ def inspected(data: Data, likelihood: str | None) -> tuple[Data, NoiseModel]:
     return data._replace(unevenness=variance[np.arange(len(evened)) % len(variance)]), found
 
 
+def _with_spikes(data: Data, plain: Noise) -> list[Noise]:
+    """Return a model, and the same with outliers, which pays for saying where they are."""
+    margin = _MARGIN + float(special.entr(data.suspects.mean()))
+    return [plain, *[plain.guessing(margin, spiky=True)] * bool(data.suspects.any())]
+
+
 def given(data: Data, sigma: float) -> list[Noise]:
     """Return the noise models that a given `sigma` leaves open."""
-    plain = Noise(sigma, given=True)
-    return [plain, *[plain._replace(spiky=True)] * bool(data.suspects.any())]
+    return _with_spikes(data, Noise(sigma, given=True))
 
 
 def guessed(data: Data, found: NoiseModel, sigma: float) -> list[Noise]:
     """Return white noise, and what else was `found`, whose typical level is `sigma`."""
     sound, evened = data.valid & ~data.suspects, data.values / np.sqrt(data.variance)
-    plain = Noise(min(sigma or math.inf, _white(evened, sound)))
-    models = [plain, *[plain._replace(spiky=True)] * bool(data.suspects.any())]
+    models = _with_spikes(data, Noise(min(sigma or math.inf, _white(evened, sound))))
     if np.ptp(data.unevenness):
         level = _white(evened / np.sqrt(data.unevenness), sound)
-        models.append(models[-1]._replace(sigma=min(sigma or level, level), uneven=True))
+        models.append(models[-1].guessing(_MARGIN, sigma=min(sigma or level, level), uneven=True))
     if sound.mean() > 1 - _GAPS and any(map(is_coloured, found.spectra[:1])):
-        models.append(models[-1]._replace(sigma=sigma, spectrum=found.spectra[0]))
+        models.append(models[-1].guessing(_COLOURED, sigma=sigma, spectrum=found.spectra[0]))
     return models

@@ -16,8 +16,8 @@ from typing import NamedTuple
 import numpy as np
 
 from pylops_dadcf._checks import Array
-from pylops_dadcf._inverse.vectors import detail, norm, winsorised_rms
-from pylops_dadcf._solvers.candidates import MARGIN, Method
+from pylops_dadcf._inverse.vectors import detail, norm, winsorised
+from pylops_dadcf._solvers.candidates import Method
 from pylops_dadcf._solvers.fidelity import Fidelity
 from pylops_dadcf._solvers.hypotheses import Noise
 from pylops_dadcf._solvers.problem import Choice, Member, Problem, first_image
@@ -30,7 +30,7 @@ _SHARE = 0.65
 #: No run is given fewer products than this, while there are any.
 _LEAST_PRODUCTS = 40
 #: In each further round: the candidates that go on, and the factors on their strengths.
-_ROUNDS = (3, [1]), (2, [1, 2, 1 / 2]), (1, [1, 2, 1 / 2])
+_ROUNDS = (3, [1]), (2, [1, 2, 1 / 2])
 #: Such a round is this part of a method's schedule.
 _PART = 4
 #: The handicap of a strength is this times its squared logarithm over the noise.
@@ -43,8 +43,9 @@ _HIDDEN = 8
 _CONTRADICTED = 1.05
 #: The noise is then taken to be at least this share of the error.
 _UNKNOWN = 0.6
-#: Candidates tie while their criteria are within this.
-_TIE = 0.02
+#: Candidates tie while they stand within this many standard errors.
+_TIE = 1.0
+_SE = 0.002
 _LEAST_FUNDS = 6
 _FLOOR = 0.005
 _AGAIN = True
@@ -69,10 +70,12 @@ class Trial(NamedTuple):
     factor: float = 1.0
     #: The standard deviation that the median of its errors on the held-out data stands for.
     spread: float = 1.0
+    #: The squares that the score is made of.
+    squares: Array = np.zeros(1)
 
     def criterion(self) -> float:
         """Return the logarithm of the score, with the handicap of all that is guessed."""
-        handicap = self.method.handicap + MARGIN * len(self.noise.guesses)
+        handicap = self.noise.handicap
         return math.log(math.hypot(self.error, _FLOOR * (not self.fidelity.model.direct)) + 1e-30) + handicap + _STIFFNESS * math.log(self.factor) ** 2
 
     def sigma(self, least: float = 0.0) -> float:
@@ -87,6 +90,23 @@ class Trial(NamedTuple):
         return min(max(math.sqrt(self.spread * self.misfit) * (_DESCENT if least else 1), least * self.spread), noise.sigma)
 
 
+def standings(trials: Sequence[Trial]) -> list[float]:
+    """Return how many standard errors each trial is behind the leader, with its handicap."""
+    leader = min(trials, key=Trial.criterion)
+
+    def behind(trial: Trial) -> float:
+        differences = (trial.squares - leader.squares) / (trial.error**2 + leader.error**2 + 1e-60)
+        error = math.hypot(differences.std() / math.sqrt(differences.size), _SE)
+        return (trial.criterion() - leader.criterion()) / error
+
+    return [behind(each) + each.method.handicap for each in trials]
+
+
+def ranked(trials: Sequence[Trial]) -> list[Trial]:
+    """Return the trials from the best to the worst."""
+    return [trials[place] for place in np.argsort(standings(trials), kind="stable")]
+
+
 class Selection(NamedTuple):
     """A problem, and the data that no candidate sees."""
 
@@ -98,8 +118,10 @@ class Selection(NamedTuple):
         residual = trial.fidelity.residual(trial.solver.image)
         errors = trial.fidelity.prediction_errors(residual)
         errors = np.abs(errors[self.held_out & ~self.problem.data.suspects])
+        squares = np.square(winsorised(errors), dtype=float)
         return trial._replace(
-            error=winsorised_rms(errors),
+            error=math.sqrt(squares.mean()),
+            squares=squares,
             misfit=trial.fidelity.misfit(residual),
             spread=min(1.48 * float(np.median(errors)), trial.spread),
         )
@@ -135,7 +157,7 @@ class Selection(NamedTuple):
             if funds(model, end) < _LEAST_FUNDS:
                 return
             trial = self.advanced(trial, count, first, end)
-            best = min(best or trial, trial, key=Trial.criterion)
+            best = ranked([best or trial, trial])[0]
             yield trial
 
     def varied(self, trial: Trial, factors: Sequence[float], products: float, limit: float) -> Trial:
@@ -151,9 +173,9 @@ class Selection(NamedTuple):
 
 def _averaged(trials: Sequence[Trial], held_out: int) -> Choice:
     """Return the best trial, with those of its noise model that tie."""
-    best = min(trials, key=Trial.criterion)
-    ties = [each for each in trials if each.criterion() <= best.criterion() + _TIE]
-    ties = [each for each in ties if each.noise is best.noise]
+    best, places = trials[0], standings(trials)
+    ties = [each for each, place in zip(trials, places, strict=True) if place <= min(places) + _TIE]
+    ties = [each for each in ties if each.noise is best.noise] or [best]
     members = [
         Member(each.method, 1 / len(ties), each.strength, each.contrast, each.solver)
         for each in ties
@@ -189,7 +211,7 @@ def select(
             continue
         for trial in selection.entered(noise, methods, products, limit):
             trials = [each for each in trials if each[:2] != trial[:2]]
-            trials = sorted([*trials, trial], key=Trial.criterion)[: _ROUNDS[0][0]]
+            trials = ranked([*trials, trial])[: _ROUNDS[0][0]]
             if trial.method is methods[0]:
                 lead = min(lead or trial, trial, key=Trial.criterion)
                 if lead is not trial:
@@ -197,6 +219,8 @@ def select(
     if not trials:
         return unvalidated(problem, noises[0], methods[0])
     for kept, factors in _ROUNDS[:rounds]:
-        trials = [selection.varied(each, factors, products / 2, limit) for each in trials[:kept]]
-        trials.sort(key=Trial.criterion)
-    return _averaged(trials, count)
+        trials = ranked([selection.varied(each, factors, products / 2, limit) for each in trials[:kept]])
+    choice = _averaged(trials, count)
+    if len(choice.members) == 1 and rounds:
+        choice = _averaged([selection.varied(trials[0], _ROUNDS[-1][1], products / 2, limit)], count)
+    return choice
