@@ -7,6 +7,7 @@ from .bases import dst_matrix as dst_matrix
 from .bases import rdst_matrix as rdst_matrix
 from .bases import rdst_rotations as rdst_rotations
 from .noise.model import NoiseModel as NoiseModel
+from .operators._frame import BlockFrame as BlockFrame
 from .operators.blockdct import BlockDCT as BlockDCT
 from .operators.blockdft import BlockDFT as BlockDFT
 from .operators.blockdht import BlockDHT as BlockDHT

@@ -3,6 +3,7 @@
 import math
 import numbers
 import operator
+import os
 from collections.abc import Collection, Sequence
 from typing import Any
 
@@ -17,6 +18,8 @@ Pair = int | Sequence[int]
 MAX_BLOCK = 256
 #: The most samples in a block, of which the kernels hold several at once.
 MAX_VOLUME = 64**3
+#: The most axes that the kernels and the networks take. More go to array code.
+KERNEL_AXES = 3
 
 
 def integer(name: str, value: Any, minimum: int | None = None) -> int:
@@ -49,7 +52,8 @@ def per_axis(name: str, value: Any, count: int, minimum: int | None = None) -> t
     if items is None:
         items = [value] * count
     if len(items) != count:
-        many = {1: "", 2: " or a pair of integers", 3: " or three integers"}[count]
+        names = {1: "", 2: " or a pair of integers", 3: " or three integers"}
+        many = names.get(count, f" or {count} integers")
         raise ValueError(f"{name} must be an integer{many}, got {value!r}")
     return tuple(integer(name, item, minimum) for item in items)
 
@@ -59,7 +63,7 @@ def block_shape(value: Any, count: int = 2) -> tuple[int, ...]:
     block = per_axis("block", value, count, 1)
     if max(block) > MAX_BLOCK:
         raise ValueError(f"block must be at most {MAX_BLOCK}, got {value!r}")
-    if math.prod(block) > MAX_VOLUME:
+    if count <= KERNEL_AXES and math.prod(block) > MAX_VOLUME:
         raise ValueError(f"block must hold at most 64 x 64 x 64 samples, got {value!r}")
     return block
 
@@ -67,8 +71,8 @@ def block_shape(value: Any, count: int = 2) -> tuple[int, ...]:
 def axis_count(axes: Any) -> int:
     """Return how many `axes` a grid has."""
     items = _items(axes)
-    if items is not None and len(items) not in (1, 2, 3):
-        raise ValueError(f"axes must be one axis, two different axes, or three, got {axes!r}")
+    if items is not None and not items:
+        raise ValueError(f"axes must name at least one axis, got {axes!r}")
     return 1 if items is None else len(items)
 
 
@@ -85,7 +89,8 @@ def nonnegative(name: str, value: Any) -> float:
     if isinstance(value, np.ndarray) and value.ndim == 0:
         value = value.item()
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
-        raise TypeError(f"{name} must be a real number, got {value!r}")
+        got = f"an array of shape {value.shape}" if hasattr(value, "shape") else repr(value)
+        raise TypeError(f"{name} must be a real number, got {got}")
     if not (math.isfinite(value) and float(value) >= 0):
         raise ValueError(f"{name} must be finite and not negative, got {value}")
     return float(value)
@@ -121,6 +126,20 @@ def finite(name: str, array: Array) -> Array:
     if bad:
         raise ValueError(f"{name} has NaN or infinity in {bad} of its {array.size} values")
     return array
+
+
+def room(name: str, shape: tuple[int, ...], dtype: Any, copies: int = 1) -> None:
+    """Raise if some copies of an array would exceed the machine's memory, where that is known."""
+    size = math.prod(shape) * np.dtype(dtype).itemsize
+    if size < 1 << 28 or "SC_PHYS_PAGES" not in getattr(os, "sysconf_names", ()):
+        return
+    memory = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
+    if copies * size > memory:
+        raise MemoryError(
+            f"{name} of shape {shape} take {size / 1e9:.3g} GB, and computing them "
+            f"{copies * size / 1e9:.3g} GB, but the machine has {memory / 1e9:.3g} GB: use float32, "
+            "fewer axes or tapers, or a Dask array. inpaint and denoise store no coefficients"
+        )
 
 
 def float_type(dtype: Any, default: Any = np.float64) -> np.dtype[Any]:

@@ -28,13 +28,8 @@ class Layout(NamedTuple):
             None if channel_axis is None else _checks.axis("channel_axis", channel_axis, len(dims))
         )
         layout = cls(dims, axis)
-        if len(layout.axes) > 3:
-            raise ValueError(
-                f"the image has shape {dims}, with more than three spatial axes: pass "
-                "channel_axis, or restore one volume at a time"
-            )
         short = [k for k in layout.axes if dims[k] <= 4]
-        if axis is None and len(layout.axes) == 3 and short:
+        if axis is None and len(layout.axes) > 2 and short:
             advice = (
                 f"the image has shape {dims}, whose axis {short[-1]} is too short for a volume's: "
                 "pass channel_axis if it holds colours or parameters (-1 for RGB), or batch_axis "

@@ -200,3 +200,12 @@ def check_image_shape(Op: LinearOperator, dims: tuple[int, ...], owner: str) -> 
     own, wanted = _long(Op.dims), _long(dims)
     if len(own) == len(wanted) and own != wanted:
         raise ValueError(f"Op acts on shape {tuple(Op.dims)} but {owner} has shape {dims}")
+
+
+def analysis(frame: Any) -> Measurement:
+    """Return a user's sparsifying operator as a real map, whose norm can be estimated."""
+    if not isinstance(frame, LinearOperator):
+        raise TypeError(
+            f"frame must be a PyLops operator such as RDADCF(dims), got {type(frame).__name__}"
+        )
+    return Measurement(frame, np.zeros(frame.shape[0]), check_adjoint=False)

@@ -57,10 +57,10 @@ class Priors(NamedTuple):
         kinds = "quick", "best"
         return [self.wrap(FrameShrinkage(self.settings, kind, self.parts)) for kind in kinds]
 
-    def frames(self) -> Method:
+    def frames(self, sigmas: tuple[float, float] = _FRAMES) -> Method:
         """Return the fitted denoiser in ADMM."""
         quick, best = self._networks()
-        return Method("frames", partial(ADMM, prior=quick, sigmas=_FRAMES, refined=best))
+        return Method("frames", partial(ADMM, prior=quick, sigmas=sigmas, refined=best))
 
     def messages(self) -> Method:
         """Return the fitted denoiser in message passing, which needs orthonormal rows."""
@@ -71,7 +71,9 @@ class Priors(NamedTuple):
         """Return the shrinkage of large tapered blocks."""
 
         def begin(image: Array) -> Solver:
-            return ADMM(image, self.wrap(TaperedShrinkage(self.settings, block, self.parts)), sigmas)
+            return ADMM(
+                image, self.wrap(TaperedShrinkage(self.settings, block, self.parts)), sigmas
+            )
 
         return Method(f"tapers of {block}", begin, ITERATIONS + ITERATIONS // 2)
 
@@ -85,7 +87,9 @@ class Priors(NamedTuple):
         edges = Method("edges", partial(begin, SharpEdges), iterations, _EDGES)
         return [Method("tv", partial(begin, TotalVariation), iterations), edges]
 
-    def families(self, space: tuple[int, ...], orthonormal: bool = False) -> dict[str, list[Method]]:
+    def families(
+        self, space: tuple[int, ...], orthonormal: bool = False
+    ) -> dict[str, list[Method]]:
         """Return the methods, by the names that users ask for them by."""
         block = BLOCKS.get(len(space), 2 * max(space))
         frames = [self.frames(), *[self.messages()] * orthonormal]

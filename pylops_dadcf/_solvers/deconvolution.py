@@ -107,12 +107,18 @@ class Deconvolution(NamedTuple):
         variance = hypotheses.variance_of(plan.model, smooth_fill(image, sound), list(lines))
         data = Data(values, sound, channels, hypotheses.in_range(variance))
         if self.given or self.likelihood == "poisson":
-            data = Data(values, sound, channels * (variance.clip(1e-8) if self.given else data.unevenness))
+            data = Data(
+                values, sound, channels * (variance.clip(1e-8) if self.given else data.unevenness)
+            )
         long = [k for k, side in enumerate(self.psf.shape, 1) if values.shape[k] > 2 * side + 8]
-        blur = Blur(image.shape, self.psf, values.dtype, [k for k in long if wraps(values, sound, k)])
+        blur = Blur(
+            image.shape, self.psf, values.dtype, [k for k in long if wraps(values, sound, k)]
+        )
         low, high = (((each - plan.means) / plan.unit).astype(np.float32) for each in self.bounds)
         data = data._replace(suspects=hypotheses.suspects(blur, data, self.likelihood))
-        return Problem(blur, data, (low, high) if np.isfinite(self.bounds).any() else None, self.tick)
+        return Problem(
+            blur, data, (low, high) if np.isfinite(self.bounds).any() else None, self.tick
+        )
 
     def _judged(self, problem: Problem, choice: Choice, error_of: Callable[..., float]) -> bool:
         """Set the kernel beside its mirror image and no blur, and tell whether it may be used."""
@@ -142,7 +148,9 @@ class Deconvolution(NamedTuple):
         lines = [each[part] for each, part in zip(window_lines(self.space), where[1:], strict=True)]
         problem = self._problem(sample[where], sound[where], plan, lines)
         data, sigma = problem.data, _sigmas(model)[0] / plan.unit
-        noises = hypotheses.given(data, sigma) if self.given else hypotheses.guessed(data, model, sigma)
+        noises = (
+            hypotheses.given(data, sigma) if self.given else hypotheses.guessed(data, model, sigma)
+        )
         # Neither a blur nor noise that neighbours share fills a patch.
         choose = partial(select, held_out=holdout.held_out_of(problem, holdout.PATCH))
         choice = choose(problem, noises, flattened(self.priors.families(self.space)))

@@ -4,9 +4,9 @@ import numpy as np
 from scipy import ndimage
 from skimage.restoration import inpaint_biharmonic
 
-from pylops_dadcf._checks import Array
+from pylops_dadcf._checks import KERNEL_AXES, Array
 from pylops_dadcf._inverse.filling import smooth_fill, varying_axes
-from pylops_dadcf._solvers.candidates import BLOCKS, Method, Priors
+from pylops_dadcf._solvers.candidates import BLOCKS, ITERATIONS, Method, Priors
 from pylops_dadcf._solvers.schedule import Fixed
 from pylops_dadcf.priors.dips import dealiased, is_aliased
 
@@ -17,6 +17,8 @@ _SCATTERED = 0.005
 #: The tapers' sigmas for other gaps, of which only the strongest events may cross a wide one at
 #: first; and after de-aliasing, which a high sigma would undo.
 _BRIDGING, _DEALIASED = (6.0, 0.3), (0.15, 0.15)
+#: The sigmas for thresholds, which unlike a network must end near zero.
+_THRESHOLDS = 20.0, 0.1
 #: The most pixels of large holes that get the biharmonic equation's direct solve.
 _SOLVED = 1 << 17
 
@@ -36,6 +38,10 @@ def families_for_gaps(priors: Priors, image: Array, known: Array) -> dict[str, l
     """Return the methods by their families. Wide gaps get more iterations, and larger blocks."""
     space = known.shape[1:]
     families, block = priors.families(space), BLOCKS.get(len(space), 2 * max(space))
+    if len(space) > KERNEL_AXES:
+        return families | {
+            "frames": [priors.frames(_THRESHOLDS)._replace(iterations=2 * ITERATIONS)]
+        }
     if is_aliased(image, known):  # Every alias predicts held-out traces equally well.
         dips = priors.tapers(block, _DEALIASED)._replace(name="dips", start=dealiased)
         return {"frames": [dips]}

@@ -47,7 +47,10 @@ class MessagePassing(NamedTuple):
     def _divergence_free(self, fidelity: Fidelity, stage: Stage, start: Array) -> Array:
         if self.noisy is None:
             return np.zeros_like(start)
-        (u, level), prior = self.noisy, self.refined if stage.final and not stage.left else self.prior
+        (u, level), prior = (
+            self.noisy,
+            self.refined if stage.final and not stage.left else self.prior,
+        )
         probe = signs(u.size, u.dtype, seed=1).reshape(u.shape)
         # A star would keep every block that holds it from being shrunk, so its peak is set aside.
         middle = ground(u)

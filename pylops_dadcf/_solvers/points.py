@@ -56,7 +56,10 @@ class Reweighting(NamedTuple):
 
     def step(self, fidelity: Fidelity, stage: Stage) -> "Reweighting":
         """Do an iteration."""
-        response, residual = self.response or fidelity.response(self.image), fidelity.residual(self.image)
+        response, residual = (
+            self.response or fidelity.response(self.image),
+            fidelity.residual(self.image),
+        )
         strength = max(stage.strength, fidelity.misfit(residual))
         points, slope = self.image - sparse.ground(self.image), fidelity.pulled_back(residual)
         stray = _BIRTH * max(norm(slope) / math.sqrt(slope.size), strength * response)

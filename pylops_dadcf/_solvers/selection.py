@@ -46,6 +46,9 @@ _UNKNOWN = 0.6
 #: Candidates tie while they stand within this many standard errors.
 _TIE = 1.0
 _SE = 0.002
+_LIVE = False
+_HEAD = 2
+_LAST = 1, 2, 1 / 2
 _LEAST_FUNDS = 6
 _FLOOR = 0.005
 _AGAIN = True
@@ -76,7 +79,11 @@ class Trial(NamedTuple):
     def criterion(self) -> float:
         """Return the logarithm of the score, with the handicap of all that is guessed."""
         handicap = self.noise.handicap
-        return math.log(math.hypot(self.error, _FLOOR * (not self.fidelity.model.direct)) + 1e-30) + handicap + _STIFFNESS * math.log(self.factor) ** 2
+        return (
+            math.log(math.hypot(self.error, _FLOOR * (not self.fidelity.model.direct)) + 1e-30)
+            + handicap
+            + _STIFFNESS * math.log(self.factor) ** 2
+        )
 
     def sigma(self, least: float = 0.0) -> float:
         """Return the noise: the model's own, unless predictions are too good for that."""
@@ -87,7 +94,13 @@ class Trial(NamedTuple):
             doubted = noise.sigma / max(_CONFIRMED * self.spread, noise.sigma, 1e-30)
             return noise.sigma * doubted ** (_POWER if least and self.fidelity.model.direct else 0)
         # A linear smoother leaves 1 - h of the noise where it fits, and 1 / (1 - h) elsewhere.
-        return min(max(math.sqrt(self.spread * self.misfit) * (_DESCENT if least else 1), least * self.spread), noise.sigma)
+        return min(
+            max(
+                math.sqrt(self.spread * self.misfit) * (_DESCENT if least else 1),
+                least * self.spread,
+            ),
+            noise.sigma,
+        )
 
 
 def standings(trials: Sequence[Trial]) -> list[float]:
@@ -133,23 +146,29 @@ class Selection(NamedTuple):
             strength = max(strength, trial.strength / _FALL)
             stage = stage._replace(strength=strength, contrast=trial.contrast)
             solver = trial.solver.step(trial.fidelity, stage)
-            contrast = detail(solver.image) if first < 1 else trial.contrast
+            contrast = detail(solver.image) if first < 1 or _LIVE else trial.contrast
             trial = trial._replace(solver=solver, strength=strength, contrast=contrast)
             trial = trial if stage.left % 2 else self.scored(trial)
             self.problem.tick()
         return trial
 
-    def entered(self, noise: Noise, methods: Sequence[Method], products: float, limit: float) -> Iterator[Trial]:
+    def entered(
+        self, noise: Noise, methods: Sequence[Method], products: float, limit: float
+    ) -> Iterator[Trial]:
         """Yield each method's first trial under one noise model.
 
         Through an operator, each goes on from the best image so far, which spares products.
         """
-        fidelity, model, best = self.problem.fidelity(noise, self.held_out), self.problem.model, None
+        fidelity, model, best = (
+            self.problem.fidelity(noise, self.held_out),
+            self.problem.model,
+            None,
+        )
         for method in [*methods, *methods[: _AGAIN and len(methods) > 1 and not model.direct]]:
             if best is None or model.direct:
                 image = first_image(method, fidelity)
                 trial = Trial(noise, method, fidelity, method.begin(image), 1, 1, 1, detail(image))
-                share, first, count = 2, 0.0, method.iterations
+                share, first, count = _HEAD, 0.0, method.iterations
             else:
                 trial = best._replace(method=method, solver=method.begin(best.solver.image))
                 share, first, count = 1, 1 / 2, method.iterations // 2
@@ -160,12 +179,21 @@ class Selection(NamedTuple):
             best = ranked([best or trial, trial])[0]
             yield trial
 
-    def varied(self, trial: Trial, factors: Sequence[float], products: float, limit: float) -> Trial:
+    def varied(
+        self, trial: Trial, factors: Sequence[float], products: float, limit: float
+    ) -> Trial:
         """Return the best of a candidate's runs at several strengths."""
         best = None
-        for factor in factors if trial.strength > max(trial.error / _HIDDEN, trial.misfit / 2) else [1]:
+        for factor in (
+            factors if trial.strength > max(trial.error / _HIDDEN, trial.misfit / 2) else [1]
+        ):
             end = min(self.problem.model.products + products, limit)
-            run = self.advanced(trial._replace(factor=factor * trial.factor), trial.method.iterations // _PART, 1.0, end)
+            run = self.advanced(
+                trial._replace(factor=factor * trial.factor),
+                trial.method.iterations // _PART,
+                1.0,
+                end,
+            )
             best = min(best or run, run, key=Trial.criterion)
         assert best is not None
         return best
@@ -201,9 +229,13 @@ def select(
     rounds: int = len(_ROUNDS),
 ) -> Choice:
     """Choose a noise model and methods, before the model has made `limit` products."""
-    selection, count, spent = Selection(problem, held_out), int(held_out.sum()), problem.model.products
+    selection, count, spent = (
+        Selection(problem, held_out),
+        int(held_out.sum()),
+        problem.model.products,
+    )
     limit = spent + _SHARE * (limit - spent)
-    products = max(_SHARE * (limit - spent) / (2 * len(noises) + len(methods)), _LEAST_PRODUCTS)
+    products = max(_SHARE * (limit - spent) / (_HEAD * len(noises) + len(methods)), _LEAST_PRODUCTS)
     trials: list[Trial] = []
     lead = None
     for noise in noises if count >= _FEWEST else ():
@@ -219,8 +251,10 @@ def select(
     if not trials:
         return unvalidated(problem, noises[0], methods[0])
     for kept, factors in _ROUNDS[:rounds]:
-        trials = ranked([selection.varied(each, factors, products / 2, limit) for each in trials[:kept]])
+        trials = ranked(
+            [selection.varied(each, factors, products / 2, limit) for each in trials[:kept]]
+        )
     choice = _averaged(trials, count)
-    if len(choice.members) == 1 and rounds:
-        choice = _averaged([selection.varied(trials[0], _ROUNDS[-1][1], products / 2, limit)], count)
+    if len(choice.members) == 1 and rounds and _LAST:
+        choice = _averaged([selection.varied(trials[0], _LAST, products / 2, limit)], count)
     return choice

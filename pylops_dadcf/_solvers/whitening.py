@@ -65,4 +65,6 @@ class Whitening(NamedTuple):
 
     def power(self, space: tuple[int, ...]) -> Array:
         """Return the squared gains on the grid of a real FFT."""
-        return (1 / _limited(self.spectrum, self.spectrum.at(frequencies(space)))).astype(self.gains.dtype)
+        return (1 / _limited(self.spectrum, self.spectrum.at(frequencies(space)))).astype(
+            self.gains.dtype
+        )

@@ -8,17 +8,20 @@ import numpy as np
 
 from pylops_dadcf._checks import Array
 
-#: The side of a square window, and the most windows along an axis, in images and in volumes.
-_SIDE, _COUNT = {1: 1 << 14, 2: 160, 3: 40}, {1: 3, 2: 3, 3: 2}
+#: The samples in a window of an image, which doubles with each further axis; and the most windows
+#: along an axis of an image. Other arrays have two.
+_SAMPLES, _COUNT = 160**2, 3
+#: Sides are multiples of this. An axis is taken whole if it is at most so many sides long.
+_GRID, _WHOLE = 16, 1.4
 Window = tuple[slice, ...]
 
 
 def _sides(space: tuple[int, ...]) -> list[int]:
     """Return a window's sides. Short axes are taken whole, and leave the others more room."""
-    sides, room = list(space), _SIDE[len(space)] ** len(space)
+    sides, room = list(space), _SAMPLES * 2 ** (len(space) - 2)
     for done, axis in enumerate(np.argsort(space, kind="stable")):
-        side = 16 * round(room ** (1 / (len(space) - done)) / 16)
-        sides[axis] = space[axis] if space[axis] <= 1.4 * side else side
+        side = _GRID * max(round(room ** (1 / (len(space) - done)) / _GRID), 1)
+        sides[axis] = space[axis] if space[axis] <= _WHOLE * side else side
         room /= min(sides[axis], side)
     return sides
 
@@ -27,7 +30,7 @@ def window_lines(space: tuple[int, ...]) -> list[Array]:
     """Return the lines, along each axis, of some evenly spread windows."""
     lines = []
     for length, side in zip(space, _sides(space), strict=True):
-        count = min(math.ceil(length / side), _COUNT[len(space)])
+        count = min(math.ceil(length / side), _COUNT if len(space) == 2 else 2)
         starts = np.linspace(0, length - side, count).astype(int)
         lines.append((starts[:, None] + np.arange(side)).ravel())
     return lines

@@ -258,7 +258,7 @@ def fit_model(
     """
     lattice = Lattice.of(shape)
     valid = np.stack([v & ~blanks.no_data(x, v) for x, v in zip(sample, valid, strict=True)])
-    if len(shape) == 1 or min(lattice.sides[axis] for axis in lattice.plane()) < BLOCK:
+    if len(lattice.plane()) != 2 or min(lattice.sides[axis] for axis in lattice.plane()) < BLOCK:
         sigmas = np.array([white_noise(*pair) for pair in zip(sample, valid, strict=True)])
         model = white_model(np.tile(np.hypot.reduce(sigmas.reshape(parts, -1)), parts) / parts**0.5)
         none = np.empty(0)

@@ -32,7 +32,7 @@ class Lattice(NamedTuple):
         starts, sides = [], []
         for axis, length in enumerate(shape):
             side = min(2 if axis == across else BLOCK, length)
-            step, most = (2, _PAIRS) if axis == across else (BLOCK // 2, _BLOCKS[len(shape)])
+            step, most = (2, _PAIRS) if axis == across else (BLOCK // 2, _BLOCKS.get(len(shape), 1))
             places = (length - side) // step + 1
             count = min(most, places)
             starts.append(step * ((2 * np.arange(count) + 1) * places // (2 * count)))

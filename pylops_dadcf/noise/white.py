@@ -11,17 +11,17 @@ from scipy import fft
 
 from pylops_dadcf._checks import Array
 
-#: By the number of axes: the side of a block, and the most blocks along an axis.
-_SIDE, _BLOCKS = {1: 16, 2: 8, 3: 8}, {1: 4096, 2: 80, 3: 12}
+#: The side of a block, which a signal has twice, and the most samples in all the blocks.
+_SIDE, _SAMPLES = 8, 640**2
 #: The share of the blocks that count as homogeneous, and the fewest.
 _HOMOGENEOUS, _FEWEST = 0.06, 32
 
 
 def _blocks(channel: Array) -> Array:
     axes, starts = channel.ndim, []
-    sides = [min(_SIDE[axes], length) for length in channel.shape]
+    sides = [min(_SIDE * (1 + (axes == 1)), length) for length in channel.shape]
     for length, side in zip(channel.shape, sides, strict=True):
-        count = min(_BLOCKS[axes], (length - side) // axes + 1)
+        count = min(round(_SAMPLES ** (1 / axes) / _SIDE), (length - side) // axes + 1)
         starts.append(np.linspace(0, length - side, count).astype(int))
     return sliding_window_view(channel, sides)[np.ix_(*starts)].reshape(-1, *sides)
 

@@ -42,7 +42,10 @@ class Operator(LinearOperator):
         raise NotImplementedError
 
     def _matvec(self, x: Array) -> Array:
-        return reshaped(self._forward(self._floats(x, self.dims)), self.shape[:1])
+        x = self._floats(x, self.dims)
+        if isinstance(x, np.ndarray):
+            _checks.room("the coefficients", self.dimsd, x.dtype, 1 if self.uses_numba else 3)
+        return reshaped(self._forward(x), self.shape[:1])
 
     def _rmatvec(self, y: Array) -> Array:
         return reshaped(self._backward(self._floats(y, self.dimsd)), self.shape[1:])

@@ -78,7 +78,7 @@ class Directions:
         -------
         numpy.ndarray
             Booleans of shape ``dimsd``. They are false for the lowest subbands along any axis,
-            which cannot tell a direction from its mirror image.
+            which cannot tell a direction from its mirror image. An axis of length 1 has no say.
 
         Examples
         --------

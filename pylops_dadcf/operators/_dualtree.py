@@ -6,12 +6,12 @@ from functools import lru_cache
 from typing import Any, ClassVar
 
 import numpy as np
-from pylops.utils.backend import get_array_module
+from pylops.utils.backend import get_array_module, inplace_set
 from scipy import sparse
 
 from pylops_dadcf._checks import Array
 from pylops_dadcf.operators._directions import Waves
-from pylops_dadcf.operators._frame import Basis, BlockFrame, separable
+from pylops_dadcf.operators._frame import Basis, BlockFrame, along
 
 
 def _patterns(axes: int) -> list[tuple[int, ...]]:
@@ -20,30 +20,27 @@ def _patterns(axes: int) -> list[tuple[int, ...]]:
     return [bits for bits in patterns if sum(bits) % 2 == 0 or axes == 1]
 
 
-def _mix(directional: tuple[bool, ...]) -> Array:
-    """Return the orthogonal matrix from trees to planes, given a subband's directional axes."""
-    trees = _patterns(len(directional))
-    if sum(directional) == 3:  # The expansion of cos(u + b v + c w).
-        return np.array([[1, -b * c, -c, -b] for b in (1, -1) for c in (1, -1)]) / 2
-    matrix = np.eye(len(trees))
-    for (i, earlier), (j, later) in itertools.combinations(enumerate(trees), 2):
-        if sum(directional) == 2 and tuple(np.not_equal(earlier, later)) == directional:
-            matrix[np.ix_([i, j], [i, j])] = np.array([[1, -1], [1, 1]]) / math.sqrt(2)
-    return matrix
+@lru_cache(maxsize=256)
+def _plane_waves(directional: tuple[bool, ...]) -> tuple[Array, Array]:
+    """Return the orthogonal matrix from trees to planes, and the planes' signs [axis, plane].
 
-
-def _signs(directional: tuple[bool, ...]) -> Array:
-    """Return the signs [axis, plane] of the wavenumbers of the atoms that `_mix` makes."""
-    if sum(directional) == 3:
-        return np.array([(1, b, c) for b in (1, -1) for c in (1, -1)]).T
-    trees, mix = _patterns(len(directional)), _mix(directional)
-    signs = np.ones((len(directional), len(trees)))
-    if sum(directional) == 2:  # CC - SS and CS + SC rise along both axes, and the others along one.
-        first, second = np.flatnonzero(directional)
-        for plane, tree in enumerate(trees):
-            difference = mix[plane].sum() < 0.5
-            signs[second, plane] = 1 if difference == (tree[first] == tree[second]) else -1
-    return signs
+    Along a subband's `directional` axes, the product of the cos + i s sin is a plane wave for each
+    choice of signs s. Its real part is a sum of the trees with an even number of sines there, and
+    its imaginary part of those with an odd number.
+    """
+    trees, turns = np.array(_patterns(len(directional))), np.array(directional)
+    matrix, signs = np.eye(len(trees)), np.ones(trees.T.shape)
+    if turns.sum() < 2:
+        return matrix, signs
+    choices = np.array([(1, *s) for s in itertools.product((1, -1), repeat=int(turns.sum()) - 1)])
+    for rest in np.unique(trees[:, ~turns], axis=0):
+        group = np.flatnonzero((trees[:, ~turns] == rest).all(axis=1))
+        waves = choices.copy()
+        waves[:, -1] *= (-1) ** rest.sum()  # This puts the difference first in every group.
+        terms = np.where(trees[group][:, turns], 1j * waves[:, None], 1).prod(axis=-1)
+        matrix[np.ix_(group, group)] = (terms / terms[:, :1]).real / math.sqrt(len(group))
+        signs[np.ix_(turns, group)] = waves.T
+    return matrix, signs
 
 
 class DualTreeFrame(BlockFrame):
@@ -54,9 +51,11 @@ class DualTreeFrame(BlockFrame):
     """
 
     planes = (2,)
-    _solid_planes: ClassVar[tuple[int, ...] | None] = (4,)
     #: An axis is directional in the subbands whose index along it reaches this.
     directional_from: ClassVar[int]
+
+    def _planes_for(self, axes: int) -> tuple[int, ...]:
+        return (len(_patterns(axes)),)
 
     @classmethod
     def _bases(cls, axes: int) -> list[tuple[Basis, ...]]:
@@ -67,7 +66,7 @@ class DualTreeFrame(BlockFrame):
     def _weights(cls, *shape: int) -> Array:
         """Return the weights, indexed [plane, tree, *subband]."""
         kinds = np.array(
-            [_mix(kind) for kind in itertools.product((False, True), repeat=len(shape))]
+            [_plane_waves(kind)[0] for kind in itertools.product((False, True), repeat=len(shape))]
         )
         kind = np.ravel_multi_index(
             tuple(np.indices(shape) >= cls.directional_from), [2] * len(shape)
@@ -84,30 +83,45 @@ class DualTreeFrame(BlockFrame):
         )
         sines, directional = np.where(alternates, 0.5, cosines), index >= cls.directional_from
         bits = np.array(_patterns(axes), bool).T.reshape(axes, -1, *[1] * axes)
-        kinds = np.array([_signs(kind) for kind in itertools.product((False, True), repeat=axes)])
+        kinds = np.array(
+            [_plane_waves(kind)[1] for kind in itertools.product((False, True), repeat=axes)]
+        )
         signs = np.moveaxis(
             kinds[np.ravel_multi_index(tuple(directional), [2] * axes)], (-2, -1), (0, 1)
         )
         wavenumbers = signs * np.where(bits, sines[:, None], cosines[:, None]) + 0.0
         return Waves(wavenumbers, np.broadcast_to(directional.all(axis=0), wavenumbers.shape[1:]))
 
-    def _mixed(self, parts: Any, adjoint: bool) -> list[Any]:
-        weights = self._weights(*parts[0].shape[-len(self.axes) :])
-        weights = get_array_module(parts[0]).asarray(
-            weights.swapaxes(0, 1) if adjoint else weights, dtype=parts[0].dtype
-        )
-        return [sum(row[k] * parts[k] for k in range(len(row))) for row in weights]
+    def _mixed(self, parts: Array, adjoint: bool) -> Array:
+        """Mix trees into planes, or back. `parts` is overwritten."""
+        xp, edge = get_array_module(parts), self.directional_from
+        for kind in itertools.product((False, True), repeat=len(self.axes)):
+            matrix = _plane_waves(kind)[0] / math.sqrt(len(parts))
+            matrix = xp.asarray(matrix.T if adjoint else matrix, dtype=parts.dtype)
+            where = (..., *(slice(edge, None) if high else slice(edge) for high in kind))
+            parts = inplace_set(xp.tensordot(matrix, parts[where], 1), parts, where)
+        return parts
 
-    def _analyse(self, blocks: Array) -> Array:
-        trees = [separable(bases, blocks) for bases in self._bases(len(self.axes))]
-        return get_array_module(blocks).stack(self._mixed(trees, adjoint=False))
+    def analyse(self, blocks: Array) -> Array:
+        """Return the blocks' coefficients; see :meth:`BlockFrame.analyse`."""
+        patterns = _patterns(len(self.axes))
+        parts: dict[tuple[int, ...], Array] = {(): blocks}
+        for done, axis in enumerate(range(-len(self.axes), 0), 1):
+            # Trees that begin alike share their first passes.
+            heads = dict.fromkeys(bits[:done] for bits in patterns)
+            parts = {head: along(self.trees[head[-1]], parts[head[:-1]], axis) for head in heads}
+        trees = get_array_module(blocks).stack([parts.pop(bits) for bits in patterns])
+        return self._mixed(trees, adjoint=False)
 
-    def _synthesise(self, coefficients: Array) -> Array:
-        trees = zip(
-            self._bases(len(self.axes)), self._mixed(coefficients, adjoint=True), strict=True
-        )
-        total: Any = sum(separable(bases, tree, adjoint=True) for bases, tree in trees)
-        return total
+    def synthesise(self, coefficients: Array) -> Array:
+        """Apply the adjoint of :meth:`analyse`."""
+        axes = len(self.axes)
+        parts = dict(zip(_patterns(axes), self._mixed(coefficients.copy(), True), strict=True))
+        for axis in range(-1, -1 - axes, -1):
+            for bits in list(parts):
+                part, head = along(self.trees[bits[-1]], parts.pop(bits), axis, True), bits[:-1]
+                parts[head] = parts[head] + part if head in parts else part
+        return parts[()]
 
     @classmethod
     def _mixing(cls, *shape: int, **options: Any) -> Any:

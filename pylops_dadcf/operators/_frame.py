@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike, DTypeLike
 from pylops.utils.backend import get_array_module
 from pyproximal import ProxOperator
 
-from pylops_dadcf._checks import Array, Dims, Pair
+from pylops_dadcf._checks import KERNEL_AXES, Array, Dims, Pair
 from pylops_dadcf._kernels import frames, strips
 from pylops_dadcf._kernels.compiling import aligned, source
 from pylops_dadcf._kernels.factors import Factors, factorise, fill_lanes, layout
@@ -32,11 +32,12 @@ _PARAMETERS = """dims : tuple of int
         The block's side along each of `axes`, from 1 to 256.
     axes : int or tuple of int, optional
         The vertical and the horizontal axis; or, for the DADCF, the RDADCF, the DCT and the
-        gradient, three axes of a volume or one of a signal. Other axes are a batch.
+        gradient, any number of axes. Other axes are a batch.
     shift : int or tuple of int, optional
         Origin of the grid: block corners lie at ``shift`` plus multiples of ``block``."""
 _ENGINE = """engine : {"auto", "numba", "numpy"}, optional
-        ``"auto"`` takes Numba for NumPy arrays, and plain array code for JAX and CuPy arrays.
+        ``"auto"`` takes Numba for NumPy arrays, and plain array code for JAX and CuPy arrays and
+        for more than three `axes`.
     workers : int, optional
         Most threads to use; by default one per core that this process may use. The result does not
         depend on it."""
@@ -59,34 +60,62 @@ def documented(cls: Any) -> Any:
     return cls
 
 
+def along(basis: Basis, blocks: Array, axis: int, adjoint: bool = False) -> Array:
+    """Transform one axis, counted from the end, with a basis."""
+    shape = blocks.shape
+    matrix = basis(shape[axis]).conj().T if adjoint else basis(shape[axis])
+    dtype = np.result_type(blocks.dtype, np.complex64 if matrix.dtype.kind == "c" else "f4")
+    matrix = get_array_module(blocks).asarray(matrix, dtype=dtype)
+    if axis == -1:
+        return (blocks.reshape(-1, shape[-1]) @ matrix.T).reshape(shape)
+    return (matrix @ blocks.reshape(*shape[: axis + 1], -1)).reshape(shape)
+
+
 def separable(bases: Sequence[Basis], blocks: Array, adjoint: bool = False) -> Array:
     """Transform each of the last axes with its basis: for two, ``F X G^T`` or ``F^H X conj(G)``."""
-    xp = get_array_module(blocks)
     for axis, basis in enumerate(bases, -len(bases)):
-        shape = blocks.shape
-        matrix = basis(shape[axis]).conj().T if adjoint else basis(shape[axis])
-        dtype = np.result_type(blocks.dtype, np.complex64 if matrix.dtype.kind == "c" else "f4")
-        matrix = xp.asarray(matrix, dtype=dtype)
-        if axis == -1:
-            blocks = blocks @ matrix.T
-        else:
-            blocks = (matrix @ blocks.reshape(*shape[: axis + 1], -1)).reshape(shape)
+        blocks = along(basis, blocks, axis, adjoint)
     return blocks
 
 
+@documented
 class BlockFrame(Frame, Directions):
-    """A frame that transforms each block of a grid by itself.
+    """The base class of frames that transform each block of a grid by itself.
 
-    A subclass gives its mathematics twice. `_analyse` and `_synthesise` are array code, for the
-    NumPy engine. `trees` and `_mixing` are the same map as matrices, for the Numba engine.
+    A new frame defines :meth:`analyse` and :meth:`synthesise`, and `planes` if it is redundant. It
+    then has any shape, batches, shifts and Dask, and serves in :class:`ShiftedFrame`,
+    :class:`TaperedFrame`, :class:`FrameSparsity` and :func:`recover`. It must be Parseval on blocks
+    of any shape, since those at the edges are smaller.
+
+    Parameters
+    ----------
+    {grid}
+    {engine}
+    {pylops}
+
+    Attributes
+    ----------
+    planes : tuple of int
+        The leading axes of the coefficients, whose shape is ``(*planes, *dims)``.
+
+    Examples
+    --------
+    >>> from scipy import fft
+    >>> class BlockDST(BlockFrame):
+    ...     def analyse(self, blocks):
+    ...         return fft.dstn(blocks, axes=range(-len(self.axes), 0), norm="ortho")
+    ...     def synthesise(self, coefficients):
+    ...         return fft.idstn(coefficients, axes=range(-len(self.axes), 0), norm="ortho")
+    >>> frame, x = BlockDST((20, 30), block=8), np.random.default_rng(0).random((20, 30))
+    >>> np.allclose(frame.H @ (frame @ x), x)
+    True
     """
 
-    #: The separable transforms of a block. Each row must be even or odd about the centre.
-    trees: ClassVar[tuple[Basis, ...]]
-    #: Leading axes of the coefficients.
+    #: The package's frames give their map a second time, as `trees` and `_mixing`, for the Numba
+    #: engine. Trees are separable transforms, each row of which is even or odd about the centre.
+    trees: ClassVar[tuple[Basis, ...]] = ()
     planes: tuple[int, ...] = ()
-    #: Those with three axes; None for a frame that has only two.
-    _solid_planes: ClassVar[tuple[int, ...] | None] = None
+    _two_axes_only: ClassVar[bool] = False
 
     def __init__(
         self,
@@ -103,10 +132,13 @@ class BlockFrame(Frame, Directions):
     ) -> None:
         self.grid = grid = Grid(dims, block, axes, shift)
         self.block, self.axes, self.shift = grid.block, grid.axes, grid.shift
-        if self._solid_planes is None:
+        if self._two_axes_only:
             grid.require_two_axes(type(self).__name__)
-        elif len(grid.axes) == 3:
-            self.planes = self._solid_planes
+        self.planes = self._planes_for(len(grid.axes))
+        if engine == "numba" and not self._has_kernels():
+            raise ValueError(
+                "engine='numba' is for the package's own frames with up to three axes: use 'auto'"
+            )
         self._plans: dict[Any, list[frames.Part]] = {}
         lowpass = self._lowpass_size()
         dimsd = (*self.planes, *grid.dims)
@@ -114,11 +146,59 @@ class BlockFrame(Frame, Directions):
         super().__init__(grid.dims, dimsd, dtype, name, engine, workers)
         self.forceflat = forceflat
 
-    def _analyse(self, blocks: Array) -> Array:
-        raise NotImplementedError
+    def _planes_for(self, axes: int) -> tuple[int, ...]:
+        return self.planes
 
-    def _synthesise(self, coefficients: Array) -> Array:
-        raise NotImplementedError
+    def _has_kernels(self) -> bool:
+        return bool(self.trees) and len(self.axes) <= KERNEL_AXES
+
+    @property
+    def uses_numba(self) -> bool:
+        """Whether NumPy arrays go to compiled kernels."""
+        return self._has_kernels() and super().uses_numba
+
+    def analyse(self, blocks: Array) -> Array:
+        """Return the coefficients of some blocks, and leave those as they are.
+
+        Parameters
+        ----------
+        blocks : numpy.ndarray
+            The last ``len(axes)`` axes lie within a block, and any others count the blocks.
+
+        Returns
+        -------
+        numpy.ndarray
+            Of shape ``(*planes, *blocks.shape)``.
+
+        Examples
+        --------
+        >>> from pylops_dadcf import RDADCF
+        >>> RDADCF((16, 16)).analyse(np.ones((5, 8, 8))).shape
+        (2, 5, 8, 8)
+        """
+        raise NotImplementedError(f"{type(self).__name__} must define analyse")
+
+    def synthesise(self, coefficients: Array) -> Array:
+        """Apply the adjoint of :meth:`analyse`.
+
+        Parameters
+        ----------
+        coefficients : numpy.ndarray
+            As from :meth:`analyse`.
+
+        Returns
+        -------
+        numpy.ndarray
+            The blocks.
+
+        Examples
+        --------
+        >>> from pylops_dadcf import RDADCF
+        >>> frame, blocks = RDADCF((16, 16)), np.ones((5, 8, 8))
+        >>> np.allclose(frame.synthesise(frame.analyse(blocks)), blocks)
+        True
+        """
+        raise NotImplementedError(f"{type(self).__name__} must define synthesise")
 
     @classmethod
     def _bases(cls, axes: int) -> list[tuple[Basis, ...]]:
@@ -133,7 +213,13 @@ class BlockFrame(Frame, Directions):
     @classmethod
     def _waves(cls, shape: tuple[int, ...]) -> Waves:
         """Return the frequencies and the directions of one block's atoms."""
-        raise NotImplementedError
+        raise NotImplementedError(f"the frequencies of {cls.__name__}'s atoms are not known")
+
+    def _directional(self, shape: tuple[int, ...]) -> Array:
+        """Return which of a block's atoms are plane waves. An axis of length 1 has no say."""
+        long = tuple(n for n, axis in zip(shape, self.axes, strict=True) if self.dims[axis] > 1)
+        flags = self._waves(long or shape).directional[(0,) * len(self.planes)]
+        return np.broadcast_to(flags.reshape(shape), (*self.planes, *shape))
 
     def _described(self, what: str, direction: int) -> Array:
         grid, values = self.grid, None
@@ -147,7 +233,7 @@ class BlockFrame(Frame, Directions):
         elif what == "wavenumbers":
             planes = grid.tiled(lambda shape: self._waves(shape).wavenumbers[direction])
         else:
-            planes = grid.tiled(lambda shape: self._waves(shape).directional)
+            planes = grid.tiled(self._directional)
         return self._joined(planes, values)
 
     def _joined(self, planes: Array, lowpass: Array | None) -> Array:
@@ -207,10 +293,14 @@ class BlockFrame(Frame, Directions):
             return strips.Strips(passes, corners, grid.strides, window, dtype)
         return self._tiled(region, dtype, window)
 
-    def _parts(self, dtype: Any, window: Array) -> list[frames.Part]:
-        key = dtype, window.size, window.flat[0] if window.size else 0
+    def _parts(self, dtype: Any, window: Array, whole: tuple[int, ...]) -> list[frames.Part]:
+        key = dtype, window.size, window.flat[0] if window.size else 0, whole
         if key not in self._plans:
-            self._plans[key] = [self._part(each, dtype, window) for each in self.grid.regions()]
+            self._plans[key] = [
+                self._part(region, dtype, window)
+                for region in self.grid.regions()
+                if all(region[k].size == self.block[k] for k in whole)
+            ]
         return self._plans[key]
 
     def __getstate__(self) -> dict[str, Any]:
@@ -218,10 +308,10 @@ class BlockFrame(Frame, Directions):
         return {**self.__dict__, "_plans": {}}
 
     def _forward_arrays(self, x: Array) -> Array:
-        return self.grid.assemble(lambda region: self._analyse(self.grid.cut(x, region)))
+        return self.grid.assemble(lambda region: self.analyse(self.grid.cut(x, region)))
 
     def _backward_arrays(self, c: Array) -> Array:
-        return self.grid.assemble(lambda region: self._synthesise(self.grid.cut(c, region)))
+        return self.grid.assemble(lambda region: self.synthesise(self.grid.cut(c, region)))
 
     def _apply(self, x: Array, adjoint: bool) -> Array:
         if is_lazy(x):
@@ -260,7 +350,7 @@ class BlockFrame(Frame, Directions):
         numpy.ndarray
             Indexed ``[plane, kv, kh, ...]``, without ``plane`` for the DCT and the DHT. The last
             axes are those of ``dims``, with one value per block. A short edge block lacks the
-            highest subbands, which hold zero there. Three axes give three indices k.
+            highest subbands, which hold zero there. There is an index k for each of `axes`.
 
         Examples
         --------
@@ -330,8 +420,8 @@ class BlockFrame(Frame, Directions):
         -------
         numpy.ndarray
             Indexed ``[plane, kv, kh, row, column]``, without ``plane`` for the DCT and the DHT. A
-            coefficient is the inner product of its block with its atom. Three axes give three
-            indices k and three of position.
+            coefficient is the inner product of its block with its atom. Each of `axes` has an
+            index k and one of position.
 
         Examples
         --------
@@ -346,7 +436,7 @@ class BlockFrame(Frame, Directions):
                 f"{' x '.join(map(str, self.block))}; "
                 "for one atom, apply the adjoint to a single coefficient"
             )
-        atoms = self._analyse(np.eye(size).reshape(*self.block, *self.block))
+        atoms = self.analyse(np.eye(size).reshape(*self.block, *self.block))
         return np.moveaxis(atoms, range(-2 * count, -count), range(-count, 0))
 
     def penalty(self, sigma: float = 1.0, *, weights: ArrayLike | None = None) -> ProxOperator:
@@ -399,6 +489,11 @@ def kernel_plan(frame: BlockFrame, dtype: Any) -> list[frames.Blocks]:
     return [frame._tiled(region, dtype, _NO_WINDOW) for region in frame.grid.regions()]
 
 
-def kernel_parts(frame: BlockFrame, dtype: Any, window: Array = _NO_WINDOW) -> list[Any]:
-    """Return a frame's blocks, region by region, behind the window of the union that it is in."""
-    return frame._parts(dtype, window)
+def kernel_parts(
+    frame: BlockFrame, dtype: Any, window: Array = _NO_WINDOW, whole: tuple[int, ...] = ()
+) -> list[Any]:
+    """Return a frame's blocks, region by region, behind the window of the union that it is in.
+
+    Blocks that are cut short in any of the directions `whole` are left out.
+    """
+    return frame._parts(dtype, window, whole)

@@ -46,7 +46,7 @@ Region = tuple[Run, ...]
 
 
 class Grid:
-    """A grid of blocks over one, two or three axes of an array; the other axes are a batch.
+    """A grid of blocks over some axes of an array; the other axes are a batch.
 
     Block corners lie at ``shift`` plus multiples of ``block``. Edge blocks are cut short, so the
     array falls into at most three regions along each axis, each with blocks of one shape. A
@@ -66,7 +66,7 @@ class Grid:
             for axis in _checks.per_axis("axes", axes, count)
         )
         if len(set(self.axes)) < count:
-            raise ValueError(f"axes must be one axis, two different axes, or three, got {axes!r}")
+            raise ValueError(f"axes must all be different, got {axes!r}")
         # The default origin is a pair, whatever the axes.
         shifts = _checks.per_axis("shift", 0 if np.array_equal(shift, (0, 0)) else shift, count)
         self.shift = tuple(origin % side for origin, side in zip(shifts, self.block, strict=True))

@@ -1,5 +1,6 @@
 """What frames on several grids share."""
 
+import math
 import sys
 from collections.abc import Sequence
 from functools import partial
@@ -8,21 +9,26 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 from pylops.utils.backend import get_array_module
-from pyproximal import L1, ProxOperator, VStack
+from pyproximal import L1, ProxOperator
 
+from pylops_dadcf import _checks
 from pylops_dadcf._checks import Array, Dims, Pair
 from pylops_dadcf._kernels import frames
 from pylops_dadcf._kernels.compiling import aligned, source
-from pylops_dadcf.chunked import is_lazy, is_planned
+from pylops_dadcf.chunked import is_lazy
 from pylops_dadcf.operators._base import Frame, applied, on_parts
 from pylops_dadcf.operators._directions import Directions
 from pylops_dadcf.operators._frame import BlockFrame, kernel_parts
+from pylops_dadcf.operators._mirror import Mirror, extended, folded, times
 from pylops_dadcf.operators._penalty import CoefficientL1, Weighted
 from pylops_dadcf.operators.dadcfpyramid import DADCFPyramid
 
 
 class Union(Frame, Directions):
     """One block frame on several grids, each behind a window. The squared windows sum to one."""
+
+    #: The axes along which the members work on a mirrored canvas, and have only whole blocks.
+    mirrors: tuple[Mirror, ...] = ()
 
     def __init__(
         self,
@@ -39,13 +45,21 @@ class Union(Frame, Directions):
             raise ValueError(
                 f"a {type(self).__name__} is Parseval, so its pyramid needs tight=True"
             )
-        self.frames = [frame_class(dims, block, shift=shift, **options) for shift in shifts]
+        canvas = list(dims := _checks.shape(dims))
+        for mirror in self.mirrors:
+            canvas[mirror.axis] = len(mirror.index)
+        self.frames = [frame_class(canvas, block, shift=shift, **options) for shift in shifts]
         self.shifts = [frame.shift for frame in self.frames]
         first = self.frames[0]
         self.block, self.axes, self.shift = first.block, first.axes, first.shift
         dimsd = (len(self.frames), *max(frame.dimsd for frame in self.frames))
-        super().__init__(first.dims, dimsd, first.dtype, name, first.engine, first.workers)
+        super().__init__(dims, dimsd, first.dtype, name, first.engine, first.workers)
         self.forceflat = first.forceflat
+
+    @property
+    def uses_numba(self) -> bool:
+        """Whether NumPy arrays go to compiled kernels."""
+        return self.frames[0].uses_numba
 
     def _window(self, frame: BlockFrame) -> Array:
         """Return what multiplies the image before a member; it broadcasts."""
@@ -55,37 +69,43 @@ class Union(Frame, Directions):
         """Return that window over one whole block."""
         raise NotImplementedError
 
-    def _windowed(self, frame: BlockFrame, x: Any) -> Array:
-        window = get_array_module(x).asarray(self._window(frame), dtype=np.finfo(x.dtype).dtype)
-        if not is_planned(x):
-            return x * window
-        da = sys.modules["dask.array"]  # Query planning multiplies only by its own arrays.
-        return x * da.from_array(np.broadcast_to(window, x.shape), x.chunks, name=False)
+    def _blank(self, frame: BlockFrame, c: Array) -> None:
+        """Zero those of a member's flat coefficients that no kernel writes."""
+        planes = math.prod((*frame.planes, *frame.dims))
+        c[: frame.shape[0] - planes] = c[frame.shape[0] :] = 0
+        c = c[frame.shape[0] - planes : frame.shape[0]].reshape(-1, *frame.dims)
+        for direction in _mirrored(self):
+            for run in frame.grid.runs[direction]:
+                if run.size < self.block[direction]:
+                    np.moveaxis(c, 1 + self.axes[direction], 0)[run.pixels] = 0
 
     def _in_kernels(self, adjoint: bool, x: Array) -> Array:
         """Window each block as it is loaded, or add it to the image as it is stored."""
-        x, size = source(x), self.shape[0] // len(self.frames)
-        out = aligned(self.shape[1 if adjoint else 0], x.dtype, zeros=adjoint)
-        window, work = block_window(self), []
-        for k, frame in enumerate(self.frames):
+        x, size, first = source(x), self.shape[0] // len(self.frames), self.frames[0]
+        out = aligned(first.shape[1] if adjoint else self.shape[0], x.dtype, zeros=adjoint)
+        work = []
+        for k, (frame, parts) in enumerate(zip(self.frames, grids(self, x.dtype), strict=True)):
             start, stop = k * size, k * size + frame.shape[0]
             ends = (x[start:stop], out) if adjoint else (x, out[start:stop])
-            work += [(part, *ends) for part in kernel_parts(frame, x.dtype, window)]
+            work += [(part, *ends) for part in parts]
             if adjoint:  # The grids overlap, so each waits for the one before.
                 frames.transform(work, adjoint, self.workers)
                 work = []
             else:
-                out[stop : start + size] = 0
+                self._blank(frame, out[start : start + size])
         frames.transform(work, adjoint, self.workers)
-        return out.reshape(self.dims if adjoint else self.dimsd)
+        return out.reshape(first.dims if adjoint else self.dimsd)
 
     def _forward(self, x: Array) -> Array:
+        x = extended(self.mirrors, x)
         if not is_lazy(x) and self._compiled(x):
             return on_parts(partial(self._in_kernels, False), x)
-        return self._stacked([applied(frame, self._windowed(frame, x)) for frame in self.frames])
+        return self._stacked([applied(each, times(x, self._window(each))) for each in self.frames])
 
     def _described(self, what: str, direction: int) -> Array:
-        return self._stacked([frame._described(what, direction) for frame in self.frames])
+        values = self._stacked([frame._described(what, direction) for frame in self.frames])
+        margins = {mirror.axis: mirror.inside.start for mirror in self.mirrors}
+        return values - margins.get(self.axes[direction], 0) if what == "centres" else values
 
     def _stacked(self, parts: list[Array]) -> Array:
         xp, length = get_array_module(parts[0]), self.dimsd[1]
@@ -99,11 +119,10 @@ class Union(Frame, Directions):
 
     def _backward(self, y: Array) -> Array:
         if not is_lazy(y) and self._compiled(y):
-            return on_parts(partial(self._in_kernels, True), y)
-        total: Any = sum(
-            self._windowed(frame, applied(frame, c, adjoint=True)) for frame, c in self._members(y)
-        )
-        return total
+            return folded(self.mirrors, on_parts(partial(self._in_kernels, True), y))
+        members = self._members(y)
+        total: Any = sum(times(applied(each, c, True), self._window(each)) for each, c in members)
+        return folded(self.mirrors, total)
 
     def subbands(self, c: Array) -> list[Array]:
         """Regroup each grid's coefficients by subband.
@@ -200,15 +219,18 @@ class Union(Frame, Directions):
         >>> frame.penalty(weights=frame.directional())(np.ones(frame.shape[0])) < frame.shape[0]
         True
         """
-        each = [frame.penalty(sigma) for frame in self.frames]
-        paired = None if isinstance(each[0], L1) else 1
-        if weights is not None:
-            return Weighted(self, sigma, weights, paired)
-        if paired is None:
-            return CoefficientL1(self, sigma)
-        return VStack(each, nn=[frame.shape[0] for frame in self.frames])
+        if isinstance(self.frames[0].penalty(sigma), L1):
+            return CoefficientL1(self, sigma) if weights is None else Weighted(self, sigma, weights)
+        return Weighted(self, sigma, 1.0 if weights is None else weights, paired=1)
 
 
-def block_window(frame: BlockFrame | Union) -> Array:
-    """Return what multiplies a whole block before its transform."""
-    return np.broadcast_to(frame._atom_window() if isinstance(frame, Union) else 1.0, frame.block)
+def _mirrored(frame: Union) -> tuple[int, ...]:
+    return tuple(frame.axes.index(mirror.axis) for mirror in frame.mirrors)
+
+
+def grids(frame: BlockFrame | Union, dtype: Any) -> list[list[Any]]:
+    """Return the blocks of each of a frame's grids, behind their window, for the kernels."""
+    if isinstance(frame, BlockFrame):
+        return [kernel_parts(frame, dtype, np.ones(frame.block))]
+    window = np.broadcast_to(frame._atom_window(), frame.block)
+    return [kernel_parts(member, dtype, window, _mirrored(frame)) for member in frame.frames]

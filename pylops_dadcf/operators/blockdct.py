@@ -35,12 +35,11 @@ class BlockDCT(BlockFrame):
     """
 
     trees = (dct_matrix,)
-    _solid_planes = ()
 
-    def _analyse(self, blocks: Array) -> Array:
+    def analyse(self, blocks: Array) -> Array:
         return separable(self.trees * len(self.axes), blocks)
 
-    def _synthesise(self, coefficients: Array) -> Array:
+    def synthesise(self, coefficients: Array) -> Array:
         return separable(self.trees * len(self.axes), coefficients, adjoint=True)
 
     @classmethod

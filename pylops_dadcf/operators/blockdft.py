@@ -40,16 +40,17 @@ class BlockDFT(BlockFrame):
 
     trees = (centred_fourier_matrix,)
     planes = (2,)
+    _two_axes_only = True
 
-    def _analyse(self, blocks: Array) -> Array:
+    def analyse(self, blocks: Array) -> Array:
         if blocks.dtype.kind == "c":
-            return self._analyse(blocks.real) + 1j * self._analyse(blocks.imag)
+            return self.analyse(blocks.real) + 1j * self.analyse(blocks.imag)
         spectrum = separable([dft_matrix] * 2, blocks)
         return get_array_module(blocks).stack([spectrum.real, spectrum.imag])
 
-    def _synthesise(self, coefficients: Array) -> Array:
+    def synthesise(self, coefficients: Array) -> Array:
         if coefficients.dtype.kind == "c":
-            return self._synthesise(coefficients.real) + 1j * self._synthesise(coefficients.imag)
+            return self.synthesise(coefficients.real) + 1j * self.synthesise(coefficients.imag)
         return separable(
             [dft_matrix] * 2, coefficients[0] + 1j * coefficients[1], adjoint=True
         ).real

@@ -59,17 +59,18 @@ class BlockDHT(BlockFrame):
     """
 
     trees = (centred_fourier_matrix,)
+    _two_axes_only = True
 
-    def _analyse(self, blocks: Array) -> Array:
+    def analyse(self, blocks: Array) -> Array:
         return _pair_up(separable([hartley_matrix] * 2, blocks))
 
-    def _synthesise(self, coefficients: Array) -> Array:
+    def synthesise(self, coefficients: Array) -> Array:
         return separable([hartley_matrix] * 2, _pair_up(coefficients), adjoint=True)
 
     @classmethod
     def _waves(cls, shape: tuple[int, ...]) -> Waves:
         wavenumbers, directional = fourier_waves(shape)
-        wavenumbers[1] *= np.where(wavenumbers[0] > 0, -1, 1)  # The first of a pair is mirrored.
+        wavenumbers[1:] *= np.where(wavenumbers[0] > 0, -1, 1)  # The first of a pair is mirrored.
         return Waves.signed(wavenumbers, directional)
 
     @classmethod

@@ -52,7 +52,7 @@ class DADCFPyramid(DualTreeFrame):
 
     trees = (dct_matrix, dst_matrix)
     directional_from = 1
-    _solid_planes = None
+    _two_axes_only = True
 
     def __init__(
         self,
@@ -117,11 +117,11 @@ class DADCFPyramid(DualTreeFrame):
     def _planes(self, c: Array) -> Array:
         return self.split(c)[1]
 
-    def _analyse(self, blocks: Array) -> Array:
-        return super()._analyse(blocks - _mean(blocks))
+    def analyse(self, blocks: Array) -> Array:
+        return super().analyse(blocks - _mean(blocks))
 
-    def _synthesise(self, coefficients: Array) -> Array:
-        blocks = super()._synthesise(coefficients)
+    def synthesise(self, coefficients: Array) -> Array:
+        blocks = super().synthesise(coefficients)
         return blocks - _mean(blocks)
 
     def _gain(self, region: tuple[Run, ...]) -> float:
@@ -138,7 +138,7 @@ class DADCFPyramid(DualTreeFrame):
         def blocks(region: tuple[Run, ...]) -> Array:
             share = self._gain(region) / (region[0].size * region[1].size)
             level = self.grid.cut(means, region, per_block=True) * share
-            return self._synthesise(self.grid.cut(details, region)) + level
+            return self.synthesise(self.grid.cut(details, region)) + level
 
         return self.grid.assemble(blocks)
 

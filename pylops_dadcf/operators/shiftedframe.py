@@ -5,22 +5,12 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+from scipy.stats import qmc
 
 from pylops_dadcf import _checks
 from pylops_dadcf._checks import Array, Dims, Pair
 from pylops_dadcf.operators._frame import BlockFrame
 from pylops_dadcf.operators._union import Union
-
-
-def _sobol(index: int) -> tuple[int, int, int]:
-    """Return a point of the 3-D Sobol sequence, in units of 2^-32."""
-    point, plain, pascal, third, after = (0, 0, 0), 1 << 31, 1 << 31, 1 << 31, 3 << 30
-    for bit in range(index.bit_length()):
-        if index >> bit & 1:
-            point = point[0] ^ plain, point[1] ^ pascal, point[2] ^ third
-        plain, pascal = plain >> 1, pascal ^ (pascal >> 1)
-        third, after = after, after ^ third ^ (third >> 2)
-    return point
 
 
 def spread_shifts(block: tuple[int, ...], count: int) -> list[tuple[int, ...]]:
@@ -35,13 +25,15 @@ def spread_shifts(block: tuple[int, ...], count: int) -> list[tuple[int, ...]]:
             f"{' x '.join(map(str, block))}, got {count}"
         )
     shifts: dict[tuple[int, ...], None] = {}
-    index = 0
+    bits = count.bit_length()
     while len(shifts) < count:
-        shifts[tuple(at * side >> 32 for at, side in zip(_sobol(index), block, strict=False))] = (
-            None
+        points, index = (
+            qmc.Sobol(len(block), scramble=False).random_base2(bits),
+            np.arange(1 << bits),
         )
-        index += 1
-    return list(shifts)
+        points = points[np.argsort(index ^ index >> 1)]  # SciPy's come in the Gray code's order.
+        shifts, bits = dict.fromkeys(map(tuple, (points * block).astype(int).tolist())), bits + 1
+    return list(shifts)[:count]
 
 
 class ShiftedFrame(Union):
@@ -63,7 +55,7 @@ class ShiftedFrame(Union):
     name : str, optional
         Name for :func:`pylops.utils.describe.describe`.
     **options
-        Passed to `frame_class`: ``axes`` (one to three), ``engine``, ``workers`` and ``dtype``.
+        Passed to `frame_class`: ``axes``, ``engine``, ``workers`` and ``dtype``.
 
     Attributes
     ----------
@@ -76,7 +68,11 @@ class ShiftedFrame(Union):
     -----
     ``c[k]`` is the output of ``frames[k]`` over :math:`\sqrt{K}`. A :class:`DADCFPyramid` is taken
     with ``tight=True``. Its grids differ in their number of blocks, so each ``c[k]`` is filled
-    with zeros at its end to the length of the longest.
+    with zeros at its end to the length of the longest. This is the cycle spinning of [1]_.
+
+    References
+    ----------
+    .. [1] Coifman and Donoho, "Translation-invariant de-noising", in Wavelets and Statistics, 1995.
 
     Examples
     --------

@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,8 @@ import numpy as np
 from pylops_dadcf import _checks
 from pylops_dadcf._checks import Array, Dims, Pair
 from pylops_dadcf.operators._frame import BlockFrame
+from pylops_dadcf.operators._grid import Grid
+from pylops_dadcf.operators._mirror import Mirror
 from pylops_dadcf.operators._union import Union
 
 
@@ -16,6 +19,17 @@ def sine_window(shape: tuple[int, ...]) -> Array:
     """Return the taper of one block."""
     sides = (np.sin(np.pi * (np.arange(side) + 0.5) / side) for side in shape)
     return np.asarray(math.prod(np.ix_(*sides)))
+
+
+def _flags(taper: Any, count: int) -> tuple[bool, ...]:
+    flags = np.asarray(taper)
+    if flags.dtype != bool:
+        raise TypeError(
+            f"taper must be True or False, or one of those for each axis, got {taper!r}"
+        )
+    if flags.shape not in ((), (count,)):
+        raise ValueError(f"taper must be one flag, or one for each of the {count} axes: {taper!r}")
+    return tuple(np.broadcast_to(flags, count).tolist())
 
 
 class TaperedFrame(Union):
@@ -32,9 +46,16 @@ class TaperedFrame(Union):
     dims : tuple of int
         Shape of the input.
     block : int or tuple of int, optional
-        The block's side along each axis, which must be even.
-    axes : tuple of int, optional
-        Two axes, three of a volume, or one of a signal. Other axes are a batch.
+        The block's side along each axis, which must be even along those that are tapered.
+    axes : int or tuple of int, optional
+        Any number of axes. The others are a batch.
+    taper : bool or tuple of bool, optional
+        One flag, or one for each of `axes`. Each tapered axis doubles the coefficients, so a survey
+        is tapered in time and perhaps nowhere else.
+    boundary : {"cut", "reflect"}, optional
+        With ``"cut"``, blocks end at the image's edge, and the coefficients are laid out like the
+        image. Their tapers end abruptly there, so sparsity darkens the rim. With ``"reflect"`` they
+        are whole, and read the mirrored image. Prefer that in inverse problems.
     name : str, optional
         Name for :func:`pylops.utils.describe.describe`.
     **options
@@ -43,9 +64,9 @@ class TaperedFrame(Union):
     Attributes
     ----------
     shifts : list of tuple
-        The :math:`K = 2^d` origins: 0 or half a block along each axis, in C order.
+        The origins: 0 or half a block along each tapered axis, in C order.
     frames : list
-        The frame on each grid.
+        The frame on each grid; with ``"reflect"``, of the canvas.
 
     Notes
     -----
@@ -54,7 +75,17 @@ class TaperedFrame(Union):
 
     .. math:: w_n = \sin \frac{\pi ((n - s) \bmod M + 1/2)}{M}.
 
-    The squared windows sum to one. This frame is not in the paper.
+    The squared windows sum to one, as in the lapped transforms of [1]_. This frame is not in the
+    paper.
+
+    With ``"reflect"``, each tapered axis that is longer than 1 is mirrored onto a canvas, from
+    :math:`-M/2` to :math:`M/2` beyond the next multiple of :math:`M/2`. The coefficients are laid
+    out like the canvas, and are zero where a grid has no whole block. Each sample is first divided
+    by the root of its summed squared windows, which keeps the frame Parseval.
+
+    References
+    ----------
+    .. [1] Malvar, "Signal Processing with Lapped Transforms", Artech House, 1992.
 
     Examples
     --------
@@ -67,6 +98,10 @@ class TaperedFrame(Union):
     True
     """
 
+    #: None, in pickles from before there was a choice, means every axis.
+    taper: tuple[bool, ...] | None = None
+    boundary = "cut"
+
     def __init__(
         self,
         frame_class: type[BlockFrame],
@@ -74,25 +109,43 @@ class TaperedFrame(Union):
         block: Pair = 32,
         axes: Pair = (-2, -1),
         *,
+        taper: bool | Sequence[bool] = True,
+        boundary: str = "cut",
         name: str = "F",
         **options: Any,
     ) -> None:
         if "shift" in options:
             raise TypeError("TaperedFrame takes no shift: its grids lie half a block apart")
-        sides = _checks.block_shape(block, _checks.axis_count(axes))
-        if any(side % 2 for side in sides):
+        grid = Grid(dims, block, axes, 0)
+        self.taper = _flags(taper, len(grid.axes))
+        self.boundary = _checks.choice("boundary", boundary, ("cut", "reflect"))
+        sides = dict(itertools.compress(zip(grid.axes, grid.block, strict=True), self.taper))
+        if any(side % 2 for side in sides.values()):
             raise ValueError(f"block must be even, so that blocks overlap by half, got {block!r}")
-        shifts = list(itertools.product(*((0, side // 2) for side in sides)))
-        super().__init__(frame_class, dims, sides, shifts, name, options | {"axes": axes})
+        self.mirrors = tuple(
+            Mirror.of(axis, grid.dims[axis], sine_window((side,)))
+            for axis, side in sides.items()
+            if boundary == "reflect" and grid.dims[axis] > 1
+        )
+        origins = [(0, sides[axis] // 2) if axis in sides else (0,) for axis in grid.axes]
+        margins = {mirror.axis: mirror.inside.start for mirror in self.mirrors}
+        shifts, margin = list(itertools.product(*origins)), [margins.get(k, 0) for k in grid.axes]
+        on_canvas = [tuple(np.add(shift, margin).tolist()) for shift in shifts]
+        super().__init__(frame_class, dims, grid.block, on_canvas, name, options | {"axes": axes})
+        self.shifts, self.shift = shifts, shifts[0]
+
+    def _tapers(self) -> list[Array]:
+        pairs = zip(self.block, self.taper or [True] * len(self.block), strict=True)
+        return [sine_window((side,)) if tapered else np.ones(side) for side, tapered in pairs]
 
     def _window(self, frame: BlockFrame) -> Array:
-        window = np.ones(())
-        for k, (axis, side, shift) in enumerate(
-            zip(self.axes, self.block, frame.shift, strict=True)
-        ):
-            places = (np.arange(self.dims[axis]) - shift) % side
-            window = window * frame.grid.along(k, sine_window((side,))[places])
+        window, grid = np.ones(()), frame.grid
+        for k, (axis, taper) in enumerate(zip(self.axes, self._tapers(), strict=True)):
+            line = taper[(np.arange(frame.dims[axis]) - frame.shift[k]) % len(taper)]
+            if frame.dims[axis] > self.dims[axis]:
+                line = line * (grid.sizes(k) == len(taper)).repeat(grid.sizes(k))
+            window = window * grid.along(k, line)
         return window
 
     def _atom_window(self) -> Array:
-        return sine_window(self.block)
+        return np.asarray(math.prod(np.ix_(*self._tapers())))

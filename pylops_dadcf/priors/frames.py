@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pylops_dadcf import _checks
-from pylops_dadcf._checks import Array
+from pylops_dadcf._checks import KERNEL_AXES, Array
 from pylops_dadcf._networks.architecture import DESIGNS
 from pylops_dadcf._networks.gains import GainNetwork
 from pylops_dadcf._networks.noise import PERIOD
@@ -17,7 +17,9 @@ from pylops_dadcf.noise.colours import rotated, rotation
 from pylops_dadcf.noise.model import NoiseModel, Spectrum, white_model
 from pylops_dadcf.operators._frame import BlockFrame
 from pylops_dadcf.operators.blockdct import BlockDCT
+from pylops_dadcf.operators.dadcf import DADCF
 from pylops_dadcf.operators.rdadcf import RDADCF
+from pylops_dadcf.priors.thresholds import thresholded
 
 #: Along an axis that is shorter than the largest block, every such block holds a reflection.
 _SHORT = 32
@@ -44,7 +46,8 @@ class Settings(NamedTuple):
 class FrameShrinkage(NamedTuple):
     """Shrinkage of frame coefficients by a gain network.
 
-    The cleaned luminance guides the opponent colours.
+    The cleaned luminance guides the opponent colours. Beyond three axes there is no network, and
+    coefficients are thresholded.
     """
 
     settings: Settings
@@ -90,6 +93,10 @@ class FrameShrinkage(NamedTuple):
         if image.ndim == 2:  # A signal is an image of one row.
             rows = variances and [each[None] for each in variances]
             return self.denoised(image[:, None], model, rows, done)[:, 0]
+        if image.ndim > 1 + KERNEL_AXES:
+            kind = DADCF if self.settings.frame is RDADCF else BlockDCT
+            triples = zip(image, model.sigma, variances or np.ones(len(image)), strict=True)
+            return np.stack([thresholded(kind, x, sigma**2 * each) for x, sigma, each in triples])
         sigmas, names = np.array(model.sigma), self.networks(len(image), image.ndim - 1)
         matrix, unit = rotation(model.sigma, self.parts), float(sigmas.min())
         components = rotated(matrix * (unit / sigmas), image)

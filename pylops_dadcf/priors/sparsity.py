@@ -1,42 +1,45 @@
 """The convex prior on images: sparsity of their frame coefficients."""
 
 import math
+import sys
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
+from pylops import LinearOperator
+from pylops.utils.backend import get_array_module
 from pyproximal import ProxOperator
 
 from pylops_dadcf import _checks
 from pylops_dadcf._checks import Array
+from pylops_dadcf._inverse.measurement import analysis
 from pylops_dadcf._inverse.vectors import norm
-from pylops_dadcf._kernels.dual import FusedDual
-from pylops_dadcf.operators._frame import BlockFrame, kernel_parts
-from pylops_dadcf.operators._penalty import checked_weights
-from pylops_dadcf.operators._union import Union, block_window
-from pylops_dadcf.operators.dadcfpyramid import DADCFPyramid
+from pylops_dadcf.operators._dual import Dual, Fused, State, WarmStarts, members
+from pylops_dadcf.operators._penalty import checked_steps, checked_weights, moduli, same_along
 
 #: Without `niter`, steps end once one moves the image, in the root mean square, by under this share
 #: of the typical threshold, or after this many.
 _TOLERANCE, _MOST = 3e-4, 300
 
 
-class _Dual:
-    """`FusedDual` by the frame's own products, for any frame and for complex images."""
+def _sparing_brightness(frame: Any) -> tuple[Array, bool]:
+    """Return weights of 0 for the low-pass coefficients, and whether a constant reaches others."""
+    leaks = np.abs(frame.matvec(np.ones(frame.shape[1]))) > 1e-9
+    pairs = zip(frame.wavenumbers(), frame.block, strict=True)
+    free = leaks & np.logical_and.reduce([np.abs(k.ravel()) * side < 0.51 for k, side in pairs])
+    return ~free, bool((leaks & ~free).any())
 
-    def __init__(self, frame: BlockFrame | Union, dual: Array, bounds: Array) -> None:
-        self._frame, self._dual, self._bounds = frame, dual, bounds
 
-    def rescale(self, factor: float) -> None:
-        self._dual *= factor
-        self._bounds *= factor
-
-    def step(self, x: Array, y: Array, workers: int | None) -> Array:
-        self._dual += self._frame.matvec(x.reshape(-1))
-        sizes = np.abs(self._dual)
-        over = sizes > self._bounds
-        self._dual *= np.divide(self._bounds, sizes, out=np.ones_like(sizes), where=over)
-        return y - self._frame.rmatvec(self._dual).reshape(x.shape)
+def _channels(frame: LinearOperator, channel_axis: Any) -> int:
+    """Return the channels' axis, counted from the end so that it holds for the coefficients too."""
+    dims, dimsd = tuple(frame.dims), tuple(frame.dimsd)
+    axis = _checks.axis("channel_axis", channel_axis, len(dims))
+    if axis in getattr(frame, "axes", ()) or dimsd[axis - len(dims) :][:1] != dims[axis : axis + 1]:
+        raise ValueError(
+            f"channel_axis must be an axis that the frame leaves alone, and keeps in its "
+            f"coefficients, but axis {axis} of {dims} is not one of {dimsd}"
+        )
+    return axis - len(dims)
 
 
 class FrameSparsity(ProxOperator):
@@ -45,14 +48,17 @@ class FrameSparsity(ProxOperator):
     Parameters
     ----------
     frame : pylops.LinearOperator
-        Any of this package's frames, with any number of axes.
+        One of this package's frames, or any other operator, whose norm is then estimated once.
     sigma : float, optional
         The weight of the prior.
     weights : numpy.ndarray, optional
         One for each coefficient: flat, of shape ``frame.dimsd``, or broadcasting to that. By
         default brightness is free: the low-pass coefficients have weight 0 and the others 1, and
         the image's mean is taken out first, so adding a constant to x adds it to the proximal
-        point.
+        point. For other operators all are 1.
+    channel_axis : int, optional
+        An axis of ``frame.dims`` that the frame leaves alone. The penalty is then the norm over
+        that axis (the group L1), so the channels keep or lose a coefficient together.
     niter : int, optional
         The dual steps in each call of :meth:`prox`. Inside a solver five to ten are enough, since
         each call goes on from the last. By default they go on until the image stands still.
@@ -62,12 +68,15 @@ class FrameSparsity(ProxOperator):
     With :math:`F` the frame and :math:`w` the weights, the proximal point of :math:`y` is
     :math:`x = y - F^H d` at the limit of projected gradient steps on the dual [1]_,
 
-    .. math:: d \leftarrow \operatorname{clip}(d + F x, \tau \sigma w).
+    .. math:: d \leftarrow \operatorname{clip}(d + F x / \|F\|^2, \tau \sigma w).
 
-    No frame here has a norm above 1, so these converge; for an orthonormal frame the first is
-    exact. Complex coefficients are clipped in modulus. For real images each block is analysed,
-    clipped and synthesised while it is in cache. An instance keeps its dual between calls, so
-    threads must not share one.
+    For an orthonormal frame of this package the first is exact. Complex coefficients are clipped
+    in modulus. For real images each block is analysed, clipped and synthesised while it is in
+    cache.
+
+    An instance keeps a dual between calls, so threads must not share one. Several unknowns may:
+    it tells them apart by their values. JAX arrays stay JAX arrays, and work under ``jax.grad``
+    and ``jax.jit``. They get no warm start, and always `niter` steps, or 300.
 
     References
     ----------
@@ -84,67 +93,103 @@ class FrameSparsity(ProxOperator):
     True
     """
 
+    #: The defaults are those of pickles from before there was a choice.
+    _gain: float = 1.0
+    _axis: int | None = None
+
     def __init__(
         self,
-        frame: BlockFrame | Union,
+        frame: LinearOperator,
         sigma: float = 1.0,
         *,
         weights: ArrayLike | None = None,
+        channel_axis: int | None = None,
         niter: int | None = None,
     ) -> None:
         super().__init__(None, False)
-        if not isinstance(frame, BlockFrame | Union):
-            raise TypeError(
-                f"frame must be one of this package's frames, such as RDADCF(dims), whose norm is "
-                f"known to be at most 1, got {frame!r}"
-            )
         self.frame, self.sigma = frame, _checks.nonnegative("sigma", sigma)
         self.niter = None if niter is None else _checks.integer("niter", niter, 1)
-        self._repeated, self._centred = weights is None or not np.ndim(weights), False
-        if weights is None:
-            leaks = np.abs(frame.matvec(np.ones(frame.shape[1]))) > 1e-9
-            pairs = zip(frame.wavenumbers(), frame.block, strict=True)
-            free = leaks & np.logical_and.reduce(
-                [np.abs(k.ravel()) * side < 0.51 for k, side in pairs]
-            )
-            weights, self._centred = ~free, bool((leaks & ~free).any())
-        self.weights = checked_weights(weights, frame.dimsd)
+        self._repeated, self._centred = not np.ndim(weights), False  # type: ignore[arg-type]
+        if not members(frame):
+            self._gain = analysis(frame).gain
+        elif weights is None:
+            weights, self._centred = _sparing_brightness(frame)
+        self._axis = None if channel_axis is None else _channels(frame, channel_axis)
+        self.weights = checked_weights(1.0 if weights is None else weights, frame.dimsd)
         self._typical = float(self.weights.sum() / max(np.count_nonzero(self.weights), 1))
-        self._dual: _Dual | FusedDual | None = None
-        self._removed, self._scale = np.empty(0), 0.0
-
-    def _image(self, x: ArrayLike) -> Array:
-        x, dims = _checks.finite("x", _checks.numeric("x", x)), tuple(self.frame.dims)
-        if x.shape not in (dims, (math.prod(dims),)):
-            raise ValueError(f"x has shape {x.shape} but the frame takes images of {dims}")
-        return x.astype(
-            np.result_type(_checks.float_type(x.dtype), 1j if x.dtype.kind == "c" else 1),
-            copy=False,
-        ).reshape(dims)
-
-    def _mean(self, image: Array) -> Any:
-        return image.mean(axis=self.frame.axes, keepdims=True) if self._centred else 0
-
-    def __call__(self, x: ArrayLike) -> float:
-        """Return the prior's value."""
-        image = self._image(x)
-        sizes = np.abs(self.frame.matvec((image - self._mean(image)).ravel()))
-        return self.sigma * float(np.sum(self.weights * sizes))
-
-    def _new_dual(self, like: Array, scale: float) -> _Dual | FusedDual:
-        frame, bounds = self.frame, (scale * self.weights).astype(like.real.dtype, copy=False)
-        members = frame.frames if isinstance(frame, Union) else [frame]
-        if like.dtype.kind == "c" or not frame.uses_numba or isinstance(members[0], DADCFPyramid):
-            return _Dual(frame, np.zeros(frame.shape[0], like.dtype), bounds)
-        grids = [kernel_parts(member, like.dtype, block_window(frame)) for member in members]
-        return FusedDual(grids, bounds, self._repeated)
+        self._grouped_weights()
+        self._starts = WarmStarts()
 
     def __getstate__(self) -> dict[str, Any]:
         # The dual's layout depends on the processor, and it is only a warm start.
-        return {**self.__dict__, "_dual": None}
+        return {**self.__dict__, "_starts": None}
 
-    def prox(self, x: ArrayLike, tau: float) -> Array:
-        """Return the proximal point of an image, flat or not, for a step `tau`.
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self.__dict__.update(state, _starts=WarmStarts())
+
+    def _grouped_weights(self) -> Array:
+        return same_along("weights", self.weights.reshape(self.frame.dimsd), self._axis)
+
+    def _image(self, x: Any) -> Array:
+        dims = tuple(self.frame.dims)
+        if get_array_module(x) is np:
+            x = _checks.finite("x", _checks.numeric("x", x))
+            dtype = np.result_type(_checks.float_type(x.dtype), 1j if x.dtype.kind == "c" else 1)
+            x = x.astype(dtype, copy=False)
+        if x.shape not in (dims, (math.prod(dims),)) and dims != (x.size,):
+            raise ValueError(f"x has shape {x.shape} but the frame takes images of {dims}")
+        return (x if x.dtype.kind in "fc" else x * 1.0).reshape(dims)
+
+    def _detail(self, image: Array) -> Array:
+        return image - image.mean(axis=self.frame.axes, keepdims=True) if self._centred else image
+
+    def __call__(self, x: ArrayLike) -> Any:
+        """Return the prior's value."""
+        c = self.frame.matvec(self._detail(self._image(x)).ravel()).reshape(self.frame.dimsd)
+        total = self.sigma * (self._grouped_weights() * moduli(c, self._axis)).sum()
+        return float(total) if get_array_module(x) is np else total
+
+    def _dual(self, like: Array, scale: Any) -> Dual | Fused:
+        if self._axis is None and Fused.suits(self.frame, like):
+            return Fused(
+                self.frame, np.multiply(self.weights, scale, dtype=like.dtype), self._repeated
+            )
+        return Dual(self.frame, scale * self._grouped_weights(), self._gain, self._axis)
+
+    def _step(self, dual: Dual | Fused, x: Array, y: Array, shares: Any) -> Array:
+        """Return the next image. `shares` are the pixels' steps over the greatest, if they vary."""
+        workers = getattr(self.frame, "workers", None)
+        if shares is None:
+            return self._detail(dual.step(x, y, workers))
+        return y + shares * self._detail(dual.step(self._detail(x), y, workers) - y)
+
+    def _traced(self, y: Array, scale: Any, shares: Any, count: int) -> Array:
+        """Take the steps as a JAX loop, which keeps no state."""
+        dual: Any = self._dual(y, scale)
+
+        def step(_: int, state: tuple[Array, Any]) -> tuple[Array, Any]:
+            x, dual.values = state
+            return self._step(dual, x, y, shares), dual.values
+
+        return sys.modules["jax"].lax.fori_loop(1, count, step, step(0, (y, 0)))[0]
+
+    def _iterated(self, state: State, y: Array, scale: float, shares: Any, count: int) -> Array:
+        """Take the steps from where a state stands, and leave it at their end."""
+        if state.dual is None or state.removed.dtype != y.dtype or not state.scale:
+            state.dual, state.removed = self._dual(y, scale), np.zeros((), y.dtype)
+        elif scale != state.scale:
+            state.dual.rescale(scale / state.scale)
+            state.removed *= scale / state.scale
+        x, still = y - state.removed, _TOLERANCE * scale * self._typical * self._gain
+        for _ in range(count):
+            before, x = x, self._step(state.dual, x, y, shares)
+            if self.niter is None and norm(x - before) <= still * math.sqrt(y.size):
+                break
+        state.removed, state.scale = y - x, scale
+        return x
+
+    def prox(self, x: ArrayLike, tau: Any) -> Array:
+        """Return the proximal point of an image, flat or not, for a step `tau` or one a pixel.
 
         Examples
         --------
@@ -152,26 +197,18 @@ class FrameSparsity(ProxOperator):
         >>> FrameSparsity(BlockDCT(2, 2, axes=0), 0.5**0.5).prox(np.array([4.0, 0.0]), 1.0)
         array([3.5, 0.5])
         """
-        step = np.ravel(tau)[0] if np.size(tau) == 1 else tau  # Some solvers pass an array.
-        scale, image = self.sigma * _checks.nonnegative("tau", step), self._image(x)
-        mean = self._mean(image)
-        y = result = image - mean
-        exact = self.frame.shape[0] == self.frame.shape[1]
-        if self._dual is None or self._removed.dtype != y.dtype or exact or not self._scale:
-            self._dual = self._new_dual(y, scale)
+        image, shares = self._image(x), None
+        y, step = self._detail(image), checked_steps(tau, image.shape)
+        if np.ndim(step):
+            step, shares = step.max(), (step / (step.max() + 1e-30)).astype(y.real.dtype)
+        orthonormal = members(self.frame) and self.frame.shape[0] == self.frame.shape[1]
+        exact = bool(orthonormal) and shares is None
+        settings = self.sigma * step, shares, 1 if exact else self.niter or _MOST
+        if get_array_module(y).__name__.startswith("jax"):
+            result = self._traced(y, *settings)
         else:
-            if scale != self._scale:
-                self._dual.rescale(scale / self._scale)
-                self._removed *= scale / self._scale
-            result = y - self._removed
-        self._scale = scale
-        for _ in range(1 if exact else self.niter or _MOST):
-            before, result = result, self._dual.step(result, y, self.frame.workers)
-            if self._centred:
-                result -= self._mean(result)
-            if self.niter is None and norm(
-                result - before
-            ) <= _TOLERANCE * scale * self._typical * math.sqrt(y.size):
-                break
-        self._removed = y - result
-        return (result + mean).reshape(np.shape(x))
+            warm = not exact and isinstance(y, np.ndarray)
+            result = self._iterated(
+                self._starts.state_for(image) if warm else State(), y, *settings
+            )
+        return (result + (image - y) if self._centred else result).reshape(np.shape(x))

@@ -1,5 +1,7 @@
 """Total variation."""
 
+import math
+
 import numpy as np
 from numpy.typing import DTypeLike
 
@@ -34,6 +36,7 @@ class TotalVariation:
     def __call__(self, image: Array, sigma: float) -> Array:
         """Return nearly the proximal point."""
         channels, *space = image.shape
+        space, channels = space[-3:], channels * math.prod(space[:-3])  # More axes share edges too.
         shape = (channels, *[1, 1, *space][-3:])
         axes, dtype = 2 + (shape[1] > 1), self._dual.dtype
         noisy = np.divide(image, _WEIGHT * sigma, dtype=dtype, order="C").reshape(-1)
@@ -83,5 +86,6 @@ class SharpEdges(TotalVariation):
         self._heights = heights
         if total := float(heights.sum()):
             typical = float(np.square(heights).sum()) / total
+            heights = heights.reshape(-1, *heights.shape[-3:]).max(axis=0)
             self._radii = _FLAT / (1 + heights / (_KNEE * typical))
         return image

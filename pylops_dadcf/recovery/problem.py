@@ -13,9 +13,10 @@ from pyproximal import L21, Box, ProxOperator
 from pylops_dadcf import _checks
 from pylops_dadcf._checks import Array
 from pylops_dadcf._inverse.bounds import Bounds, checked_bounds
-from pylops_dadcf._inverse.measurement import Measurement, check_image_shape
+from pylops_dadcf._inverse.measurement import Measurement, analysis, check_image_shape
 from pylops_dadcf._inverse.vectors import norm
 from pylops_dadcf.operators._frame import BlockFrame
+from pylops_dadcf.operators._penalty import CoefficientL1, CoefficientL21
 from pylops_dadcf.operators._union import Union
 from pylops_dadcf.operators.boundarygradient import BoundaryGradient
 from pylops_dadcf.recovery.constraints import Ball, DataBall
@@ -37,7 +38,8 @@ class RecoveryProblem:
     y : numpy.ndarray
         The measurements, flat or of shape ``Op.dimsd``. float32 data are solved in float32.
     frame : pylops.LinearOperator
-        A frame of this package. It sets the image's shape and the grid of blocks.
+        A frame of this package, which sets the image's shape and the grid of blocks. With
+        ``rho=0`` it may be any operator, such as a wavelet transform.
     rho : float, optional
         Weight of the total variation on block boundaries: 0 is Problem 1, and 1 is Problem 2.
     epsilon : float, optional
@@ -88,11 +90,14 @@ class RecoveryProblem:
     True
     """
 
+    #: A transform that is not one of the package's frames, as a real map.
+    _analysis: Measurement | None = None
+
     def __init__(
         self,
         Op: LinearOperator,
         y: ArrayLike,
-        frame: BlockFrame | Union,
+        frame: LinearOperator,
         *,
         rho: float = 1.0,
         epsilon: float | None = None,
@@ -102,12 +107,18 @@ class RecoveryProblem:
         x0: ArrayLike | None = None,
         check_adjoint: bool = True,
     ) -> None:
-        if not isinstance(frame, BlockFrame | Union):
-            raise TypeError(f"frame must be a frame such as RDADCF(dims), got {frame!r}")
+        self.rho, blocks = _checks.nonnegative("rho", rho), isinstance(frame, BlockFrame | Union)
+        self._analysis = None if blocks else analysis(frame)
+        if self.rho and not blocks:
+            raise ValueError(
+                "Problem 2 needs a frame with blocks, on whose boundaries it takes the total "
+                f"variation, and {type(frame).__name__} has none: pass rho=0 for Problem 1"
+            )
         if epsilon is not None and sigma is not None:
             raise ValueError("epsilon and sigma both set the radius: give only one of them")
-        self.frame, self.dims = frame, frame.dims
-        self.rho = _checks.nonnegative("rho", rho)
+        self.frame, self.dims = frame, tuple(frame.dims)
+        if not blocks and np.prod(self.dims[:1]) == np.prod(getattr(Op, "dims", 0)):
+            self.dims = tuple(Op.dims)  # A flat transform leaves the shape to Op.
         self.bounds = checked_bounds(bounds)
         self.method = _checks.choice("method", method, ("fast", "paper"))
         self.epsilon = 0.0 if epsilon is None else _checks.nonnegative("epsilon", epsilon)
@@ -118,7 +129,9 @@ class RecoveryProblem:
         self.dtype = measurement.dtype
         if sigma is not None:
             self.epsilon = measurement.radius(sigma)
-        self.gradient = BoundaryGradient(self.dims, frame.block, axes=frame.axes, shift=frame.shift)
+        if blocks:
+            grid = {"axes": frame.axes, "shift": frame.shift}
+            self.gradient = BoundaryGradient(self.dims, frame.block, **grid)
         #: The weight in `A` of each term that is on the dual side.
         self.weights: dict[str, float]
         start = self._paper_steps() if method == "paper" else self._fast_steps()
@@ -126,6 +139,18 @@ class RecoveryProblem:
         self.proxf: ProxOperator = (
             Box(*self.bounds) if "data" in self.weights else DataBall(measurement, self.epsilon)
         )
+
+    @property
+    def axes(self) -> tuple[int, ...]:
+        """The axes of the image that are not a batch."""
+        return tuple(range(len(self.dims))) if self._analysis else self.frame.axes
+
+    def _sparsity(self, sigma: float) -> tuple[LinearOperator, ProxOperator]:
+        """Return the transform, and the penalty on what it gives."""
+        if self._analysis is None:
+            return self.frame, self.frame.penalty(sigma)
+        penalty = CoefficientL21 if self._analysis.complex else CoefficientL1
+        return self._analysis, penalty(self._analysis, sigma)
 
     def _image(self, name: str, x: ArrayLike) -> Array:
         x = _checks.numeric(name, x)
@@ -141,7 +166,7 @@ class RecoveryProblem:
         width = self.bounds[1] - self.bounds[0]
         self.scale = width if math.isfinite(width) else float(np.ptp(start)) or 1.0
         self.tau = 0.01 * self.scale
-        self.mu = 1 / ((4 + 4 * len(self.frame.axes)) * self.tau)
+        self.mu = 1 / ((4 + 4 * len(self.axes)) * self.tau)
         self.weights = {"frame": 1.0, "gradient": 1.0, "data": 1 / self.measurement.gain}
         if not self.rho:
             del self.weights["gradient"]
@@ -161,7 +186,7 @@ class RecoveryProblem:
             shares["bounds"] = 0
         norms = {
             "frame": 1.0,
-            "gradient": math.sqrt(4 * len(self.frame.axes)),
+            "gradient": math.sqrt(4 * len(self.axes)),
             "bounds": 1.0,
             "data": measurement.gain,
         }
@@ -174,9 +199,11 @@ class RecoveryProblem:
 
     def _term(self, term: str, weight: float) -> tuple[LinearOperator, float, ProxOperator]:
         if term == "frame":
-            return self.frame, weight, self.frame.penalty(1 / weight)
+            # Problem 1's minimiser does not depend on the transform's norm, which is made 1.
+            transform, penalty = self._sparsity(1 / weight)
+            return transform, weight / (self._analysis.gain if self._analysis else 1), penalty
         if term == "gradient":
-            return self.gradient, weight, L21(ndim=len(self.frame.axes), sigma=self.rho / weight)
+            return self.gradient, weight, L21(ndim=len(self.axes), sigma=self.rho / weight)
         if term == "bounds":
             box = Box(weight * self.bounds[0], weight * self.bounds[1])
             return Identity(self.x0.size, dtype=self.dtype), weight, box
@@ -217,9 +244,10 @@ class RecoveryProblem:
         8.0
         """
         x = self._image("x", x)
-        total = float(self.frame.penalty()(self.frame.matvec(x)))
+        transform, penalty = self._sparsity(1.0)
+        total = float(penalty(transform.matvec(x)))
         return (
-            total + self.rho * L21(ndim=len(self.frame.axes))(self.gradient.matvec(x))
+            total + self.rho * L21(ndim=len(self.axes))(self.gradient.matvec(x))
             if self.rho
             else total
         )

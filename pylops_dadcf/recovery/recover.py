@@ -14,8 +14,6 @@ from pylops_dadcf._inverse.bounds import Bounds
 from pylops_dadcf._inverse.progress import Callback, checked_callback, progress
 from pylops_dadcf._inverse.result import ConvergenceWarning, Result
 from pylops_dadcf._inverse.vectors import contrast, norm
-from pylops_dadcf.operators._frame import BlockFrame
-from pylops_dadcf.operators._union import Union
 from pylops_dadcf.recovery.constraints import DataBall, least_residual
 from pylops_dadcf.recovery.fused import FusedPrimalDual
 from pylops_dadcf.recovery.problem import RecoveryProblem, noise_in_pixels, rescaled, rounding
@@ -31,7 +29,7 @@ _RELAXATION = {"fast": 1.8, "paper": 1.0}
 def recover(
     Op: LinearOperator,
     y: ArrayLike,
-    frame: BlockFrame | Union,
+    frame: LinearOperator,
     *,
     rho: float = 1.0,
     epsilon: float | None = None,
@@ -154,7 +152,7 @@ def _solve_at_each_scale(
         result, least = _solve(problem, limit, tol, callback, show)
         histories.append(result.history)
         limit -= result.niter
-        detail = max(contrast(result.x, problem.frame.axes), floor)
+        detail = max(contrast(result.x, problem.axes), floor)
         settled = fixed or not detail or _FINER * detail >= problem.scale
         if settled or not result.converged or not limit:
             break

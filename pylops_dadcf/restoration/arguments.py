@@ -122,7 +122,10 @@ def _shape(Op: LinearOperator, options: Options) -> tuple[tuple[int, ...], int |
     check_image_shape(Op, shape, "dims")
     batch, channels = (
         None if axis is None else _checks.axis(name, axis, len(shape))
-        for name, axis in [("batch_axis", options.batch_axis), ("channel_axis", options.channel_axis)]
+        for name, axis in [
+            ("batch_axis", options.batch_axis),
+            ("channel_axis", options.channel_axis),
+        ]
     )
     if batch is not None and batch == channels:
         raise ValueError(f"batch_axis and channel_axis must differ, got {batch} for both")
@@ -160,7 +163,9 @@ def _item(whole: Task, batch: Batch, axis: int, item: int, like: Earlier | None)
     rows = batch.rows[item]
     if not whole.valid[rows].any():
         raise ValueError(f"the mask covers every measurement of item {item} along batch_axis")
-    background, x0 = (None if x is None else x.take(item, axis) for x in (whole.background, whole.x0))
+    background, x0 = (
+        None if x is None else x.take(item, axis) for x in (whole.background, whole.x0)
+    )
     return whole._replace(
         Op=batch.operator(item),
         y=whole.y[rows],

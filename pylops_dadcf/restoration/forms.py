@@ -20,8 +20,8 @@ from pylops_dadcf.chunked import example_of, gathering, is_lazy, measured
 from pylops_dadcf.chunked.halos import map_with_halo
 
 #: Cuts and halos are multiples of the largest block, so each chunk has the whole image's grids.
-#: Chunks smaller than the second number would be mostly halo. Both go by the number of axes.
-_CHUNKS = {2: (64, 256), 3: (32, 64)}
+#: Chunks smaller than the second number would be mostly halo. Volumes have the second pair.
+_CHUNKS = (64, 256), (32, 64)
 
 
 def as_floats(name: str, image: Any, preserve_range: bool = False) -> Array:
@@ -159,7 +159,7 @@ class Request:
         function, array = partial(_worked, self.form, work, fills), self.arrays[0]
         if self.lazy:
             axes = self.layout.axes
-            grid, least = _CHUNKS[len(axes)]
+            grid, least = _CHUNKS[len(axes) > 2]
             meta = np.empty((0,) * array.ndim, self.dtype)
             meta = (
                 np.ma.array(meta) if np.ma.isMaskedArray(example_of(array)) and not fills else meta

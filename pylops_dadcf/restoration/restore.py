@@ -85,7 +85,9 @@ class Restore(Solver):
         units = "B", "KB", "MB", "GB"
         y = getattr(self, "y", np.empty(0))
         itemsize = np.result_type(self.Op.dtype, y.dtype, float).itemsize * self._calls
-        size = (_IMAGES * max(self.Op.shape) * itemsize + _WORK_SPACE) / 1024 ** units.index(choice("unit", unit, units))
+        size = (_IMAGES * max(self.Op.shape) * itemsize + _WORK_SPACE) / 1024 ** units.index(
+            choice("unit", unit, units)
+        )
         if show:
             print(f"Restore predicted memory usage: {size:.2f} {unit}")
         return float(size)
@@ -104,7 +106,10 @@ class Restore(Solver):
         given = Options(**options)
         self._callback = checked_callback(given.callback)
         problems, self._batch = tasks(self.Op, y, given)
-        self.y, self._calls = np.concatenate([each.y for each in problems]), products_per_call(self.Op, given.domain)
+        self.y, self._calls = (
+            np.concatenate([each.y for each in problems]),
+            products_per_call(self.Op, given.domain),
+        )
         self.cost: list[float] = []
         self.iiter = 0
         with progress(show, "restore: selection", None) as bar:
@@ -347,6 +352,24 @@ def restore(
     True
     """
     return Restore(Op).solve(
-        y, sigma=sigma, likelihood=likelihood, mask=mask, bounds=bounds, prior=prior, x0=x0, batch_axis=batch_axis,
-        like=like, domain=domain, background=background, dims=dims, channel_axis=channel_axis, frame=frame, niter=niter,
-        budget=budget, workers=workers, callback=callback, show=show, check_adjoint=check_adjoint)
+        y,
+        sigma=sigma,
+        likelihood=likelihood,
+        mask=mask,
+        bounds=bounds,
+        prior=prior,
+        x0=x0,
+        batch_axis=batch_axis,
+        like=like,
+        domain=domain,
+        background=background,
+        dims=dims,
+        channel_axis=channel_axis,
+        frame=frame,
+        niter=niter,
+        budget=budget,
+        workers=workers,
+        callback=callback,
+        show=show,
+        check_adjoint=check_adjoint,
+    )

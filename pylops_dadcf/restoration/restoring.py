@@ -73,7 +73,9 @@ def _methods(task: Task, posed: Normalised, problem: Problem, priors: Priors) ->
 def _taken_over(like: Earlier, noises: Sequence[Noise], methods: Sequence[Method]) -> Choice:
     """Return an earlier result's choice, with its strengths scaled as the data's noise is."""
     if not like.priors:
-        raise ValueError("like has no priors to take over, since its data were flat: leave like out")
+        raise ValueError(
+            "like has no priors to take over, since its data were flat: leave like out"
+        )
     named = {each.name: each for each in methods}
     if missing := [each.name for each in like.priors if each.name not in named]:
         raise ValueError(
@@ -96,7 +98,9 @@ class Restoration:
         self._task = task
         self.measurement = Measurement(task.Op, task.y, task.domain, task.check_adjoint)
         background = self._inside(task.background)
-        self._posed = posed = Normalised(self.measurement, task.layout, task.grid, task.valid, background)
+        self._posed = posed = Normalised(
+            self.measurement, task.layout, task.grid, task.valid, background
+        )
         model, data, noises = pose(posed, task.sigma, task.likelihood)
         bounds = posed.offset_of(task.bounds[0]), posed.offset_of(task.bounds[1])
         problem = Problem(model, data, bounds if np.isfinite(task.bounds).any() else None, tick)
@@ -152,7 +156,11 @@ class Restoration:
             diagnostics.out_of_bounds(fidelity, image, residual, choice.noise.sigma),
         ]
         if spent:  # The residual is still mostly signal, and says nothing of the model.
-            faults += [diagnostics.unfinished(fidelity.misfit(residual), choice.noise.sigma, self.products())]
+            faults += [
+                diagnostics.unfinished(
+                    fidelity.misfit(residual), choice.noise.sigma, self.products()
+                )
+            ]
         if choice.noise.given:
             faults += [diagnostics.sigma_too_small(errors, fidelity.used, choice.sigma)]
         if self.run.is_whole():
@@ -172,7 +180,10 @@ class Restoration:
         return Outcome(
             misfit,
             task.sigma if isinstance(task.sigma, float) else choice.sigma * unit,
-            [PriorUsed(each.method.name, each.weight, each.strength * unit, item) for each in members],
+            [
+                PriorUsed(each.method.name, each.weight, each.strength * unit, item)
+                for each in members
+            ],
             ((choice.noise.sigma or 1.0) * unit, choice.members[0].contrast),
             choice.noise.guesses,
             next(filter(None, self._faults(misfit)), None),
