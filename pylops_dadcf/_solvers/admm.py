@@ -39,6 +39,7 @@ _LEAST_START = 0.3
 #: The least strength over sigma is this power of the precision. The least-squares step would
 #: otherwise amplify rounding.
 _ROUNDING = 0.3
+_REFINED = 6, 2
 
 
 class ADMM(NamedTuple):
@@ -66,7 +67,11 @@ class ADMM(NamedTuple):
             return self.image, self.image, np.zeros((), self.image.dtype)
         noisy, last, progress, _ = self.memory
         sigma, coming = (self._sigma(fidelity, stage, each) for each in (progress, stage.progress))
-        prior = self.refined if self.refined and stage.final and stage.left < 2 else self.prior
+        prior = (
+            self.refined
+            if self.refined and stage.final and stage.left < _REFINED[fidelity.model.direct]
+            else self.prior
+        )
         z = fidelity.clipped(prior(noisy, sigma))
         if self.convex:
             return z, z, noisy - z

@@ -24,7 +24,7 @@ ITERATIONS, _CHEAP = 14, 3
 #: The side of the tapered blocks, by the number of axes.
 BLOCKS = {2: 32, 3: 16}
 #: By how many standard errors sharp edges and sparse pixels must win.
-_EDGES, _SPARSE = 3.0, 0.0
+_EDGES, _SPARSE = 1.0, 0.0
 
 
 class Method(NamedTuple):

@@ -13,6 +13,7 @@ from pylops_dadcf._solvers.schedule import funds, schedule
 #: A run that has used this share of its products would have used more.
 _SPENT = 0.9
 _LIVE = False
+_RESUMED = 1.0
 #: Methods that go on from validation make this many times their schedule's iterations.
 _GOING_ON = 1.3
 
@@ -35,15 +36,16 @@ class FinalRun:
         self.fidelity, self._tick = problem.fidelity(choice.noise), problem.tick
         self._members = choice.afresh().members
         self._solvers = [each.solver for each in choice.members if each.solver]
-        first = float(bool(self._solvers) and start is None and not problem.model.direct)
-        if not first:
+        warm = bool(self._solvers) and start is None and not problem.model.direct
+        first = warm * _RESUMED
+        if not warm:
             self.restart(start)
         self._wanted = max(each.method.iterations for each in self._members)
-        wanted = niter or round(self._wanted * _GOING_ON**first)
+        wanted = niter or round(self._wanted * _GOING_ON**warm)
         #: The iterations that are left.
         self.left = min(wanted, max(funds(problem.model, limit, len(self._members)) // 2, 0))
         self._limit = limit
-        self._done = self._wanted * first
+        self._done = self._wanted * warm
         self._stages = schedule(problem.model, self.left, first, limit, len(self._members))
 
     def restart(self, image: Array | None) -> None:

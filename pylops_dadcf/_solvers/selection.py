@@ -46,6 +46,7 @@ _UNKNOWN = 0.6
 #: Candidates tie while they stand within this many standard errors.
 _TIE = 1.0
 _SE = 0.002
+_FIT = 0.5
 _LIVE = False
 _HEAD = 2
 _LAST = 1, 2, 1 / 2
@@ -185,7 +186,7 @@ class Selection(NamedTuple):
         """Return the best of a candidate's runs at several strengths."""
         best = None
         for factor in (
-            factors if trial.strength > max(trial.error / _HIDDEN, trial.misfit / 2) else [1]
+            factors if trial.strength > max(trial.error / _HIDDEN, _FIT * trial.misfit) else [1]
         ):
             end = min(self.problem.model.products + products, limit)
             run = self.advanced(

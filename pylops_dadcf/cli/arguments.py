@@ -68,7 +68,9 @@ def _command(commands: Any, run: str, summary: str, examples: str) -> Any:
         epilog="examples:\n" + "\n".join(f"  dadcf {name} {line}" for line in examples.split("\n")),
         formatter_class=argparse.RawDescriptionHelpFormatter,
     )
-    parser.set_defaults(run=f"pylops_dadcf.cli.{run}", volume=None, gather_key=None)
+    parser.set_defaults(
+        run=f"pylops_dadcf.cli.{run}", volume=None, gather_key=None, add_absent=False
+    )
     parser.add_argument(
         "--workers",
         type=_workers,
@@ -76,7 +78,7 @@ def _command(commands: Any, run: str, summary: str, examples: str) -> Any:
         help="most threads (default: the cores that it may use)",
     )
     add = parser.add_argument_group(
-        "files (PNG, JPEG, TIFF, BMP, .npy, SEG-Y or NIfTI)"
+        "files (PNG, JPEG, TIFF, BMP, .npy, SEG-Y, Seismic Unix or NIfTI)"
     ).add_argument
     add("--force", action="store_true", help="replace an existing output")
     add("--page", type=int, metavar="N", help="the page of a stack, from 0")
@@ -150,6 +152,11 @@ def _repairs(commands: Any) -> None:
         "--mask-alpha",
         choices=("opaque", "transparent"),
         help="take these pixels of the mask as missing, whatever their colour",
+    )
+    inpaint.add_argument(
+        "--add-absent",
+        action="store_true",
+        help="write traces for the places of a SEG-Y cube's grid that have none",
     )
     deblur.add_argument("psf", type=Path, metavar="PSF", help="the blur's kernel, centred")
     for parser in denoise, inpaint, deblur:

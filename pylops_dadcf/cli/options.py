@@ -22,7 +22,7 @@ def on_terminal() -> bool:
 def read_input(path: Path, options: argparse.Namespace) -> Picture:
     """Read a picture as the flags say."""
     flags = options.page, options.channel_axis, options.max_megapixels, options.volume
-    return read(path, Reading(*flags, options.series, options.gather_key))
+    return read(path, Reading(*flags, options.series, options.gather_key, options.add_absent))
 
 
 def tell_notes(path: Path, notes: list[str]) -> None:

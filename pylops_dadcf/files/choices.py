@@ -19,6 +19,8 @@ class Reading:
     series: int | None = None
     #: For SEG-Y: one of `GATHER_KEYS`, "bin", "none", or a header field's first byte.
     gather_key: str | None = None
+    #: For a SEG-Y cube: whether the empty places of its grid get traces.
+    add_absent: bool = False
 
     def check_size(self, path: Path, *sizes: float) -> None:
         """Refuse a header that declares too many pixels."""

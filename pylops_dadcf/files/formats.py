@@ -14,7 +14,9 @@ PICTURES = {
     ".npy": "NPY",
 }
 FORMATS = PICTURES | {".sgy": "SEG-Y", ".segy": "SEG-Y", ".nii": "NIfTI", ".nii.gz": "NIfTI"}
-FORMATS |= dict.fromkeys((".btf", ".tf2", ".tf8", ".gtiff"), "TIFF")
+FORMATS |= {".su": "SU"} | dict.fromkeys((".btf", ".tf2", ".tf8", ".gtiff"), "TIFF")
+#: The formats whose output is a copy of the input's headers.
+HEADED = "SEG-Y", "SU", "NIfTI"
 #: NIfTI's pairs of files, which are read but not written.
 PAIRS = ".hdr", ".img", ".hdr.gz", ".img.gz"
 #: Fields of a SEG-Y trace's header, by their usual names, and their first bytes.

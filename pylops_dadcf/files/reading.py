@@ -11,7 +11,7 @@ from pylops_dadcf.files.choices import Reading
 from pylops_dadcf.files.formats import FORMATS, PAIRS, FileError, format_of
 from pylops_dadcf.files.picture import Picture
 
-_BY_NAME = {"SEG-Y": segy.read, "NIfTI": nifti.read}
+_BY_NAME = {"SEG-Y": segy.read, "SU": segy.read, "NIfTI": nifti.read}
 _BY_CONTENT = {b"\x93NUM": arrays.read} | dict.fromkeys(
     (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+"), tiff.read
 )
@@ -48,8 +48,9 @@ def read(path: Path, reading: Reading | None = None) -> Picture:
                 f"{path} is of an unsupported variant ({error}); save it another way"
             ) from error
         raise FileError(f"{path} is truncated or damaged: {error}") from error
-    if reading is not None and reading.gather_key and reader is not segy.read:
-        raise FileError(f"--gather-key is for SEG-Y, which {path} is not")
+    if reading and (reading.gather_key or reading.add_absent) and reader is not segy.read:
+        flag = "--gather-key" if reading.gather_key else "--add-absent"
+        raise FileError(f"{flag} is for SEG-Y, which {path} is not")
     pixels, picture.path = picture.pixels, path
     if pixels.dtype.kind not in "biuf" + "c" * (reader is nifti.read) or pixels.size == 0:
         raise FileError(

@@ -1,4 +1,8 @@
-"""SEG-Y files as sections, gathers or cubes. The result is a copy of the input with new samples."""
+"""SEG-Y and Seismic Unix files as sections, gathers or cubes.
+
+Traces are brought to one scale and one time axis. The result is a copy of the input, with new
+samples in each trace's own scale and time.
+"""
 
 import shutil
 from pathlib import Path
@@ -8,161 +12,182 @@ import numpy as np
 
 from pylops_dadcf._checks import Array
 from pylops_dadcf.files.choices import Reading
-from pylops_dadcf.files.formats import GATHER_KEYS
+from pylops_dadcf.files.formats import GATHER_KEYS, FileError, format_of
 from pylops_dadcf.files.metadata import Metadata
 from pylops_dadcf.files.picture import Picture
+from pylops_dadcf.files.segyfields import TYPES, Fields
+from pylops_dadcf.files.segygeometry import absent_traces, gathers_of, grid_of
 from pylops_dadcf.files.segylayout import Layout, layout_of
 
-#: The byte of a trace's identification code, and some of the codes: live; dead or dummy; time
-#: breaks, sweeps, source signatures and the like; and the components of a sensor.
-_KIND, _LIVE, _DEAD = 29, 1, (2, 3)
-_AUXILIARY, _COMPONENTS = (*range(4, 11), *range(18, 25)), range(11, 18)
-#: The sorting codes of CDP ensembles and of a stack.
-_BY_CDP, _STACKED = (2, 8), 4
+#: The bytes of a trace's number in its line and in its file, and of revision 2's count of traces.
+_NUMBERS, _COUNT = (1, 5), 3513
+#: A start that is this share of a sample off the common time axis is worth a note.
+_OFF = 0.1
 
 
 class _Survey(NamedTuple):
     path: Path
     layout: Layout
-    #: Each trace's place among the picture's, or -1 if it has none.
+    fields: Fields
+    #: The picture's shape without time, and each trace's place there, or -1 if it has none.
+    shape: tuple[int, ...]
     places: Array
-
-
-def _grid(lines: list[Array], seismic: Array, live: Array) -> tuple[tuple[int, ...], Array] | None:
-    """Return the grid of a stacked cube and each trace's place in it. A repeated trace has none."""
-    count = np.count_nonzero(seismic)
-    for known in seismic, live:  # Dead traces may have blank headers.
-        steps = [each[known] - each[known].min(initial=2**31) for each in lines]
-        steps = [each // (np.gcd.reduce(each) or 1) for each in steps]
-        shape = tuple(int(each.max(initial=0)) + 1 for each in steps)
-        if min(shape) < 2 or shape[0] * shape[1] > 4 * count:
-            continue
-        own, places = np.ravel_multi_index(steps, shape), np.full(len(live), -1)
-        raster = np.arange(shape[0] * shape[1]).reshape(shape)
-        for order in raster.ravel(), raster.T.ravel():
-            if len(order) == count and np.array_equal(order[known[seismic]], own):
-                places[seismic] = order
-                return shape, places
-        ranked = np.argsort(~live[known], kind="stable")
-        first = ranked[np.unique(own[ranked], return_index=True)[1]]
-        if len(first) >= 0.75 * len(own):  # Gathers would repeat every place.
-            places[np.flatnonzero(known)[first]] = own[first]
-            return shape, places
-    return None
-
-
-def _runs(values: Array) -> Array:
-    """Number the runs of equal values."""
-    return np.cumsum(np.r_[False, values[1:] != values[:-1]])
+    #: Each trace's first sample on the picture's time axis.
+    shifts: Array
+    add_absent: bool
 
 
 def _gathers(
-    layout: Layout, rows: Array, seismic: Array, live: Array, key: str | None
-) -> tuple[str, Array]:
-    """Return the key that tells the gathers apart, and each seismic trace's gather."""
+    layout: Layout, rows: Array, fields: Fields, classes: Array, key: str | None
+) -> tuple[list[Array], list[str]]:
+    """Return the traces that belong together, and notes on how they were told apart."""
+    gathers, keys = [], {}
+    for number in np.unique(classes[fields.seismic]):
+        own = fields.seismic & (classes == number)
+        name, gather = gathers_of(layout, rows, own, fields.live, key)
+        order, keys[name] = np.argsort(gather, kind="stable"), None
+        gathers += np.split(np.flatnonzero(own)[order], np.flatnonzero(np.diff(gather[order])) + 1)
+    if named := " and ".join(name for name in keys if name != "none"):
+        return gathers, [f"it is taken as {len(gathers)} gathers by {named} (see --gather-key)"]
+    lines = (layout.field(rows, GATHER_KEYS[name])[fields.seismic] for name in ("iline", "xline"))
+    gridless = bool(keys) and not key and all(map(np.ptp, lines))
+    return gathers, [
+        "its inlines and crosslines form no grid, so it is taken as one section"
+    ] * gridless
 
-    def values(name: str) -> Array:
-        if name == "bin":
-            return values("iline") << 32 | values("xline") & 0xFFFFFFFF
-        own = layout.field(rows, GATHER_KEYS[name] if name in GATHER_KEYS else int(name))[seismic]
-        headed = np.where(live[seismic] | (own != 0), np.arange(len(own)), np.argmax(live[seismic]))
-        return own[np.maximum.accumulate(headed)]  # A dead trace with no header follows the last.
 
-    def size(name: str) -> float:
-        runs = _runs(values(name))
-        return float(np.median(np.bincount(runs))) if runs[-1] else 0.0
+def _shifts(starts: Array, groups: list[Array]) -> tuple[Array, list[str]]:
+    """Return each trace's start after the earliest of its group, in whole samples, and notes."""
+    exact = np.zeros(len(starts))
+    for group in groups:
+        exact[group] = starts[group] - starts[group].min()
+    shifts, notes = np.rint(exact).astype(int), []
+    if exact.any():
+        off = np.abs(exact - shifts).max()
+        rounded = f", to within {off:.1g} of a sample" * bool(off > _OFF)
+        notes.append(f"its traces are aligned by their recording delays{rounded}")
+    return shifts, notes
 
-    if key is None:
-        names = (
-            ("cdp", "bin", "fldr", "ep")
-            if layout.sorting in _BY_CDP
-            else ("fldr", "ep", "cdp", "bin")
-        )
-        # Without offsets, short runs are more likely what stacking left of a header.
-        least = 2 if np.ptp(values("offset")) else np.inf if layout.sorting == _STACKED else 4
-        key = next((name for name in names if size(name) >= least), "none")
-    if key == "none":
-        return key, np.zeros(np.count_nonzero(seismic), int)
-    return key, _runs(values(key)) if size(key) >= 2 else np.unique(
-        values(key), return_inverse=True
-    )[1]
+
+def _picture(survey: _Survey, traces: Array) -> Picture:
+    """Lay the traces out, on one scale and one time axis."""
+    fields, placed, scales = survey.fields, survey.places >= 0, survey.fields.scales()
+    notes, steps = [], None
+    if (scales != 1).any():
+        notes.append("its traces differ in their weighting, and are brought to the typical one's")
+        steps = (traces.dtype, 1.0)
+        traces = (traces * scales[:, None]).astype(np.promote_types(traces.dtype, "f4"))
+    muted = np.logical_and.accumulate(traces == 0, axis=1)
+    muted |= np.logical_and.accumulate(traces[:, ::-1] == 0, axis=1)[:, ::-1]
+    missing = (fields.seismic & ~fields.live)[:, None] | ~np.isfinite(traces)
+
+    def laid_out(values: Array, elsewhere: int) -> Array:
+        length = traces.shape[1] + survey.shifts.max()
+        out = np.full((np.prod(survey.shape), length), elsewhere, values.dtype)
+        for shift in np.unique(survey.shifts):
+            own = placed & (survey.shifts == shift)
+            out[survey.places[own], shift : shift + traces.shape[1]] = values[own]
+        return out.reshape(*survey.shape, -1)
+
+    kind = format_of(survey.path)
+    metadata = Metadata(format=kind, native=survey, names=[f"{kind} headers"])
+    marks = {"gaps": laid_out(missing, True), "blank": laid_out(muted, True)}
+    return Picture(laid_out(traces, 0), None, metadata, notes=notes, steps=steps, **marks)  # type: ignore[arg-type]
 
 
 def read(path: Path, reading: Reading) -> Picture:
     """Read (trace, sample), or (inline, crossline, sample). Dead and absent traces are gaps."""
     reading.refuse_pages(path)
-    layout, notes = layout_of(path), []
+    layout = layout_of(path)
     reading.check_size(path, layout.traces, layout.samples)
     rows = layout.rows(path)
-    traces, kinds = layout.decoded(rows), layout.field(rows, _KIND, "i2")
-    seismic = ~np.isin(kinds, _AUXILIARY)
-    live = seismic & ~np.isin(kinds, _DEAD) & traces.any(axis=1)
+    traces = layout.decoded(rows)
+    fields = Fields.of(layout, rows, ~traces.any(axis=1))
+    classes, differences = fields.classes(layout)
     lines = [layout.field(rows, GATHER_KEYS[name]) for name in ("iline", "xline")]
-    cube = None if reading.gather_key else _grid(lines, seismic, live)
+    apart = reading.gather_key or differences
+    cube = None if apart else grid_of(lines, fields.seismic, fields.live)
+    if reading.add_absent and not cube:
+        raise FileError(
+            f"--add-absent needs inlines and crosslines on one grid, which {path} lacks"
+        )
     shape, places = cube or ((len(traces),), np.arange(len(traces)))
-    reading.check_size(path, *shape, layout.samples)
-    pixels, placed = np.zeros((np.prod(shape), layout.samples), traces.dtype), places >= 0
-    gaps = np.ones(pixels.shape, bool)
-    pixels[places[placed]] = traces[placed]
-    gaps[places[placed]] = ((seismic & ~live)[:, None] | ~np.isfinite(traces))[placed]
-    muted = np.logical_and.accumulate(pixels == 0, axis=1)
-    muted |= np.logical_and.accumulate(pixels[:, ::-1] == 0, axis=1)[:, ::-1]
-    metadata = Metadata(
-        format="SEG-Y", native=_Survey(path, layout, places), names=["SEG-Y headers"]
+    gathers, notes = (
+        (None, []) if cube else _gathers(layout, rows, fields, classes, reading.gather_key)
     )
-    picture = Picture(pixels.reshape(*shape, -1), None, metadata, gaps=gaps.reshape(*shape, -1))
-    picture.blank = muted.reshape(picture.pixels.shape)
-    if cube is None:
-        picture.gathers = []
-    if cube is None and seismic.any():
-        key, gather = _gathers(layout, rows, seismic, live, reading.gather_key)
-        notes += [f"it is taken as {gather.max() + 1} gathers by {key} (see --gather-key)"] * (
-            key != "none"
-        )
-        if (
-            key == "none"
-            and not reading.gather_key
-            and all(np.ptp(each[seismic]) for each in lines)
-        ):
-            notes.append("its inlines and crosslines form no grid, so it is taken as one section")
-        own = np.where(np.isin(kinds, _COMPONENTS), kinds, 0)[seismic]
-        if len(np.unique(own[live[seismic]])) > 1:
-            gather = gather * _COMPONENTS.stop + own
-            notes.append("the components of its sensors are taken one by one")
-        order = np.argsort(gather, kind="stable")
-        picture.gathers = np.split(
-            np.flatnonzero(seismic)[order], np.flatnonzero(np.diff(gather[order])) + 1
-        )
+    groups = [np.flatnonzero(places >= 0)] if gathers is None else gathers
+    shifts, aligned = _shifts(fields.starts(layout), groups)
+    reading.check_size(path, *shape, layout.samples + shifts.max())
+    survey = _Survey(path, layout, fields, shape, places, shifts, reading.add_absent)
+    picture, absent = _picture(survey, traces), np.prod(shape) - np.count_nonzero(places >= 0)
+    fate = "are added" if reading.add_absent else "get none without dadcf inpaint --add-absent"
     counts = {
-        "places of its grid have no trace, and get none": len(pixels) - np.count_nonzero(placed),
+        f"places of its grid have no trace, and {fate}": absent,
         "traces repeat a place of its grid or have none, and take no part": np.count_nonzero(
-            seismic & ~placed
+            fields.seismic & (places < 0)
         ),
-        "traces are not seismic data, and take no part": np.count_nonzero(~seismic),
+        "traces are not seismic data, and take no part": np.count_nonzero(~fields.seismic),
     }
-    picture.notes += notes + [f"{count} {words}" for words, count in counts.items() if count]
+    notes += [f"traces that differ in their {name} are taken apart" for name in differences]
+    notes += [f"{count} {words}" for words, count in counts.items() if count]
+    picture.notes += [*notes, *aligned, *fields.doubts(layout), *filter(None, [layout.note])]
+    picture.gathers = gathers
     return picture.arrange(reading.roles(path, "ZYX"[-len(shape) - 1 :], picture.pixels.shape))
 
 
+def _stored(layout: Layout, trace: Array) -> tuple[Array, int]:
+    """Return samples as they are stored, and how many of them had to be clipped."""
+    if layout.code == 1 or layout.dtype.kind == "f" or trace.dtype.kind != "f":
+        return np.frombuffer(layout.encoded(trace), layout.dtype), 0
+    limits, trace = np.iinfo(layout.dtype), np.rint(trace)
+    within = trace.clip(limits.min, np.nextafter(float(limits.max) + 1, 0))
+    return within.astype(layout.dtype), int(np.count_nonzero(within != trace))
+
+
+def _traces(survey: _Survey) -> tuple[Array, Array, Array]:
+    """Return the output's traces as bytes, their places, and the input's that describe them."""
+    layout, places = survey.layout, survey.places
+    rows, models = np.array(layout.rows(survey.path)), np.arange(layout.traces)
+    if not (survey.add_absent and survey.fields.live.any()):
+        return rows, places, models
+    absent, where, own, new = absent_traces(layout, rows, survey.shape, places, survey.fields.live)
+    numbered = [byte for byte in _NUMBERS if (layout.field(rows, byte) == 1 + models).all()]
+    rows = np.insert(rows, where, new, axis=0)
+    for byte in numbered:
+        layout.put(rows, byte, 1 + np.arange(len(rows)))
+    return rows, np.insert(places, where, absent), np.insert(models, where, own)
+
+
 def write(file: BinaryIO, pixels: Array, like: Picture) -> None:
-    """Replace the samples that have changed. Dead traces among them are marked as live."""
-    path, layout, places = like.metadata.native
+    """Replace the samples that have changed. Dead traces among them become live."""
+    survey: _Survey = like.metadata.native
+    path, layout, fields = survey[:3]
     if layout_of(path) != layout:
         raise ValueError(f"{path} has changed since it was read")
-    with path.open("rb") as source:
-        shutil.copyfileobj(source, file)
-    rows = layout.rows(path)
-    dead = np.isin(layout.field(rows, _KIND, "i2"), _DEAD)
-    new, old = (like.as_stored(each).reshape(-1, layout.samples) for each in (pixels, like.pixels))
+    (rows, places, models), scales, clipped = _traces(survey), fields.scales(), 0
+    new, old = (
+        like.as_stored(each).reshape(np.prod(survey.shape), -1) for each in (pixels, like.pixels)
+    )
+    changed = np.zeros(len(rows), bool)
     for number in np.flatnonzero(places >= 0).tolist():
-        trace, before = new[places[number]], old[places[number]]
-        if not np.array_equal(trace, before, equal_nan=True):
-            stored = np.array(rows[number, layout.header :]).view(layout.dtype)
-            np.copyto(
-                stored, np.frombuffer(layout.encoded(trace), layout.dtype), where=trace != before
-            )
-            file.seek(layout.start + number * layout.step + layout.header)
-            file.write(stored.tobytes())
-            if dead[number]:
-                file.seek(layout.start + number * layout.step + _KIND - 1)
-                file.write(np.array(_LIVE, layout.order + "i2").tobytes())
+        model = models[number]
+        where = places[number], slice(survey.shifts[model], survey.shifts[model] + layout.samples)
+        if not np.array_equal(new[where], old[where], equal_nan=True):
+            trace = new[where] if scales[model] == 1 else new[where] / scales[model]
+            (stored, count), samples = _stored(layout, trace), rows[number, layout.header :]
+            np.copyto(samples.view(layout.dtype), stored, where=new[where] != old[where])
+            clipped += count
+            changed[number] = True
+    for byte, values in fields.values.items():  # Only those of dead traces can differ.
+        own = layout.field(rows, byte, TYPES[byte])
+        if (revived := changed & (values[models] != own)).any():
+            layout.put(rows, byte, np.where(revived, values[models], own), TYPES[byte])
+    like.notes += [f"{clipped} samples exceed their trace's range, and are clipped"] * (clipped > 0)
+    with path.open("rb") as source:
+        head = bytearray(source.read(layout.start))
+        if layout.revision == 2 and any(head[_COUNT - 1 : _COUNT + 7]):
+            head[_COUNT - 1 : _COUNT + 7] = np.array(len(rows), layout.order + "u8").tobytes()
+        file.write(head)
+        file.write(rows.data)
+        source.seek(layout.start + layout.traces * layout.step)
+        shutil.copyfileobj(source, file)

@@ -1,15 +1,17 @@
-"""Where the traces of a SEG-Y file lie, up to revision 2.1, and how their samples are coded.
+"""Where the traces of a SEG-Y file (up to revision 2.1) or a Seismic Unix file lie, and their coding.
 
 Bytes are counted from 1, as in the standard.
 """
 
+from contextlib import suppress
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from pylops_dadcf._checks import Array
-from pylops_dadcf.files.formats import FileError
+from pylops_dadcf.files.formats import FileError, format_of
 
 _TEXT, _BINARY, _HEADER = 3200, 400, 240
 #: NumPy's types for the samples' format codes. Code 1 is IBM's floating point.
@@ -31,6 +33,9 @@ _UNSUPPORTED = {
     7: "three-byte samples",
     15: "three-byte samples",
 }
+#: The last byte of a trace's header that all revisions assign, and that of the line numbers, which
+#: files of revision 0 have as well.
+_COMMON, _LINES = 180, 196
 _END = "((SEG:ENDTEXT))"
 
 
@@ -64,6 +69,12 @@ class Layout(NamedTuple):
     samples: int
     #: The code of their sorting.
     sorting: int
+    #: The standard's revision, or -1 for Seismic Unix, whose bytes from 181 on mean other things.
+    revision: int = 0
+    #: The sample interval in microseconds, for traces that give none.
+    interval: int = 0
+    #: What was wrong with the file's own description.
+    note: str = ""
 
     @property
     def dtype(self) -> np.dtype[Any]:
@@ -80,9 +91,16 @@ class Layout(NamedTuple):
         return np.memmap(path, "u1", "r", self.start, (self.traces, self.step))
 
     def field(self, rows: Array, byte: int, kind: str = "i4") -> Array:
-        """Return one integer of each trace's header."""
+        """Return one integer of each trace's header: zero, if this revision has no such field."""
+        if byte > {-1: _COMMON, 0: _LINES}.get(self.revision, _HEADER):
+            return np.zeros(len(rows), np.int64)
         part = rows[:, byte - 1 : byte - 1 + int(kind[1])]
         return np.array(part).view(self.order + kind)[:, 0].astype(np.int64)
+
+    def put(self, rows: Array, byte: int, values: Any, kind: str = "i4") -> None:
+        """Set one integer of each trace's header."""
+        values = np.broadcast_to(values, len(rows)).astype(self.order + kind)
+        rows[:, byte - 1 : byte - 1 + int(kind[1])] = values.view("u1").reshape(len(rows), -1)
 
     def decoded(self, rows: Array) -> Array:
         """Return the samples (trace, sample)."""
@@ -105,62 +123,144 @@ def _end_of_text(path: Path) -> int:
     raise FileError(f"{path} is damaged: its extended textual headers have no ((SEG: EndText))")
 
 
-def layout_of(path: Path) -> Layout:
-    """Read the binary header, and check that the traces which it describes fill the file."""
-    with path.open("rb") as file:
-        head, size = file.read(_TEXT + _BINARY), path.stat().st_size
-    if len(head) < _TEXT + _BINARY:
-        raise FileError(f"{path} is truncated or damaged: it is shorter than SEG-Y's headers")
-    order = "<" if head[3224] else ">"
+def _number(head: bytes, byte: int, kind: str) -> int:
+    return int(np.frombuffer(head, ("<" if head[3224] else ">") + kind, 1, byte - 1)[0])
 
-    def number(byte: int, kind: str) -> int:
-        return int(np.frombuffer(head, order + kind, 1, byte - 1)[0])
 
-    def refuse(what: str) -> FileError:
-        return FileError(
-            f"{path} is SEG-Y with {what}, which is not supported; save it another way"
-        )
+def _refusal(path: Path, what: str) -> FileError:
+    return FileError(f"{path} is SEG-Y with {what}, which is not supported; save it another way")
 
+
+def _declared(path: Path, head: bytes) -> tuple[Layout, int]:
+    """Return the layout that a binary header describes, and the bytes that it leaves over."""
+    number, size = partial(_number, head), path.stat().st_size
     # Earlier revisions leave the newer fields unassigned, and files have anything there.
     major, minor = head[3500:3502] if head[3500] else head[3501:3499:-1]
-    newer, code = major == 2, number(3225, "i2")
+    newer = major == 2
     if newer and head[3296:3300] in (b"\2\1\4\3", b"\3\4\1\2"):
-        raise refuse("bytes swapped in pairs")
-    if code in _UNSUPPORTED:
-        raise refuse(_UNSUPPORTED[code])
-    if code not in _TYPES:
-        raise FileError(f"{path} is damaged, or has SEG-Y samples of the unsupported format {code}")
+        raise _refusal(path, "bytes swapped in pairs")
     texts, start = number(3505, "i2"), newer and number(3521, "u8")
     start = start or (_end_of_text(path) if texts == -1 else _TEXT * (1 + max(texts, 0)) + _BINARY)
-    samples = (newer and number(3269, "u4")) or number(3221, "u2")
     more = newer and (number(3507, "u2") if minor else number(3507, "u4"))
     if more > 0xFFFF and not more & 0xFFFF:  # Revision 2.1's two bytes, in a file that says 2.0.
         more >>= 16
     trailers, counted = newer and number(3529, "i4"), newer and number(3513, "u8")
     if trailers < 0 and not counted:
-        raise refuse("a trailer of unknown length and no count of traces")
-    layout = Layout(order, code, start, 0, _HEADER * (1 + more), samples, number(3229, "i2"))
-    if not samples and size >= start + _HEADER:
-        layout = layout._replace(
-            samples=int(np.fromfile(path, order + "u2", 1, offset=start + 114)[0])
-        )
+        raise _refusal(path, "a trailer of unknown length and no count of traces")
+    order, samples = (
+        "<" if head[3224] else ">",
+        (newer and number(3269, "u4")) or number(3221, "u2"),
+    )
+    facts = number(3229, "i2"), major * (major <= 2), number(3217, "u2")
+    layout = Layout(order, number(3225, "i2"), start, 0, _HEADER * (1 + more), samples, *facts)
+    layout = layout._replace(samples=samples or _length_at(path, order, start))
     traces, rest = divmod(size - start - _TEXT * max(trailers, 0), layout.step)
-    if counted and (counted <= traces if trailers < 0 else counted == traces):
-        traces, rest = counted, rest * (trailers >= 0)
-    layout, varying = layout._replace(traces=traces), False
-    if traces > 0 and layout.samples:
-        rows = layout.rows(path)
-        lengths = layout.field(rows, 115, "u2")
-        fixed = major > 0 and number(3503, "i2") == 1
-        varying = not fixed and len(np.unique(lengths[lengths > 0])) > 1
-        # An extension's name is in its last eight bytes, and its own count may be lower.
-        if more and (rows[:, 472:480] != rows[0, 472:480]).any():
-            raise refuse("trace-header extensions that vary from trace to trace")
-    if varying:
-        raise refuse("traces of varying length")
-    if rest or traces <= 0 or not layout.samples or (counted and counted != traces):
-        raise FileError(
-            f"{path} is truncated or damaged: traces of {layout.samples} samples do not fill its "
-            f"{size} bytes"
-        )
+    if trailers < 0 and counted <= traces:
+        traces, rest = counted, 0
+    return layout._replace(traces=traces), rest or (counted and counted - traces)
+
+
+def _length_at(path: Path, order: str, start: int) -> int:
+    """Return the samples that the trace at `start` says it has."""
+    if start + _HEADER > path.stat().st_size:
+        return 0
+    return int(np.fromfile(path, order + "u2", 1, offset=start + 114)[0])
+
+
+def _lengths(path: Path, layout: Layout, rest: int) -> set[int] | None:
+    """Return the lengths that the traces' own headers give, or None if they do not fill the file."""
+    if rest or layout.traces <= 0 or not layout.samples:
+        return None
+    return set(np.unique(layout.field(layout.rows(path), 115, "u2")).tolist()) - {0}
+
+
+def _misfit(path: Path, layout: Layout) -> FileError:
+    """Return the error for traces that do not fit, after following their own lengths."""
+    at, size, lengths = layout.start, path.stat().st_size, set()
+    while length := _length_at(path, layout.order, at):
+        at += layout._replace(samples=length).step
+        lengths.add(length)
+    if at == size and len(lengths) > 1:
+        return _refusal(path, "traces of varying length")
+    return FileError(
+        f"{path} is truncated or damaged: traces of {layout.samples} samples do not fill its "
+        f"{size} bytes, or their headers disagree"
+    )
+
+
+def _mended(path: Path, head: bytes) -> Layout | None:
+    """Return a layout that the traces bear out, if one fault of the binary header explains it."""
+    uncounted = head[:3220] + bytes(2) + head[3222:3268] + bytes(4) + head[3272:]
+    junk = "its binary header has junk in the bytes that revision 0 leaves unassigned (3261-3600)"
+    stale = "the count of samples in its binary header is stale, so the traces' own is used"
+    blank = bytes(len(head) - 3260)
+    faults = {
+        stale: uncounted,
+        junk: head[:3260] + blank,
+        f"{junk}; {stale}": uncounted[:3260] + blank,
+    }
+    for note, mended in faults.items():
+        with suppress(FileError):
+            layout, rest = _declared(path, mended)
+            # Traces that give no length prove nothing of a file that names a later revision.
+            silent = [set()] * (note == junk and head[3500] not in (1, 2))
+            if _lengths(path, layout, rest) in [{layout.samples}, *silent]:
+                return layout._replace(note=note)
+    return None
+
+
+def _checked(path: Path, head: bytes) -> Layout:
+    """Return the layout that the binary header describes, if the file bears it out."""
+    layout, rest = _declared(path, head)
+    lengths, fixed = (
+        _lengths(path, layout, rest),
+        layout.revision and _number(head, 3503, "i2") == 1,
+    )
+    if lengths and lengths != {layout.samples} and (mended := _mended(path, head)):
+        return mended
+    if lengths is None or (len(lengths) > 1 and not fixed):
+        raise _misfit(path, layout)
+    # An extension's name is in its last eight bytes, and its own count may be lower.
+    if layout.header > _HEADER and np.ptp(layout.rows(path)[:, 472:480], axis=0).any():
+        raise _refusal(path, "trace-header extensions that vary from trace to trace")
     return layout
+
+
+def _seismic_unix(path: Path) -> Layout:
+    """Return the layout of traces of floats without file headers, in either byte order."""
+    layouts, fitting = (
+        [Layout(o, 5, 0, 0, _HEADER, _length_at(path, o, 0), 0, -1) for o in "<>"],
+        [],
+    )
+    for layout in layouts:
+        traces, rest = divmod(path.stat().st_size, layout.step)
+        layout = layout._replace(traces=traces)
+        fitting += [layout] * (_lengths(path, layout, rest) == {layout.samples})
+    if not fitting:
+        raise _misfit(path, min(layouts, key=lambda each: each.samples))
+
+    def spread(layout: Layout) -> float:  # Floats in the wrong order have any exponent.
+        words = layout.decoded(layout.rows(path)[:64]).view("u4")
+        return float(np.std((words >> 23 & 255)[words != 0])) if words.any() else 0.0
+
+    return min(fitting, key=spread)
+
+
+def layout_of(path: Path) -> Layout:
+    """Read the binary header, and check that the traces which it describes fill the file."""
+    if format_of(path) == "SU":
+        return _seismic_unix(path)
+    with path.open("rb") as file:
+        head = file.read(_TEXT + _BINARY)
+    if len(head) < _TEXT + _BINARY:
+        raise FileError(f"{path} is truncated or damaged: it is shorter than SEG-Y's headers")
+    if (code := _number(head, 3225, "i2")) in _UNSUPPORTED:
+        raise _refusal(path, _UNSUPPORTED[code])
+    if code not in _TYPES:
+        raise FileError(f"{path} is damaged, or has SEG-Y samples of the unsupported format {code}")
+    try:
+        return _checked(path, head)
+    except FileError:
+        if mended := _mended(path, head):
+            return mended
+        raise

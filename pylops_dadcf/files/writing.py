@@ -14,7 +14,7 @@ import numpy as np
 from pylops_dadcf._checks import Array
 from pylops_dadcf.files import arrays, nifti, rasters, segy, sidecars, tiffwriting
 from pylops_dadcf.files.atomic import check_target, replacing
-from pylops_dadcf.files.formats import FileError, format_of
+from pylops_dadcf.files.formats import HEADED, FileError, format_of
 from pylops_dadcf.files.metadata import Exif
 from pylops_dadcf.files.picture import Picture, from_unit, inverted, to_unit
 
@@ -27,6 +27,7 @@ _WRITERS: dict[str, Callable[[BinaryIO, Array, Picture], None]] = {
     "TIFF": tiffwriting.write,
     "NPY": arrays.write,
     "SEG-Y": segy.write,
+    "SU": segy.write,
     "NIfTI": nifti.write,
 }
 #: JPEG's longest side, its most bytes of one kind of metadata, and its most pixels to an inch.
@@ -39,7 +40,7 @@ class Output:
     def __init__(self, path: Path, like: Picture, force: bool) -> None:
         self.path, self.like, self.force, self.format = path, like, force, format_of(path)
         check_target(path, force)
-        if self.format in ("SEG-Y", "NIfTI") and like.metadata.format != self.format:
+        if self.format in HEADED and like.metadata.format != self.format:
             raise FileError(
                 f"{path} needs the headers of a {self.format} input; write a .tif or .npy file"
             )
@@ -63,7 +64,7 @@ class Output:
         coloured = self.alpha is not None or like.channels > 1
         if self.dtype.kind == "b" and coloured and self.format != "NPY":
             self.dtype = np.dtype(np.uint8)
-        if self.format not in ("SEG-Y", "NIfTI"):  # Those copy headers that have just been read.
+        if self.format not in HEADED:  # Those copy headers that have just been read.
             self._try_the_writer()
 
     def _try_the_writer(self) -> None:

@@ -31,9 +31,9 @@ class Mirror(NamedTuple):
 
     @classmethod
     def of(cls, axis: int, length: int, taper: Array) -> "Mirror":
-        """Cover an axis with whole blocks of a `taper`, on two grids half a block apart."""
+        """Cover an axis with two grids, half a block apart, of equally many whole `taper`s."""
         half = len(taper) // 2
-        halves = -(-length // half) + 2
+        halves = 2 * ((length + half - 1) // len(taper) + 1) + 1
         index = np.pad(np.arange(length), (half, (halves - 1) * half - length), "symmetric")
         # Blocks overlap by half, so only the two outer halves lie under a single one.
         energy = np.r_[taper[:half] ** 2, np.ones((halves - 2) * half), taper[half:] ** 2]
@@ -62,7 +62,7 @@ class Mirror(NamedTuple):
     def scale_rims(self, canvas: Array) -> None:
         """Scale a NumPy canvas in place. Only the places near its ends have a factor."""
         lines, ends = np.moveaxis(canvas, self.axis, -1), 2 * self.inside.start
-        for rim in slice(ends), slice(max(len(self.index) - 2 * ends, ends), None):
+        for rim in slice(ends), slice(max(len(self.index) - 3 * ends, ends), None):
             lines[..., rim] *= self.scale[rim]
 
     def fold_rims(self, canvas: Array) -> Array:

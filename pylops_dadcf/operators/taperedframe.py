@@ -78,10 +78,11 @@ class TaperedFrame(Union):
     The squared windows sum to one, as in the lapped transforms of [1]_. This frame is not in the
     paper.
 
-    With ``"reflect"``, each tapered axis that is longer than 1 is mirrored onto a canvas, from
-    :math:`-M/2` to :math:`M/2` beyond the next multiple of :math:`M/2`. The coefficients are laid
-    out like the canvas, and are zero where a grid has no whole block. Each sample is first divided
-    by the root of its summed squared windows, which keeps the frame Parseval.
+    With ``"reflect"``, each tapered axis that is longer than 1 is mirrored onto a canvas from
+    :math:`-M/2` to :math:`B M`, where :math:`B` blocks from :math:`-M/2` on just cover the image.
+    Both grids have :math:`B` whole blocks. The coefficients are laid out like the canvas, and are
+    zero in the half block that a grid leaves over. Each sample is first divided by the root of its
+    summed squared windows, which keeps the frame Parseval.
 
     References
     ----------

@@ -72,8 +72,12 @@ def test_later_revisions_change_only_in_their_samples(dadcf_command, kind):
         (lambda data: data[:-7], "truncated"),
         (lambda data: data[:3225] + b"\7" + data[3226:], "three-byte"),
         (
-            lambda data: data[:3715] + b"\x28" + data[3716:4115] + b"\x20" + data[4116:],
+            lambda data: data[:3715] + b"\x28" + data[3716:4115] + b"\x20" + data[4116:4368],
             "varying length",
+        ),
+        (
+            lambda data: data[:3715] + b"\x28" + data[3716:4115] + b"\x20" + data[4116:],
+            "headers disagree",
         ),
     ],
 )
@@ -115,3 +119,91 @@ def test_a_repeated_trace_leaves_the_cube_whole(dadcf_command):
 def test_advice_on_sigma_suits_the_type(dadcf_command):
     write((999 * TRACES).astype("i2"), code=3)
     assert "300/32767" in dadcf_command("denoise", "in.sgy", "out.sgy", "--sigma", 300)[2][0]
+
+
+def events(samples=96, dip=0.5):
+    traces, times = np.indices((32, samples))
+    return np.cos(0.45 * (times - dip * traces)).astype("f4") + np.float32(0.01)
+
+
+DEAD = np.arange(32) % 9 == 4
+
+
+def header(byte):
+    with segyio.open("out.sgy", ignore_geometry=True) as file:
+        return file.attributes(byte)[:]
+
+
+def close(filled, truth):
+    return np.linalg.norm(filled - truth) < 0.06 * np.linalg.norm(truth)
+
+
+@pytest.mark.parametrize("blank", [False, True])
+def test_weighting_factors_are_honoured_and_a_blank_one_is_a_neighbours(dadcf_command, blank):
+    powers = 9 + np.arange(32) * 7 % 5
+    stored = np.rint(events() * 2.0 ** powers[:, None] * ~DEAD[:, None]).astype("i2")
+    write(stored, {169: powers * ~(DEAD & blank), 29: 1 + DEAD}, code=3)
+    assert dadcf_command("inpaint", "in.sgy", "out.sgy")[0] == 0
+    assert_array_equal(written()[~DEAD], stored[~DEAD])
+    assert close((written() * 2.0 ** -header(169)[:, None])[DEAD], events()[DEAD])
+
+
+def test_transduction_constants_and_scaled_delays_are_honoured(dadcf_command):
+    shifts, gains = np.arange(32) % 3 * 5, np.where(np.arange(32) % 2, -25, 4)
+    truth = np.array([x[k : k + 80] for x, k in zip(events(), shifts, strict=True)])
+    truth = (truth / gains[:, None]).astype("f4")
+    fields = {109: 20 * shifts, 215: [-10] * 32, 117: [2000] * 32, 205: gains}
+    data = write(truth * ~DEAD[:, None], fields)
+    Path("in.sgy").write_bytes(data[:3500] + b"\1" + data[3501:])
+    assert dadcf_command("inpaint", "in.sgy", "out.sgy")[0] == 0
+    assert close(written()[DEAD], truth[DEAD])
+
+
+@pytest.mark.parametrize("interleaved", [False, True])
+def test_dead_components_are_filled_from_their_own_and_named(dadcf_command, interleaved):
+    axis, codes = int(interleaved), [np.full(32, code) for code in (11, 33)]
+    truth = np.stack([events(), 9 * events(dip=-1)], axis).reshape(64, -1)
+    codes, dead = np.stack(codes, axis).ravel(), np.stack([DEAD, np.roll(DEAD, 2)], axis).ravel()
+    dead[31:33] = False  # Where two runs meet, either could own a dead trace.
+    write(truth * ~dead[:, None], {29: np.where(dead, 2, codes)})
+    assert dadcf_command("inpaint", "in.sgy", "out.sgy")[0] == 0
+    assert close(written()[dead], truth[dead])
+    assert_array_equal(header(29), codes)
+
+
+def test_absent_traces_are_added_in_the_files_order(dadcf_command):
+    across, down = np.indices((9, 8)).reshape(2, -1)
+    whole = np.cos(0.5 * np.arange(48) + (0.2 * across - 0.3 * down)[:, None]).astype("f4")
+    fields = {189: 90 - 2 * down, 193: 5 + across, 181: 30 * down + 40 * across, 71: [-10] * 72}
+    kept = np.arange(72) % 7 != 0
+    own = {byte: np.compress(kept, values) for byte, values in fields.items()}
+    write(whole[kept], own | {5: 1 + np.arange(kept.sum())})
+    assert "--add-absent" in dadcf_command("inpaint", "in.sgy", "copy.sgy")[2][0]
+    assert dadcf_command("inpaint", "in.sgy", "out.sgy", "--add-absent")[0] == 0
+    assert close(written()[~kept], whole[~kept])
+    for byte, values in (fields | {5: 1 + np.arange(72), 29: np.ones(72)}).items():
+        assert_array_equal(header(byte), values)
+
+
+@pytest.mark.parametrize("order", "<>")
+@pytest.mark.parametrize("samples", [40, 257])  # Both bytes of 257 are alike.
+def test_seismic_unix_in_either_byte_order(dadcf_command, order, samples):
+    traces, headers = random((6, samples)).astype("f4"), np.zeros((6, 120), order + "u2")
+    headers[:, 57], headers[:, 90:] = samples, 1 + np.arange(6)[:, None]
+    np.hstack([headers.view("u1"), traces.astype(order + "f4").view("u1")]).tofile("in.su")
+    assert dadcf_command("denoise", "in.su", "out.su", "--sigma", 0.5)[0] == 0
+    result = np.fromfile("out.su", order + "f4").reshape(6, -1)
+    assert result[:, :60].tobytes() == headers.tobytes()
+    assert_allclose(result[:, 60:], dadcf.denoise(traces, 0.5), atol=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("at", "damage", "cause"),
+    [(3220, b"\0\x5a", "stale"), (3220, b"\0\x8c", "stale"), (3400, b"\2\7" * 100, "junk")],
+)
+def test_a_faulty_binary_header_is_named_and_passed_over(dadcf_command, at, damage, cause):
+    data = write(fields={115: [40] * 24})
+    Path("in.sgy").write_bytes(data[:at] + damage + data[at + len(damage) :])
+    picture = read(Path("in.sgy"))
+    assert_array_equal(picture.pixels, TRACES)
+    assert cause in picture.notes[0]
