@@ -25,6 +25,7 @@ ITERATIONS, _CHEAP = 14, 3
 BLOCKS = {2: 32, 3: 16}
 #: By how many standard errors sharp edges and sparse pixels must win.
 _EDGES, _SPARSE = 1.0, 0.0
+_SLOW = 2.5
 
 
 class Method(NamedTuple):
@@ -35,6 +36,7 @@ class Method(NamedTuple):
     begin: Callable[[Array], Solver]
     iterations: int = ITERATIONS
     handicap: float = 0.0
+    slowness: float = 1.0
     #: For missing pixels, its own first image from the data and those that are used.
     start: Callable[[Array, Array], Array] | None = None
 
@@ -96,7 +98,7 @@ class Priors(NamedTuple):
         return {
             "frames": frames + [self.tapers(block)] * (block <= max(space)),
             "tv": self.variation(),
-            "sparse": [Method("sparse", Reweighting.begin, handicap=_SPARSE)],
+            "sparse": [Method("sparse", Reweighting.begin, handicap=_SPARSE, slowness=_SLOW)],
         }
 
 

@@ -13,7 +13,7 @@ from pylops_dadcf._solvers.schedule import funds, schedule
 #: A run that has used this share of its products would have used more.
 _SPENT = 0.9
 _LIVE = False
-_RESUMED = 1.0
+_RESUMED = 0.5
 #: Methods that go on from validation make this many times their schedule's iterations.
 _GOING_ON = 1.3
 

@@ -38,6 +38,7 @@ _BIRTH = 3.0
 #: The share of a first image's pixels that are taken for ground.
 _DROPPED = 0.85
 _TOLERANCE = 0.01
+_LAG = 1.0
 
 
 class Reweighting(NamedTuple):
@@ -60,7 +61,7 @@ class Reweighting(NamedTuple):
             self.response or fidelity.response(self.image),
             fidelity.residual(self.image),
         )
-        strength = max(stage.strength, fidelity.misfit(residual))
+        strength = max(stage.strength, _LAG * fidelity.misfit(residual))
         points, slope = self.image - sparse.ground(self.image), fidelity.pulled_back(residual)
         stray = _BIRTH * max(norm(slope) / math.sqrt(slope.size), strength * response)
         stray *= bool(points.any())

@@ -46,13 +46,14 @@ _UNKNOWN = 0.6
 #: Candidates tie while they stand within this many standard errors.
 _TIE = 1.0
 _SE = 0.002
+_UNITS, _KEPT, _HOPELESS, _P2, _F2, _R2, _VARIED, _TIE2 = 16, 3, 0.3, 0.5, 0.5, 1.5, 2, 3
 _FIT = 0.5
 _LIVE = False
 _HEAD = 2
 _LAST = 1, 2, 1 / 2
 _LEAST_FUNDS = 6
 _FLOOR = 0.005
-_AGAIN = True
+_AGAIN = False
 _SEEN = 3
 _DESCENT = 0.8
 _CONFIRMED, _POWER = 0.7, 3
@@ -85,6 +86,10 @@ class Trial(NamedTuple):
             + handicap
             + _STIFFNESS * math.log(self.factor) ** 2
         )
+
+    def promise(self) -> float:
+        """Return the criterion that it may reach if it goes on."""
+        return self.criterion() - math.log(self.method.slowness) * (not self.fidelity.model.direct)
 
     def sigma(self, least: float = 0.0) -> float:
         """Return the noise: the model's own, unless predictions are too good for that."""
@@ -153,6 +158,11 @@ class Selection(NamedTuple):
             self.problem.tick()
         return trial
 
+    def continued(self, trial: Trial, part: float, first: float, products: float, limit: float) -> Trial:
+        """Run a candidate for a `part` of its schedule, in about so many more `products`."""
+        end = min(self.problem.model.products + products, limit)
+        return self.advanced(trial, math.ceil(part * trial.method.iterations), first, end)
+
     def entered(
         self, noise: Noise, methods: Sequence[Method], products: float, limit: float
     ) -> Iterator[Trial]:
@@ -160,44 +170,27 @@ class Selection(NamedTuple):
 
         Through an operator, each goes on from the best image so far, which spares products.
         """
-        fidelity, model, best = (
-            self.problem.fidelity(noise, self.held_out),
-            self.problem.model,
-            None,
-        )
+        fidelity, model = self.problem.fidelity(noise, self.held_out), self.problem.model
+        best = None
         for method in [*methods, *methods[: _AGAIN and len(methods) > 1 and not model.direct]]:
+            if funds(model, limit) < _LEAST_FUNDS:
+                return
             if best is None or model.direct:
                 image = first_image(method, fidelity)
                 trial = Trial(noise, method, fidelity, method.begin(image), 1, 1, 1, detail(image))
-                share, first, count = _HEAD, 0.0, method.iterations
+                trial = self.continued(trial, 1, 0.0, _HEAD * products, limit)
             else:
                 trial = best._replace(method=method, solver=method.begin(best.solver.image))
-                share, first, count = 1, 1 / 2, method.iterations // 2
-            end = min(model.products + share * products, limit)
-            if funds(model, end) < _LEAST_FUNDS:
-                return
-            trial = self.advanced(trial, count, first, end)
+                trial = self.continued(trial, 1 / 2, 1 / 2, products, limit)
             best = ranked([best or trial, trial])[0]
             yield trial
 
-    def varied(
-        self, trial: Trial, factors: Sequence[float], products: float, limit: float
-    ) -> Trial:
-        """Return the best of a candidate's runs at several strengths."""
-        best = None
-        for factor in (
-            factors if trial.strength > max(trial.error / _HIDDEN, _FIT * trial.misfit) else [1]
-        ):
-            end = min(self.problem.model.products + products, limit)
-            run = self.advanced(
-                trial._replace(factor=factor * trial.factor),
-                trial.method.iterations // _PART,
-                1.0,
-                end,
-            )
-            best = min(best or run, run, key=Trial.criterion)
-        assert best is not None
-        return best
+    def varied(self, trial: Trial, products: float, limit: float) -> Trial:
+        """Return the best of a candidate's runs at several strengths, if the score can see them."""
+        if trial.strength < max(trial.error / _HIDDEN, _FIT * trial.misfit):
+            return trial
+        runs = (trial._replace(factor=factor) for factor in _LAST)
+        return min((self.continued(each, 1 / _PART, 1.0, products, limit) for each in runs), key=Trial.criterion)
 
 
 def _averaged(trials: Sequence[Trial], held_out: int) -> Choice:
@@ -227,7 +220,7 @@ def select(
     methods: Sequence[Method],
     held_out: Array,
     limit: float = math.inf,
-    rounds: int = len(_ROUNDS),
+    rounds: int = 1,
 ) -> Choice:
     """Choose a noise model and methods, before the model has made `limit` products."""
     selection, count, spent = (
@@ -236,7 +229,7 @@ def select(
         problem.model.products,
     )
     limit = spent + _SHARE * (limit - spent)
-    products = max(_SHARE * (limit - spent) / (_HEAD * len(noises) + len(methods)), _LEAST_PRODUCTS)
+    products = max((limit - spent) / _UNITS, _LEAST_PRODUCTS)
     trials: list[Trial] = []
     lead = None
     for noise in noises if count >= _FEWEST else ():
@@ -244,18 +237,19 @@ def select(
             continue
         for trial in selection.entered(noise, methods, products, limit):
             trials = [each for each in trials if each[:2] != trial[:2]]
-            trials = ranked([*trials, trial])[: _ROUNDS[0][0]]
+            trials = sorted([*trials, trial], key=Trial.promise)[:_KEPT]
             if trial.method is methods[0]:
                 lead = min(lead or trial, trial, key=Trial.criterion)
                 if lead is not trial:
                     break
     if not trials:
         return unvalidated(problem, noises[0], methods[0])
-    for kept, factors in _ROUNDS[:rounds]:
-        trials = ranked(
-            [selection.varied(each, factors, products / 2, limit) for each in trials[:kept]]
-        )
-    choice = _averaged(trials, count)
-    if len(choice.members) == 1 and rounds and _LAST:
-        choice = _averaged([selection.varied(trials[0], _LAST, products / 2, limit)], count)
-    return choice
+    if not rounds:
+        return _averaged(ranked(trials), count)
+    trials = [each for each in trials if each.promise() <= trials[0].criterion() + _HOPELESS]
+    if not problem.model.direct:
+        trials = [selection.continued(each, _P2, _F2, _R2 * products * each.method.slowness, limit) for each in trials]
+    trials = ranked(trials)
+    places = standings(trials)
+    trials = [selection.varied(each, products / 2, limit) for each, place in zip(trials[:_VARIED], places) if place <= places[0] + _TIE2]
+    return _averaged(ranked(trials), count)
