@@ -250,3 +250,15 @@ def deblurring_gain(kernel, spoiler, picture, size):
         x = deblur(y, given)
     before, after = (np.linalg.norm(each - sharp[view]) for each in (y, x))
     return 20 * np.log10(before / after), bool(caught)
+
+
+def survey(shape, curvature=0.02, seed=0):
+    """Five events of a Ricker wavelet across any number of axes, with time last."""
+    rng, total = np.random.default_rng(seed), np.zeros(shape)
+    *offsets, times = np.ix_(*(np.arange(side) - (side - 1) / 2 for side in shape))
+    for arrival in rng.uniform(-0.3, 0.3, 5) * shape[-1]:
+        for offset in offsets:
+            arrival = arrival + offset * (rng.normal(0, 0.4) + curvature * rng.random() * offset)
+        phase = (0.3 * (times - arrival)) ** 2
+        total += rng.choice([-1, 1]) * rng.uniform(0.4, 1) * (1 - 2 * phase) * np.exp(-phase)
+    return total

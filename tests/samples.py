@@ -72,6 +72,7 @@ OPERATORS = {
     "shifted RDADCF": partial(_shifted, dadcf.RDADCF),
     "shifted pyramid": partial(_shifted, dadcf.DADCFPyramid),
     "tapered DADCF": partial(_tapered, dadcf.DADCF),
+    "reflecting tapered DADCF": partial(_tapered, dadcf.DADCF, boundary="reflect"),
     "tapered pyramid": partial(_tapered, dadcf.DADCFPyramid),
 }
 OPERATORS |= {

@@ -158,7 +158,9 @@ class Selection(NamedTuple):
             self.problem.tick()
         return trial
 
-    def continued(self, trial: Trial, part: float, first: float, products: float, limit: float) -> Trial:
+    def continued(
+        self, trial: Trial, part: float, first: float, products: float, limit: float
+    ) -> Trial:
         """Run a candidate for a `part` of its schedule, in about so many more `products`."""
         end = min(self.problem.model.products + products, limit)
         return self.advanced(trial, math.ceil(part * trial.method.iterations), first, end)
@@ -190,7 +192,10 @@ class Selection(NamedTuple):
         if trial.strength < max(trial.error / _HIDDEN, _FIT * trial.misfit):
             return trial
         runs = (trial._replace(factor=factor) for factor in _LAST)
-        return min((self.continued(each, 1 / _PART, 1.0, products, limit) for each in runs), key=Trial.criterion)
+        return min(
+            (self.continued(each, 1 / _PART, 1.0, products, limit) for each in runs),
+            key=Trial.criterion,
+        )
 
 
 def _averaged(trials: Sequence[Trial], held_out: int) -> Choice:
@@ -248,8 +253,15 @@ def select(
         return _averaged(ranked(trials), count)
     trials = [each for each in trials if each.promise() <= trials[0].criterion() + _HOPELESS]
     if not problem.model.direct:
-        trials = [selection.continued(each, _P2, _F2, _R2 * products * each.method.slowness, limit) for each in trials]
+        trials = [
+            selection.continued(each, _P2, _F2, _R2 * products * each.method.slowness, limit)
+            for each in trials
+        ]
     trials = ranked(trials)
     places = standings(trials)
-    trials = [selection.varied(each, products / 2, limit) for each, place in zip(trials[:_VARIED], places) if place <= places[0] + _TIE2]
+    trials = [
+        selection.varied(each, products / 2, limit)
+        for each, place in zip(trials[:_VARIED], places)
+        if place <= places[0] + _TIE2
+    ]
     return _averaged(ranked(trials), count)

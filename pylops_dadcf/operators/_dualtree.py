@@ -55,7 +55,7 @@ class DualTreeFrame(BlockFrame):
     directional_from: ClassVar[int]
 
     def _planes_for(self, axes: int) -> tuple[int, ...]:
-        return (len(_patterns(axes)),)
+        return (2 ** max(axes - 1, 1),)
 
     @classmethod
     def _bases(cls, axes: int) -> list[tuple[Basis, ...]]:

@@ -49,10 +49,14 @@ _PYLOPS = """forceflat : bool, optional
     name : str, optional
         Name for :func:`pylops.utils.describe.describe`."""
 
+_PAPER = """References
+    ----------
+    Kyochi, Suzuki and Tanaka, "Directional analytic discrete cosine frames"."""
+
 
 def documented(cls: Any) -> Any:
     """Fill the shared parameters into an operator's docstring."""
-    shared = {"{grid}": _PARAMETERS, "{engine}": _ENGINE, "{pylops}": _PYLOPS}
+    shared = {"{grid}": _PARAMETERS, "{engine}": _ENGINE, "{pylops}": _PYLOPS, "{paper}": _PAPER}
     for key, text in shared.items():
         if cls.__doc__ and "\n    Parameters" not in cls.__doc__:  # Python 3.13 dedents.
             text = text.replace("\n    ", "\n")

@@ -14,7 +14,7 @@ from pylops_dadcf.operators._frame import BlockFrame, documented, separable
 
 @documented
 class BlockDCT(BlockFrame):
-    """Orthonormal DCT of each block.
+    r"""Orthonormal DCT of each block.
 
     Subband ``(kv, kh)`` of the block whose corner is ``(i, j)`` sits at ``[i + kv, j + kh]``.
     Each atom mixes two mirrored orientations, which the directional frames keep apart.
@@ -24,6 +24,17 @@ class BlockDCT(BlockFrame):
     {grid}
     {engine}
     {pylops}
+
+    Notes
+    -----
+    Along each axis, a block of :math:`M` samples has the DCT-II [1]_
+
+    .. math:: c_k = \sqrt{\frac{2 - \delta_k}{M}} \sum_n x_n
+              \cos \frac{\pi k (n + 1/2)}{M}.
+
+    References
+    ----------
+    .. [1] Ahmed, Natarajan and Rao, "Discrete cosine transform", IEEE Trans. Comput. 23, 1974.
 
     Examples
     --------

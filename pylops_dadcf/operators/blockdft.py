@@ -18,7 +18,7 @@ from pylops_dadcf.operators._penalty import CoefficientL21, Weighted
 
 @documented
 class BlockDFT(BlockFrame):
-    """Unitary 2-D DFT of each block, as real and imaginary parts.
+    r"""Unitary 2-D DFT of each block, as real and imaginary parts.
 
     The output has shape ``(2, *dims)``. Subband ``(kv, kh)`` of the block whose corner is
     ``(i, j)`` sits at ``[:, i + kv, j + kh]``, with the order and sign of ``numpy.fft.fft2``.
@@ -28,6 +28,15 @@ class BlockDFT(BlockFrame):
     {grid}
     {engine}
     {pylops}
+
+    Notes
+    -----
+    The planes of a block :math:`X` of :math:`M \times M` are the real and imaginary parts of
+
+    .. math:: c_{k_v, k_h} = \frac{1}{M} \sum_{n_v, n_h} X_{n_v, n_h}
+              e^{-2 \pi i (k_v n_v + k_h n_h) / M}.
+
+    {paper}
 
     Examples
     --------

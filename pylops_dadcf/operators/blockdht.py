@@ -51,6 +51,8 @@ class BlockDHT(BlockFrame):
     :math:`\sin(\varphi_v + \varphi_h)`. The others hold :math:`T_k`. The layout is that of
     :class:`BlockDCT`.
 
+    {paper}
+
     Examples
     --------
     >>> matrix = BlockDHT((4, 4), block=4).todense()

@@ -27,6 +27,14 @@ class BlockPermutation(Invertible):
         the paper's bvec. The input is an ordinary C-ordered image either way.
     {pylops}
 
+    Notes
+    -----
+    With ``order="C"`` and :math:`B` whole blocks of :math:`M \times M` across the image,
+
+    .. math:: y_{((i B + j) M + m) M + n} = x_{i M + m, \, j M + n}.
+
+    {paper}
+
     Examples
     --------
     >>> x = np.arange(8).reshape(2, 4)

@@ -42,6 +42,8 @@ class BoundaryGradient(Operator):
     .. math:: D = \begin{bmatrix} -1 & 1 & 0 & 0 \\ 0 & -1 & 1 & 0 \\
                                   0 & 0 & -1 & 1 \\ 0 & 0 & 0 & 0 \end{bmatrix}.
 
+    {paper}
+
     Examples
     --------
     >>> ramp = np.tile(np.arange(6.0), (3, 1))

@@ -31,8 +31,11 @@ class DADCF(DualTreeFrame):
               \theta_{k, n} = \frac{\pi}{M} k \left(n + \frac{1}{2}\right).
 
     With one of `axes`, the two planes are the cosines and the sines, each over :math:`\sqrt{2}`.
-    The paper stops at two dimensions; three `axes` are this package's extension. The output then
-    has shape ``(4, *dims)``, and the directional atoms are plane waves of four orientations.
+    The paper stops at two dimensions; more `axes` are this package's extension. With :math:`d` of
+    them there are :math:`2^{d-1}` planes, and the directional atoms are plane waves of as many
+    orientations (see :doc:`/conventions`).
+
+    {paper}
 
     Examples
     --------

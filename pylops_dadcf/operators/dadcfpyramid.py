@@ -39,7 +39,11 @@ class DADCFPyramid(DualTreeFrame):
     -----
     The output is flat: the means in C order, then the ``(2, *dims)`` coefficients of
     :class:`DADCF`. :meth:`split` separates them; :meth:`subbands` and :meth:`atoms` describe the
-    second part.
+    second part. With :math:`F` the DADCF, a block :math:`X` of :math:`M \times M` gives
+
+    .. math:: m = \frac{1}{M^2} \sum_{n_v, n_h} X_{n_v, n_h}, \qquad c = F (X - m).
+
+    {paper}
 
     Examples
     --------

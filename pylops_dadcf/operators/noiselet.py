@@ -71,6 +71,10 @@ class Noiselet(Invertible):
     For other :math:`n`, with :math:`2^p` the largest power of two below it, the first
     :math:`2^p` entries are transformed, and then the last :math:`2^p`.
 
+    References
+    ----------
+    Coifman, Geshwind and Meyer, "Noiselets", Appl. Comput. Harmon. Anal. 10, 2001.
+
     Examples
     --------
     >>> (Noiselet(8).todense()[0] * np.sqrt(8)).round()

@@ -70,7 +70,13 @@ class NoiseletSampling(Invertible):
     -----
     Row ``j`` gets word ``j`` of ``numpy.random.PCG64(seed).random_raw(n)`` as its key. The rows
     with the smallest keys are kept, in rising order of row, so with one seed a lower rate keeps a
-    subset of a higher rate's rows.
+    subset of a higher rate's rows. With :math:`N` the transform,
+
+    .. math:: y_k = (N x)_{\mathrm{iava}_k}.
+
+    References
+    ----------
+    Coifman, Geshwind and Meyer, "Noiselets", Appl. Comput. Harmon. Anal. 10, 2001.
 
     Examples
     --------

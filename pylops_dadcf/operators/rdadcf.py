@@ -24,11 +24,16 @@ class RDADCF(DualTreeFrame):
     :math:`(k_v, k_h)` of the block whose corner is ``(i, j)`` sits at ``[:, i + kv, j + kh]``.
     With :math:`c` the block's 2-D DCT and :math:`s` its 2-D RDST (:func:`rdst_matrix`), the pair
     is :math:`(c - s, c + s) / 2` where :math:`k_v, k_h \ge 2`, and :math:`(c, s) / \sqrt{2}`
-    elsewhere.
+    elsewhere. With :math:`C` and :math:`S` those two matrices, a block :math:`X` has
+
+    .. math:: c = C X C^T, \qquad s = S X S^T.
 
     With one of `axes`, the two planes are the cosines and the sines, each over :math:`\sqrt{2}`.
-    The paper stops at two dimensions; three `axes` are this package's extension. The output then
-    has shape ``(4, *dims)``, and the directional atoms are plane waves of four orientations.
+    The paper stops at two dimensions; more `axes` are this package's extension. With :math:`d` of
+    them there are :math:`2^{d-1}` planes, and the directional atoms are plane waves of as many
+    orientations (see :doc:`/conventions`).
+
+    {paper}
 
     Examples
     --------

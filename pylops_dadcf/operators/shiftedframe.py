@@ -66,7 +66,11 @@ class ShiftedFrame(Union):
 
     Notes
     -----
-    ``c[k]`` is the output of ``frames[k]`` over :math:`\sqrt{K}`. A :class:`DADCFPyramid` is taken
+    With :math:`F_k` the frame on grid :math:`k`,
+
+    .. math:: c_k = F_k x / \sqrt{K}.
+
+    A :class:`DADCFPyramid` is taken
     with ``tight=True``. Its grids differ in their number of blocks, so each ``c[k]`` is filled
     with zeros at its end to the length of the longest. This is the cycle spinning of [1]_.
 

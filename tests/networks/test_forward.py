@@ -8,6 +8,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from problems import layers
 from samples import photograph, random
 
+from pylops_dadcf import denoise
 from pylops_dadcf._kernels import threads
 from pylops_dadcf._networks import noise, weights
 from pylops_dadcf._networks.architecture import DESIGNS
@@ -59,10 +60,27 @@ def test_the_noise_network_equals_the_fitted_model():
 
     noisy = photograph(80)[:64] + 0.05 * random((64, 80))
     read = noise.features(sliding_window_view(noisy, (16, 16))[::8, ::8])
-    logs, power = build("noise", weights.FOLDER)(*(tensor([each]) for each in read[:3]))
+    logs, power, doubt = build("noise", weights.FOLDER)(*(tensor([each]) for each in read[:3]))
     ours = noise.forward(read)
     assert_allclose(ours[0] - read.reference, logs.detach().numpy()[0], atol=1e-4)
     assert_allclose(ours[1], power.detach().numpy()[0], rtol=1e-3)
+    assert ours[2] == pytest.approx(doubt.sigmoid().item(), abs=1e-3)
+
+
+@pytest.mark.parametrize("channels", [1, 3])
+def test_the_torch_module_is_denoise_and_has_gradients(channels):
+    torch = pytest.importorskip("torch", reason="needs the training extra")
+    from pylops_dadcf.torch import Denoiser
+
+    noisy = photograph(48, colour=True)[..., :channels] + 0.1 * random((48, 48, channels))
+    x, module = torch.tensor(noisy).permute(2, 0, 1)[None].requires_grad_(), Denoiser()
+    clean = module(x, 0.1)
+    assert_allclose(
+        clean[0].detach().permute(1, 2, 0), denoise(noisy, 0.1, channel_axis=-1), atol=1e-3
+    )
+    clean.sum().backward()
+    assert x.grad.mean().item() == pytest.approx(1, abs=1e-3)  # A constant passes through.
+    assert all(each.grad.isfinite().all() for each in module.luminance.parameters())
 
 
 def test_threads_do_not_change_a_bit(monkeypatch):

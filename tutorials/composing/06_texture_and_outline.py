@@ -28,7 +28,7 @@ image = outline + 0.25 * weave
 # on low frequencies, which belong to the outline. What is left, ``image - t``, carries total
 # variation.
 
-frame = dadcf.TaperedFrame(dadcf.DADCF, image.shape, 32)
+frame = dadcf.TaperedFrame(dadcf.DADCF, image.shape, 32, boundary="reflect")
 low_pass = np.hypot(*frame.wavenumbers()) < 0.05
 gradient = pylops.Gradient(image.shape, kind="forward")
 sparse = frame.penalty(0.45, weights=np.where(low_pass, 20, 1))

@@ -36,7 +36,7 @@ dims = patch2d_design(*layout, verb=False)[1]
 patches = Patch2D(FFT2D((32, 32)).H, dims, *layout, tapertype="cosinesqrt").toreal(adj=False)
 transforms = {
     "FFT patches": patches,
-    "Tapered DADCF": dadcf.TaperedFrame(dadcf.DADCF, gather.shape).H,
+    "Tapered DADCF": dadcf.TaperedFrame(dadcf.DADCF, gather.shape, boundary="reflect").H,
 }
 
 
