@@ -5,7 +5,8 @@ from scipy import ndimage
 
 from pylops_dadcf._checks import Array
 
-_SWEEPS = 8
+#: The smoothing filter, and its passes on each grid.
+_BINOMIAL, _SWEEPS = np.divide([1, 2, 1], 4), 8
 
 
 def _halved(image: Array, axes: list[int]) -> Array:
@@ -26,7 +27,7 @@ def _membrane(image: Array, known: Array, axes: list[int]) -> Array:
     for _ in range(_SWEEPS):
         np.copyto(filled, image, where=known)
         for axis in axes:
-            filled = ndimage.correlate1d(filled, [0.25, 0.5, 0.25], axis, mode="nearest")
+            filled = ndimage.correlate1d(filled, _BINOMIAL, axis, mode="nearest")
     return np.where(known, image, filled)
 
 

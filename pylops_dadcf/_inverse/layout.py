@@ -8,6 +8,9 @@ from pylops_dadcf import _checks
 from pylops_dadcf._checks import Array
 from pylops_dadcf._inverse.result import warn
 
+#: An axis that is no longer than this may hold channels.
+CHANNELS = 4
+
 
 class Layout(NamedTuple):
     """Where a user's array has its channels. Inside, every image is (channel, *space)."""
@@ -28,7 +31,7 @@ class Layout(NamedTuple):
             None if channel_axis is None else _checks.axis("channel_axis", channel_axis, len(dims))
         )
         layout = cls(dims, axis)
-        short = [k for k in layout.axes if dims[k] <= 4]
+        short = [k for k in layout.axes if dims[k] <= CHANNELS]
         if axis is None and len(layout.axes) > 2 and short:
             advice = (
                 f"the image has shape {dims}, whose axis {short[-1]} is too short for a volume's: "

@@ -9,6 +9,8 @@ from scipy import linalg
 
 from pylops_dadcf._checks import Array
 
+#: What stands for zero in a divisor or a logarithm, for values of about unit size.
+TINY = 1e-30
 #: Contrast is measured between pixels this far apart, at about this many places.
 _LAG, _SAMPLE = 11, 1 << 16
 

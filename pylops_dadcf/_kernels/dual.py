@@ -5,7 +5,7 @@ out -= F^T dual
 """
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import as_strided
@@ -110,17 +110,19 @@ class _Step(NamedTuple):
             _in_strips((x, out), self.state, part.tables, self.strips[start:stop], *numbers, work)
 
 
-def _strip_step(part: Strips, bounds: Array, repeated: bool) -> _Step:
+def _strip_step(part: Strips, bounds: Array, scale: Any, repeated: bool) -> _Step:
     """Lay the state out in the order in which it is used, so that it streams past the codelet."""
     count, depth, height, width, trees, slice_step, row_step, _ = part.geometry
     steps = slice_step, count * row_step, width, 1, len(bounds) // trees, row_step
     strides, (corners, columns) = np.multiply(steps, bounds.itemsize), part.strips.T
     bounded = np.full_like(columns, width) if repeated else columns
     ends = np.cumsum([0, *columns, *bounded[: 1 if repeated else None]]) * trees * depth * height
-    state, places = aligned(ends[-1], bounds.dtype, zeros=True), ends[len(columns) : -1]
+    state, places = aligned(ends[-1], scale.dtype, zeros=True), ends[len(columns) : -1]
     for corner, own, place in zip(corners, bounded, places, strict=False):
         shape = depth, height // count, own // width, width, trees, count
-        state[place:][: np.prod(shape)] = as_strided(bounds[corner:], shape, strides).ravel()
+        state[place:][: np.prod(shape)] = (
+            scale * as_strided(bounds[corner:], shape, strides).ravel()
+        )
     table = np.broadcast_arrays(corners, columns, ends[: len(columns)], places, bounded)
     return _Step(part, part.jobs, 2 * part.cost, state, np.column_stack(table))
 
@@ -128,19 +130,24 @@ def _strip_step(part: Strips, bounds: Array, repeated: bool) -> _Step:
 class FusedDual:
     """A dual that starts at zero, for the parts of each of a frame's grids.
 
-    If `repeated`, all blocks of one shape have the same `bounds`, which then stay in cache.
+    The `bounds` are multiplied by `scale`, a NumPy scalar of the dual's type. If `repeated`, all blocks of one shape have the same `bounds`, which then stay in cache.
     """
 
     def __init__(
-        self, grids: Sequence[Sequence[Strips | Blocks]], bounds: Array, repeated: bool
+        self, grids: Sequence[Sequence[Strips | Blocks]], bounds: Array, scale: Any, repeated: bool
     ) -> None:
         self._grids: list[list[_Step]] = []
         self._states: list[Array] = []
         for parts, own in zip(grids, np.split(bounds, len(grids)), strict=True):
-            steps = [_strip_step(each, own, repeated) for each in parts if isinstance(each, Strips)]
+            steps = [
+                _strip_step(each, own, scale, repeated)
+                for each in parts
+                if isinstance(each, Strips)
+            ]
             self._states += [step.state for step in steps]
             if tiled := [each for each in parts if isinstance(each, Blocks)]:
-                self._states.append(state := np.concatenate([np.zeros_like(own), own]))
+                self._states.append(state := np.zeros(2 * own.size, scale.dtype))
+                np.multiply(own, scale, out=state[own.size :])
                 steps += [_Step(each, each.jobs, 2 * each.cost, state) for each in tiled]
             self._grids.append(steps)
 

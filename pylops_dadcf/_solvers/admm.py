@@ -20,6 +20,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pylops_dadcf._checks import Array
+from pylops_dadcf._inverse.vectors import TINY
 from pylops_dadcf._solvers.fidelity import Fidelity
 from pylops_dadcf._solvers.schedule import Stage
 from pylops_dadcf.priors import Prior
@@ -57,7 +58,7 @@ class ADMM(NamedTuple):
 
     def _sigma(self, fidelity: Fidelity, stage: Stage, progress: float) -> float:
         first, last = (stage.contrast * each for each in self.sigmas)
-        last = max(last * fidelity.blindness, stage.strength, 1e-30)
+        last = max(last * fidelity.blindness, stage.strength, TINY)
         first = max(first * max(fidelity.blindness, _LEAST_START), last)
         return first ** (1 - progress) * last**progress
 

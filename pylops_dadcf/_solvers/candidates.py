@@ -13,16 +13,14 @@ from pylops_dadcf.priors import Prior
 from pylops_dadcf.priors.background import OnBackground
 from pylops_dadcf.priors.frames import FrameShrinkage, Settings
 from pylops_dadcf.priors.phase import suited
-from pylops_dadcf.priors.tapered import TaperedShrinkage
+from pylops_dadcf.priors.tapered import BLOCKS, TaperedShrinkage
 from pylops_dadcf.priors.variation import SharpEdges, TotalVariation
 
 #: The denoisers' first and last sigma, over the image's contrast.
-_FRAMES, _TAPERS, _VARIATION = (2.0, 0.5), (3.0, 0.3), (0.4, 0.4)
+_FRAMES, _TAPERS, _VARIATION = (2.0, 0.5), (3.0, 0.3), 0.4
 #: The iterations of a schedule. Tapers take half as many again, and total variation, which needs no
 #: network, so many times as many.
 ITERATIONS, _CHEAP = 14, 3
-#: The side of the tapered blocks, by the number of axes.
-BLOCKS = {2: 32, 3: 16}
 #: By how many standard errors sharp edges and sparse pixels must win.
 _EDGES, _SPARSE = 1.0, 0.0
 _SLOW = 2.5
@@ -83,7 +81,7 @@ class Priors(NamedTuple):
         """Return total variation, and its reweighted form."""
 
         def begin(kind: Callable[[], Prior], image: Array) -> Solver:
-            return ADMM(image, self.wrap(kind()), _VARIATION, convex=True)
+            return ADMM(image, self.wrap(kind()), (_VARIATION, _VARIATION), convex=True)
 
         iterations = _CHEAP * ITERATIONS
         edges = Method("edges", partial(begin, SharpEdges), iterations, _EDGES)

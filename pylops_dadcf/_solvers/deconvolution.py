@@ -20,13 +20,15 @@ from pylops_dadcf._solvers.models import Blur, Pixels
 from pylops_dadcf._solvers.problem import Choice, Problem
 from pylops_dadcf._solvers.selection import select
 from pylops_dadcf._solvers.windows import best_window, window_lines
-from pylops_dadcf.noise import blanks, likelihoods
+from pylops_dadcf.noise import blanks, likelihoods, outliers
 from pylops_dadcf.noise.model import NoiseModel
 
 #: The least noise of a channel, over the noisiest one's.
 _CLEANEST = 0.05
 #: Fewer lines than this could join across opposite edges by chance.
 _JOINED = 32
+#: The samples at each edge that show it.
+_EDGE = 4
 
 
 class Plan(NamedTuple):
@@ -53,20 +55,19 @@ def _saturated(channel: Array, valid: Array, sigma: float, psf: Array) -> Array:
             (top - below.min()) * np.abs(np.diff(psf, axis=axis, prepend=0, append=0)).sum() / 2
         )
         lowest = ndimage.minimum_filter1d(np.where(valid, channel, top), 3, axis)
-        lamps |= clipped & (top - lowest > steepest + 5 * sigma)
+        lamps |= clipped & (top - lowest > steepest + outliers.SPIKE * sigma)
     if lamps.any():
         bright = np.nonzero(psf > 1e-3 * psf.max())
-        clipped |= ndimage.maximum_filter(
-            lamps, [1 + 2 * int(0.3 * np.ptp(k) + 0.5) for k in bright]
-        )
+        clipped |= ndimage.maximum_filter(lamps, [1 + 2 * round(0.3 * np.ptp(k)) for k in bright])
     return clipped
 
 
 def wraps(image: Array, sound: Array, axis: int) -> bool:
     """Tell whether opposite edges join as smoothly as their neighbours, as after a blur by FFT."""
-    lines, known = (np.moveaxis(each.take(range(-4, 4), axis), axis, 0) for each in (image, sound))
+    across = range(-_EDGE, _EDGE)
+    lines, known = (np.moveaxis(each.take(across, axis), axis, 0) for each in (image, sound))
     bends = np.diff(lines[:, known.all(axis=0)], 2, axis=0)
-    return bends[0].size >= _JOINED and norm(bends[2:4]) <= norm(bends[[0, 1, 4, 5]])
+    return bends[0].size >= _JOINED and norm(bends[2:-2]) <= norm(bends[[0, 1, -2, -1]])
 
 
 def _sigmas(model: NoiseModel) -> tuple[float, Array]:
@@ -110,7 +111,9 @@ class Deconvolution(NamedTuple):
             data = Data(
                 values, sound, channels * (variance.clip(1e-8) if self.given else data.unevenness)
             )
-        long = [k for k, side in enumerate(self.psf.shape, 1) if values.shape[k] > 2 * side + 8]
+        long = [
+            k for k, side in enumerate(self.psf.shape, 1) if values.shape[k] > 2 * (side + _EDGE)
+        ]
         blur = Blur(
             image.shape, self.psf, values.dtype, [k for k in long if wraps(values, sound, k)]
         )

@@ -15,9 +15,11 @@ from pylops_dadcf.priors import phase
 from pylops_dadcf.priors.frames import FrameShrinkage
 
 #: The multiples of the noise at which outliers are filled in, one after the other.
-_REFILLS = 4.0, 2.8, 2.0, 1.4, 1.0
+_REFILLS = np.geomspace(4, 1, 5).tolist()
 #: The networks were fitted to variances that range over no more than this factor.
 _LEAP = 100
+#: The networks need some variance everywhere. Where there is none, the data are put back.
+_LEAST = 1e-12
 
 
 def levels(model: NoiseModel, lines: Sequence[Array]) -> list[Array] | None:
@@ -47,7 +49,7 @@ def without_outliers(prior: FrameShrinkage, values: Array, sigma: Array | float)
     for multiple in _REFILLS if (suspect | traces).any() else ():
         prediction = quick(filled[None], multiple * typical)[0]
         error = np.where(suspect | traces, 0, np.abs(filled - prediction))
-        usual = np.maximum(sigma, 1.5 * ndimage.uniform_filter(error, 5))
+        usual = np.maximum(sigma, outliers.local_scale(error))
         suspect &= np.abs(values - prediction) > outliers.STRAY * usual
         filled = np.where(suspect | traces, prediction, values)
     return filled
@@ -58,7 +60,7 @@ def _within_noise(clean: Array, noisy: Array, channel: Channel, level: Array) ->
     if channel.gain or level.max() < _LEAP * level.min():
         return clean
     removed = noisy - clean
-    energy = np.square(removed / channel.sigma) / np.maximum(level, 1e-12)
+    energy = np.square(removed / channel.sigma) / np.maximum(level, _LEAST)
     return noisy - removed / np.maximum(ndimage.gaussian_filter(energy, 2) / 2, 1)
 
 
@@ -101,8 +103,7 @@ class Denoising(NamedTuple):
             values = np.stack(
                 [without_outliers(self.prior, x, c.sigma * np.sqrt(m)) for x, c, m in triples]
             )
-        # The networks need some variance everywhere. Where there is none, the data are put back.
-        floored = [np.maximum(each, 1e-12) for each in maps]
+        floored = [np.maximum(each, _LEAST) for each in maps]
         variances = [
             _variance(*each, self.likelihood)
             for each in zip(values, channels, floored, strict=True)
@@ -129,7 +130,7 @@ class Denoising(NamedTuple):
 
     def _unbiased(self, mean: Array, channel: Channel, level: Array) -> Array:
         if self.likelihood == "rician":
-            sigma = channel.sigma * np.sqrt(np.maximum(level, 1e-12), dtype=mean.dtype)
+            sigma = channel.sigma * np.sqrt(np.maximum(level, _LEAST), dtype=mean.dtype)
             return sigma * likelihoods.without_rician_bias(mean / sigma)
         return (
             mean.clip(0) if self.likelihood == "poisson" else likelihoods.unclipped(mean, channel)

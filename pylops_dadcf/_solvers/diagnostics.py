@@ -8,9 +8,10 @@ from scipy import fft, ndimage
 from pylops_dadcf._checks import Array
 from pylops_dadcf._inverse.layout import Layout
 from pylops_dadcf._inverse.measurement import Measurement
-from pylops_dadcf._inverse.vectors import norm, winsorised_rms
+from pylops_dadcf._inverse.vectors import TINY, norm, winsorised_rms
 from pylops_dadcf._solvers.fidelity import Fidelity
 from pylops_dadcf._solvers.problem import Choice
+from pylops_dadcf.noise.outliers import SPIKE
 from pylops_dadcf.noise.white import white_noise
 from pylops_dadcf.operators.taperedframe import sine_window
 
@@ -44,7 +45,7 @@ def sigma_too_small(errors: Array, used: Array, sigma: float) -> str | None:
     if found <= max(_UNFITTED * sigma, _NEGLIGIBLE**2):
         return None
     return (
-        f"the residual holds noise that no image explains, {found / max(sigma, 1e-30):.2g} times "
+        f"the residual holds noise that no image explains, {found / max(sigma, TINY):.2g} times "
         "what was given, so sigma is too small: raise it, or leave it out"
     )
 
@@ -101,7 +102,7 @@ def structured(fidelity: Fidelity, errors: Array, error: float) -> str | None:
     limit = _STRUCTURED ** (2 if fidelity.whiten or fidelity.bounds else 1)
     if size < max(error / 2, _NEGLIGIBLE):
         return None
-    errors, counts = np.clip(errors / size, -5, 5) * used, used.astype(errors.dtype)
+    errors, counts = np.clip(errors / size, -SPIKE, SPIKE) * used, used.astype(errors.dtype)
     for axis in range(1, errors.ndim if errors.ndim > 2 else 0):
         ratios = errors.sum(axis=axis) ** 2 / counts.sum(axis=axis).clip(1)
         if ratios.size >= 16 and ratios.mean() > limit:
@@ -114,7 +115,7 @@ def structured(fidelity: Fidelity, errors: Array, error: float) -> str | None:
     means, shares = (
         ndimage.uniform_filter(each, sides, mode="constant") for each in (errors, counts)
     )
-    if np.mean(means**2 / shares.clip(1e-3), where=used) * math.prod(sides) > limit:
+    if np.mean(means**2 / shares.clip(1 / _PATCH), where=used) * math.prod(sides) > limit:
         return (
             "the residual has structure that the noise model lacks, so Op misses part of the data: "
             "an object that reaches beyond dims, an offset, or bounds that are too tight. Widen "

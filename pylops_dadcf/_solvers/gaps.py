@@ -6,9 +6,10 @@ from skimage.restoration import inpaint_biharmonic
 
 from pylops_dadcf._checks import KERNEL_AXES, Array
 from pylops_dadcf._inverse.filling import smooth_fill, varying_axes
-from pylops_dadcf._solvers.candidates import BLOCKS, ITERATIONS, Method, Priors
+from pylops_dadcf._solvers.candidates import ITERATIONS, Method, Priors
 from pylops_dadcf._solvers.schedule import Fixed
 from pylops_dadcf.priors.dips import dealiased, is_aliased
+from pylops_dadcf.priors.tapered import BLOCKS
 
 #: A hole is large if it has a square of this side in it.
 _LARGE = 7
@@ -16,7 +17,7 @@ _LARGE = 7
 _SCATTERED = 0.005
 #: The tapers' sigmas for other gaps, of which only the strongest events may cross a wide one at
 #: first; and after de-aliasing, which a high sigma would undo.
-_BRIDGING, _DEALIASED = (6.0, 0.3), (0.15, 0.15)
+_BRIDGING, _DEALIASED = (6.0, 0.3), 0.15
 #: The sigmas for thresholds, which unlike a network must end near zero.
 _THRESHOLDS = 20.0, 0.1
 #: The most pixels of large holes that get the biharmonic equation's direct solve.
@@ -43,7 +44,7 @@ def families_for_gaps(priors: Priors, image: Array, known: Array) -> dict[str, l
             "frames": [priors.frames(_THRESHOLDS)._replace(iterations=2 * ITERATIONS)]
         }
     if is_aliased(image, known):  # Every alias predicts held-out traces equally well.
-        dips = priors.tapers(block, _DEALIASED)._replace(name="dips", start=dealiased)
+        dips = priors.tapers(block, (_DEALIASED, _DEALIASED))._replace(name="dips", start=dealiased)
         return {"frames": [dips]}
     wide = ~ndimage.maximum_filter(known, [1] + [3] * len(space))
     if wide.mean() > _SCATTERED or 0 < len(varying_axes(known[0])) < len(space):

@@ -11,6 +11,7 @@ from scipy import fft, ndimage, special
 
 from pylops_dadcf._checks import Array
 from pylops_dadcf._inverse.filling import smooth_fill
+from pylops_dadcf._inverse.layout import CHANNELS
 from pylops_dadcf._inverse.linear import filtered
 from pylops_dadcf._inverse.vectors import norm
 from pylops_dadcf._solvers.denoising import levels
@@ -21,9 +22,8 @@ from pylops_dadcf.noise.estimation import measure
 from pylops_dadcf.noise.model import NoiseModel, Spectrum
 from pylops_dadcf.noise.white import noise_among_gaps, white_noise
 
-#: A spike stands this many local deviations out, which Gaussian noise all but never does. A local
-#: deviation counts as at least the second number times that of all the data.
-_SPIKE, _QUIETEST = 5.5, 0.04
+#: In the search for spikes, a local deviation counts as at least this share of that of all the data.
+_QUIETEST = 0.04
 #: Plane waves explain a datum if they give back this share of it. They are the frequencies that
 #: stand out further than those of a straight line do, by the second factor.
 _EXPLAINED, _PEAK = 0.25, 1.5
@@ -32,8 +32,6 @@ _EXPLAINED, _PEAK = 0.25, 1.5
 _RANGE = 0.2, 10.0
 #: With more gaps than this share, filling them changes the noise's level and spectrum.
 _GAPS = 0.1
-#: The most channels that are read.
-_CHANNELS = 4
 #: The margins of a guess: that of coloured noise, which can pass for texture, and of the others.
 _COLOURED, _MARGIN = 0.1, 0.02
 
@@ -79,7 +77,7 @@ class Noise(NamedTuple):
 def _spikes(values: Array, valid: Array) -> Array:
     scale = outliers.local_scale(np.abs(outliers.roughness(values)), valid)
     floor = _QUIETEST * norm(values) / math.sqrt(values.size)
-    return outliers.impulses(values, np.maximum(scale, floor), _SPIKE)
+    return outliers.impulses(values, np.maximum(scale, floor), outliers.SPIKE)
 
 
 def _strays(values: Array, valid: Array) -> Array:
@@ -132,7 +130,7 @@ def _white(values: Array, sound: Array) -> float:
     """Return the white noise that the quietest parts of the data show."""
     if sound.mean() < 1 - _GAPS:
         return noise_among_gaps(values, sound)
-    sigmas = np.array([*map(white_noise, values[:_CHANNELS], sound & (values != 0))])
+    sigmas = np.array([*map(white_noise, values[:CHANNELS], sound & (values != 0))])
     return norm(sigmas) / math.sqrt(max(np.count_nonzero(sigmas), 1))
 
 
@@ -140,7 +138,7 @@ def inspected(data: Data, likelihood: str | None) -> tuple[Data, NoiseModel]:
     """Return the data with the unevenness that the noise network finds, and all that it finds."""
     evened = smooth_fill(data.values / np.sqrt(data.variance), data.valid & ~data.suspects)
     # Counts have been evened, so only by default can the variance still follow the signal.
-    found = measure(evened[:_CHANNELS], likelihood=likelihood and "gaussian")
+    found = measure(evened[:CHANNELS], likelihood=likelihood and "gaussian")
     variance = in_range(variance_of(found, evened, [*map(np.arange, evened.shape[1:])]))
     return data._replace(unevenness=variance[np.arange(len(evened)) % len(variance)]), found
 

@@ -17,7 +17,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pylops_dadcf._checks import Array
-from pylops_dadcf._inverse.vectors import inner, signs, winsorised_rms
+from pylops_dadcf._inverse.vectors import TINY, inner, signs, winsorised_rms
 from pylops_dadcf._solvers.fidelity import Fidelity
 from pylops_dadcf._solvers.schedule import Stage
 from pylops_dadcf.noise.white import white_noise
@@ -74,7 +74,7 @@ class MessagePassing(NamedTuple):
         u, power = x + lifted / rate, max(inner(lifted, lifted) / rows, np.finfo(x.dtype).eps ** 2)
         aliasing = float(power * (1 / rate - 1))
         noise = float(np.clip(np.mean([white_noise(each) ** 2 for each in u]) - aliasing, 0, power))
-        state = self._replace(noisy=(u, math.sqrt(aliasing + noise + 1e-30)), centred=centred)
+        state = self._replace(noisy=(u, math.sqrt(aliasing + noise + TINY)), centred=centred)
         if power >= self.power:
             return state
         image = fidelity.clipped(start + x + float(1 - noise / power) * lifted)

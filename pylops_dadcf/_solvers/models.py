@@ -18,6 +18,8 @@ from pylops_dadcf._inverse.linear import Linear, conjugate_gradient, filtered
 #: ``step(v, rho, guess, steps)`` gives the offset from v to the x that minimises the weighted
 #: misfit plus ``rho * norm(x - v)**2``, and a guess for the next call. The first guess is None.
 Step = Callable[[Array, float, Array | None, int], tuple[Array, Array | None]]
+#: The pixels of a blur's canvas, at each edge, that the picture does not see.
+_MARGIN = 4
 
 
 class Model:
@@ -106,9 +108,9 @@ class Blur(Model):
         canvas, window = list(shape), [slice(None)] * len(shape)
         for axis, (n, k) in enumerate(zip(shape[1:], psf.shape, strict=True), 1):
             if axis not in wrapped:
-                canvas[axis] = fft.next_fast_len(n + k + 7, real=True)
+                canvas[axis] = fft.next_fast_len(n + k - 1 + 2 * _MARGIN, real=True)
                 # The corner does not depend on n, so chunks share the whole's block grids.
-                window[axis] = slice(k // 2 + 4, k // 2 + 4 + n)
+                window[axis] = slice(k // 2 + _MARGIN, k // 2 + _MARGIN + n)
         self.canvas, self.window = tuple(canvas), tuple(window)
         self._response = kernel_spectrum(psf, self.canvas[1:], dtype)
         self.gram = np.abs(self._response) ** 2

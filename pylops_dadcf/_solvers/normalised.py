@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from pylops_dadcf._checks import Array
-from pylops_dadcf._inverse.layout import Layout
+from pylops_dadcf._checks import KERNEL_AXES, Array
+from pylops_dadcf._inverse.layout import CHANNELS, Layout
 from pylops_dadcf._inverse.linear import frequencies, probed_spectrum
 from pylops_dadcf._inverse.measurement import Measurement
 from pylops_dadcf._inverse.vectors import inner, norm
@@ -15,8 +15,6 @@ from pylops_dadcf._solvers.models import Model, OrthonormalRows
 _STEEP = 0.9
 #: Op is blind to a pattern, or led by it, if it responds this many times less or more than usual.
 _BLIND, _LED = 30, 2
-#: Axes of the data that are no longer than this hold channels, as in images.
-_CHANNELS = 4
 #: Probes of Op agree within this share where they agree but for rounding.
 _ROUNDING = 1e-3
 
@@ -41,7 +39,9 @@ class Normalised:
         same = [n for n in grid if n > 1] == [n for n in layout.dims if n > 1]
         self._dims = (1 + measurement.complex, *(layout.dims if same else grid))
         ranked = sorted(range(1, len(self._dims)), key=lambda axis: self._dims[axis])
-        long = [axis for axis in ranked[-3:] if self._dims[axis] > _CHANNELS] or ranked[-1:]
+        long = [axis for axis in ranked[-KERNEL_AXES:] if self._dims[axis] > CHANNELS] or ranked[
+            -1:
+        ]
         self._grid_axes = [1 + axis for axis in layout.axes] if same else sorted(long)
         self.valid = self.gridded(np.tile(valid.reshape(-1), self._dims[0]))
         self.background = background

@@ -16,7 +16,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pylops_dadcf._checks import Array
-from pylops_dadcf._inverse.vectors import detail, norm, winsorised
+from pylops_dadcf._inverse.vectors import TINY, detail, norm, winsorised
 from pylops_dadcf._solvers.candidates import Method
 from pylops_dadcf._solvers.fidelity import Fidelity
 from pylops_dadcf._solvers.hypotheses import Noise
@@ -82,7 +82,7 @@ class Trial(NamedTuple):
         """Return the logarithm of the score, with the handicap of all that is guessed."""
         handicap = self.noise.handicap
         return (
-            math.log(math.hypot(self.error, _FLOOR * (not self.fidelity.model.direct)) + 1e-30)
+            math.log(math.hypot(self.error, _FLOOR * (not self.fidelity.model.direct)) + TINY)
             + handicap
             + _STIFFNESS * math.log(self.factor) ** 2
         )
@@ -97,7 +97,7 @@ class Trial(NamedTuple):
         if noise.given or noise.spectrum:
             return noise.sigma
         if noise.sigma < _CONTRADICTED * self.spread:
-            doubted = noise.sigma / max(_CONFIRMED * self.spread, noise.sigma, 1e-30)
+            doubted = noise.sigma / max(_CONFIRMED * self.spread, noise.sigma, TINY)
             return noise.sigma * doubted ** (_POWER if least and self.fidelity.model.direct else 0)
         # A linear smoother leaves 1 - h of the noise where it fits, and 1 / (1 - h) elsewhere.
         return min(
@@ -114,7 +114,7 @@ def standings(trials: Sequence[Trial]) -> list[float]:
     leader = min(trials, key=Trial.criterion)
 
     def behind(trial: Trial) -> float:
-        differences = (trial.squares - leader.squares) / (trial.error**2 + leader.error**2 + 1e-60)
+        differences = (trial.squares - leader.squares) / (trial.error**2 + leader.error**2 + TINY)
         error = math.hypot(differences.std() / math.sqrt(differences.size), _SE)
         return (trial.criterion() - leader.criterion()) / error
 
@@ -136,13 +136,14 @@ class Selection(NamedTuple):
         """Return a trial with the errors of its image."""
         residual = trial.fidelity.residual(trial.solver.image)
         errors = trial.fidelity.prediction_errors(residual)
-        errors = np.abs(errors[self.held_out & ~self.problem.data.suspects])
-        squares = np.square(winsorised(errors), dtype=float)
+        pairs = zip(np.abs(errors), self.held_out & ~self.problem.data.suspects, strict=True)
+        channels = [sizes[where] for sizes, where in pairs if where.any()]
+        squares = np.square(winsorised(np.concatenate(channels)), dtype=float)
         return trial._replace(
             error=math.sqrt(squares.mean()),
             squares=squares,
             misfit=trial.fidelity.misfit(residual),
-            spread=min(1.48 * float(np.median(errors)), trial.spread),
+            spread=min(1.48 * float(max(map(np.median, channels))), trial.spread),
         )
 
     def advanced(self, trial: Trial, iterations: int, first: float, limit: float) -> Trial:

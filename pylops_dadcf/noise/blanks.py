@@ -55,8 +55,7 @@ def is_drawing(blocks: Array) -> bool:
 
     Sparse counts are exactly flat too, but between single pixels.
     """
-    ring = np.ones((1, 3, 3), bool)
-    ring[0, 1, 1] = False
+    ring = np.pad([[False]], 1, constant_values=True)[None]
     low, high = (
         f(blocks, footprint=ring)[:, 1:-1, 1:-1]
         for f in (ndimage.minimum_filter, ndimage.maximum_filter)

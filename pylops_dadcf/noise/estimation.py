@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pylops_dadcf._checks import Array
+from pylops_dadcf._inverse.vectors import TINY
 from pylops_dadcf._networks import noise as network
 from pylops_dadcf._networks.noise import BLOCK, FAR, KNOTS, PERIOD
 from pylops_dadcf.chunked.gathering import take
@@ -27,16 +28,12 @@ _TOLERANCE = 0.22
 #: Noise under this share of a typical block's contrast counts as none. It is the least that the
 #: network was asked to tell from none.
 _FAINTEST = 3e-3
-#: Between these shares of the picture's contrast, a local rise of the noise goes from doubted to
-#: believed.
-_FAINT = 0.08, 0.2
-#: That holds where the spread of the noise's log power is under this. A camera's noise, which is
-#: far from white, does rise and fall with its compression.
-_WHITISH = 0.8
 #: The lowest frequency that a block resolves, on the FFT's grid.
 _RESOLVED = PERIOD // (2 * BLOCK)
 #: The log ratios of the variance at the brightest block to that at the darkest that are tried.
 _RATIOS = np.linspace(-4, 8, 97)
+#: The axes within a block.
+_WITHIN = -2, -1
 
 
 class _Reading(NamedTuple):
@@ -53,9 +50,9 @@ class _Reading(NamedTuple):
 def _filled(blocks: Array, valid: Array | None) -> tuple[Array, Array]:
     """Put each block's mean in place of its invalid pixels. Return them, and the valid shares."""
     if valid is None:
-        return blocks, np.ones(blocks.shape[1:4])
-    shares = valid.mean(axis=(4, 5), keepdims=True)
-    means = (blocks * valid).mean(axis=(4, 5), keepdims=True) / np.where(shares, shares, 1)
+        return blocks, np.ones(blocks.shape[1:-2])
+    shares = valid.mean(axis=_WITHIN, keepdims=True)
+    means = (blocks * valid).mean(axis=_WITHIN, keepdims=True) / np.where(shares, shares, 1)
     return np.where(valid, blocks, means), shares.min(axis=0)[..., 0, 0]
 
 
@@ -78,8 +75,8 @@ def _slices(blocks: Array, usable: Array) -> tuple[Array, Array, Array, float]:
     features = [network.features(*pair) for pair in zip(blocks, usable, strict=True)]
     logs, powers, doubts = zip(*map(network.forward, features), strict=True)
     usable = np.array([each.usable for each in features])
-    weights = usable.sum(axis=(1, 2)) + 1e-9
-    power = np.exp(np.average(np.log(np.maximum(powers, 1e-30)), 0, weights))
+    weights = usable.sum(axis=(1, 2)) + TINY
+    power = np.exp(np.average(np.log(np.maximum(powers, TINY)), 0, weights))
     filled = _without_notch(power / power.mean())
     doubt = float(np.average(doubts, 0, weights))
     return np.array(logs) + math.log(filled.mean()), usable, filled / filled.mean(), doubt
@@ -106,7 +103,7 @@ def _read(lattice: Lattice, blocks: Array, shares: Array, wanted: Array | bool =
 def _smoothed(values: Array, weights: Array, width: float) -> Array:
     """Average (..., pair, down, across) over nearby blocks. The long tails bridge any gap."""
     down, across = (network.smoothing(count, width).astype(float) for count in values.shape[-2:])
-    weights = weights + 1e-30
+    weights = weights + TINY
     return (down @ (values * weights) @ across) / (down @ weights @ across)
 
 
@@ -130,18 +127,6 @@ def _signal_dependence(reading: _Reading) -> tuple[float, float, float]:
     middle = 1 + best * np.clip((signal - low) / (high - low), 0, 1)
     # Pixels can lie beyond the quietest block.
     return signal, best / (high - low) / middle, 0.5 * min(1, 1 + best) / middle
-
-
-def _without_texture(reading: _Reading, contrast: float) -> _Reading:
-    """Where faint, white noise seems to rise in places, take the rise for texture and keep it.
-
-    Grass and grain have the spectrum of noise, so no fit can tell them from it. But a rise that
-    stays far under the picture's contrast does little harm if it is left in.
-    """
-    logs, usable = reading.logs, reading.usable
-    base = np.quantile(logs[usable], 0.3)
-    belief = np.interp(logs / 2 - math.log(contrast), np.log(_FAINT), [0, 1])
-    return reading._replace(logs=np.minimum(logs, base + belief * (logs - base)))
 
 
 def _channel(reading: _Reading, likelihood: str | None, dark: float = 0.0) -> tuple[Channel, Array]:
@@ -212,14 +197,12 @@ def _one_channel(
         return None
     limits = blanks.clipping_limits(some, sigma)
     if paint.any() or np.isfinite(limits).any():  # Clipped and painted blocks understate the noise.
-        intact = (np.isin(blocks[0], limits) | lattice.blocks(paint)[0]).mean(axis=(3, 4)) < 0.05
+        intact = (np.isin(blocks[0], limits) | lattice.blocks(paint)[0]).mean(axis=_WITHIN) < 0.05
         if (intact & reading.usable).sum() > 0.1 * reading.usable.sum():
             reading = _read(lattice, blocks, shares, intact)
     # Blocks of a few photons are too noisy in their means for a line to be fitted through them.
     if likelihood is None and (dark := likelihoods.darkness(some, sigma)) is not None:
         return _Found(*_channel(reading, "poisson", dark), reading)
-    if _spread(reading.power) < _WHITISH and likelihood != "poisson":
-        reading = _without_texture(reading, float(np.std(reading.means[reading.usable])) or sigma)
     channel, level = _channel(reading, likelihood)
     return _Found(
         channel if likelihood in ("poisson", "rician") else channel._replace(limits=limits),
@@ -260,7 +243,9 @@ def fit_model(
     valid = np.stack([v & ~blanks.no_data(x, v) for x, v in zip(sample, valid, strict=True)])
     if len(lattice.plane()) != 2 or min(lattice.sides[axis] for axis in lattice.plane()) < BLOCK:
         sigmas = np.array([white_noise(*pair) for pair in zip(sample, valid, strict=True)])
-        model = white_model(np.tile(np.hypot.reduce(sigmas.reshape(parts, -1)), parts) / parts**0.5)
+        model = white_model(
+            np.tile(np.hypot.reduce(sigmas.reshape(parts, -1)), parts) / math.sqrt(parts)
+        )
         none = np.empty(0)
         evidence = Evidence(((none, none),) * len(sigmas), (none,) * len(model.spectra))
         return NoiseModel(model.channels, model.spectra, evidence)
@@ -291,7 +276,7 @@ def fit_model(
     for number, each in noisy.items():
         levels[number] = each.level
     values = np.exp([lattice.arranged(each) for each in levels]).astype(np.float32)
-    subbands = np.ix_(*[np.arange(8) * PERIOD // 16] * len(shape))
+    subbands = np.ix_(*[np.arange(0, PERIOD // 2, PERIOD // BLOCK)] * len(shape))
     return NoiseModel(
         tuple(Channel(0.0) if each is None else each.channel for each in found),
         tuple(_spectrum(power, variance) for variance, power in components),

@@ -16,8 +16,9 @@ from pylops_dadcf.noise.model import Channel
 _BRIGHTNESS = 0.7, 8.0
 #: Counts are few where this share of them is zero.
 _DARK = 0.1
-#: How far those Gaussians reach.
-REACH = 3 * int(_BRIGHTNESS[1])
+#: How far those Gaussians reach, in widths and in pixels.
+_TRUNCATE = 3
+REACH = _TRUNCATE * int(_BRIGHTNESS[1])
 
 
 def checked_likelihood(likelihood: Any, rician: bool = False) -> str | None:
@@ -40,8 +41,10 @@ def check_counts(name: str, values: Array, likelihood: str | None) -> None:
 def brightness(values: Array, channel: Channel) -> Array:
     """Return the signal, roughly, in the noise's deviations from its typical value."""
     width = np.clip(1.1 * abs(channel.gain) / channel.sigma, *_BRIGHTNESS) ** (2 / values.ndim)
-    units = ((values - channel.signal) / channel.sigma).clip(-1e15, 1e15).astype(np.float32)
-    return ndimage.gaussian_filter(units, min(width, _BRIGHTNESS[1]), truncate=3, output=units)
+    units = channel.deviations(values)
+    return ndimage.gaussian_filter(
+        units, min(width, _BRIGHTNESS[1]), truncate=_TRUNCATE, output=units
+    )
 
 
 def relative_variance(values: Array, channel: Channel) -> Array:
@@ -55,8 +58,8 @@ def relative_variance(values: Array, channel: Channel) -> Array:
 @cache
 def _rice() -> tuple[Array, Array, Array]:
     """Tabulate signals, and the mean and variance of their magnitudes, under noise of 1 a part."""
-    signal = np.r_[np.linspace(0, 8, 161), np.geomspace(8.5, 300, 40)]
-    half = signal**2 / 4
+    signal = np.sinh(np.linspace(0, 6.5, 400))
+    half = (signal / 2) ** 2
     mean = math.sqrt(math.pi / 2) * (
         (1 + 2 * half) * special.i0e(half) + 2 * half * special.i1e(half)
     )
@@ -92,7 +95,7 @@ def without_rician_bias(mean: Array) -> Array:
 
 def unclipped(values: Array, channel: Channel) -> Array:
     """Undo the shift of the mean that clipping causes near a channel's limits."""
-    true = np.linspace(0, 4, 81)
+    true = np.linspace(0, 4)
     mean = true * special.ndtr(true) + np.exp(-(true**2) / 2) / math.sqrt(2 * math.pi)
     for limit, side in zip(channel.limits, (1, -1), strict=True):
         if math.isfinite(limit):

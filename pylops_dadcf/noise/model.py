@@ -11,6 +11,9 @@ from numpy.typing import ArrayLike
 from pylops_dadcf._checks import Array
 from pylops_dadcf._networks.noise import PERIOD, interpolation
 
+#: The most deviations whose square single precision can hold.
+_FARTHEST = 1e15
+
 
 class Channel(NamedTuple):
     """The noise of one channel, whose variance is ``sigma**2 + gain * (value - signal)``."""
@@ -22,6 +25,11 @@ class Channel(NamedTuple):
     least: float = 1.0
     #: The values at which the sensor clips.
     limits: tuple[float, float] = (-math.inf, math.inf)
+
+    def deviations(self, values: Array) -> Array:
+        """Return values in sigmas from the typical signal, in single precision and its range."""
+        with np.errstate(over="ignore"):
+            return ((values - self.signal) / self.sigma).clip(-_FARTHEST, _FARTHEST).astype("f4")
 
     def relative(self, values: ArrayLike) -> Array:
         """Return the variance at `values`, over ``sigma**2``."""

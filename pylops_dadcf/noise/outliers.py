@@ -11,16 +11,20 @@ from pylops_dadcf._checks import Array
 _ERRATIC, _NEARBY = 3.0, 15
 #: The side of the window in which the usual departure of a sample is measured.
 _WINDOW = 7
+#: The side of a sample's neighbourhood.
+_AROUND = 3
 #: Under likelihood="robust", samples this many deviations from their prediction are outliers.
 STRAY = 3.5
-#: Strays are detail if there are this many for each one in the quieter half of the picture.
-_CROWDED = 5
+#: Strays are detail if they hold this many times the energy of those in the picture's quieter half.
+_CROWDED = 20
+#: A spike stands this many local deviations out, which Gaussian noise all but never does.
+SPIKE = 5.5
 
 
 def departures(values: Array, axis: int) -> Array:
     """Return how far each sample lies outside the range of its two neighbours along an axis."""
     lines = np.moveaxis(values, axis, 0)
-    if len(lines) < 3:
+    if len(lines) < _AROUND:
         return np.zeros_like(values)
     wide = np.concatenate([lines[1:2], lines, lines[-2:-1]])
     low, high = np.minimum(wide[:-2], wide[2:]), np.maximum(wide[:-2], wide[2:])
@@ -75,8 +79,8 @@ def impulses(values: Array, sigma: Array | float, deviations: float) -> Array:
     marks = height > deviations * sigma
     if marks.any():  # The peak of a star stands on flanks that are as steep as it is.
         middle = np.where(marks, np.nan, values)
-        near = ndimage.maximum_filter(np.nan_to_num(middle, nan=-np.inf), 3)
-        near -= ndimage.minimum_filter(np.nan_to_num(middle, nan=np.inf), 3)
+        near = ndimage.maximum_filter(np.nan_to_num(middle, nan=-np.inf), _AROUND)
+        near -= ndimage.minimum_filter(np.nan_to_num(middle, nan=np.inf), _AROUND)
         marks &= height > near
     return marks
 
@@ -86,10 +90,13 @@ def suspects(values: Array, sigma: Array | float = 0.0) -> tuple[Array, Array]:
 
     Unlike `impulses`, this finds outliers that touch each other, at the price of false alarms.
     """
-    median = ndimage.median_filter(values, 3 if values.ndim > 1 else 5, mode="mirror")
+    median = ndimage.median_filter(values, _AROUND + 2 * (values.ndim == 1), mode="mirror")
     size = np.abs(values - median)
     strays = size > STRAY * np.maximum(sigma, local_scale(size))
     # Outliers fall anywhere. Strays that keep to where the picture is busy are its own detail.
     busy = ndimage.uniform_filter(np.abs(roughness(median)), 2 * _WINDOW + 1)
     quiet = busy <= np.median(busy)
-    return median, strays & (quiet | (strays.sum() < _CROWDED * strays.sum(where=quiet)))
+    energy = np.square(size * strays, dtype=float)
+    if energy.sum() < _CROWDED * energy.sum(where=quiet):
+        return median, strays
+    return median, strays & (quiet | impulses(values, local_scale(size), SPIKE))

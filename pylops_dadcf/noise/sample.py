@@ -8,11 +8,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from pylops_dadcf._checks import Array
+from pylops_dadcf._checks import KERNEL_AXES, Array
 from pylops_dadcf._networks.noise import BLOCK
 
 #: The most blocks along an axis, by the number of axes; and the most pairs of slices.
-_BLOCKS, _PAIRS = {1: 512, 2: 64, 3: 24}, 4
+_BLOCKS, _PAIRS = {1: 512, 2: 64, KERNEL_AXES: 24}, 4
 
 
 class Lattice(NamedTuple):
@@ -28,7 +28,7 @@ class Lattice(NamedTuple):
     @classmethod
     def of(cls, shape: tuple[int, ...]) -> "Lattice":
         """Spread blocks over a picture. They overlap by half at most."""
-        across = int(np.argmin(shape)) if len(shape) == 3 else None
+        across = int(np.argmin(shape)) if len(shape) == KERNEL_AXES else None
         starts, sides = [], []
         for axis, length in enumerate(shape):
             side = min(2 if axis == across else BLOCK, length)
@@ -59,7 +59,7 @@ class Lattice(NamedTuple):
         blocks = sliding_window_view(sample, self.sides)[np.ix_(*places)]
         if self.across is None:
             return blocks[None, None]
-        return np.moveaxis(blocks, (3 + self.across, self.across), (0, 1))
+        return np.moveaxis(blocks, (len(self.shape) + self.across, self.across), (0, 1))
 
     def arranged(self, values: Array) -> Array:
         """Put values (pair, down, across) in the order of the picture's axes."""

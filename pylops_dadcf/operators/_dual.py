@@ -49,9 +49,13 @@ class Dual:
 class Fused:
     """The same steps in the kernels, for the package's own frames on real NumPy arrays."""
 
-    def __init__(self, frame: BlockFrame | Union, bounds: Array, repeated: bool) -> None:
+    def __init__(
+        self, frame: BlockFrame | Union, weights: Array, scale: Any, repeated: bool
+    ) -> None:
         self._mirrors = frame.mirrors if isinstance(frame, Union) else ()
-        self._dual = FusedDual(grids(frame, bounds.dtype), bounds, repeated)
+        if not weights.strides[0]:  # The kernels' set-up needs an array in memory.
+            weights, scale = np.ones(weights.size, bool), scale * float(weights[0])
+        self._dual = FusedDual(grids(frame, scale.dtype), weights, scale, repeated)
         self.rescale = self._dual.rescale
 
     @staticmethod

@@ -240,6 +240,21 @@ class BlockFrame(Frame, Directions):
             planes = grid.tiled(self._directional)
         return self._joined(planes, values)
 
+    def _spared(self, window: Array) -> tuple[Array, bool]:
+        """Mark the low-pass coefficients that a constant reaches, and tell if it reaches others."""
+        grid, leaky = self.grid, []
+
+        def blocks(region: Region) -> Array:
+            cut = grid.cut(np.broadcast_to(window, self.dims), region)
+            first = cut[(slice(1),) * (cut.ndim - len(region))]
+            reached = np.abs(self.analyse(first)) > 1e-9
+            waves = np.moveaxis(self._waves(first.shape[-len(region) :]).wavenumbers, 0, -1)
+            low = (np.abs(waves) * self.block < 0.51).all(axis=-1).reshape(reached.shape)
+            leaky.append((reached & ~low).any())
+            return np.broadcast_to(reached & low, (*self.planes, *cut.shape))
+
+        return self._joined(grid.assemble(blocks), np.ones(grid.counts, bool)), any(leaky)
+
     def _joined(self, planes: Array, lowpass: Array | None) -> Array:
         """Return the coefficients with these planes and low-pass values, by default zeros."""
         xp, count = get_array_module(planes), self._lowpass_size()

@@ -15,7 +15,7 @@ from pylops_dadcf.chunked import is_lazy
 
 
 def checked_weights(weights: Any, dimsd: tuple[int, ...]) -> Array:
-    """Return one weight for each coefficient, flat."""
+    """Return one weight for each coefficient, flat. A single number is not repeated in memory."""
     values = _checks.finite("weights", _checks.numeric("weights", weights))
     if values.dtype.kind == "c":
         raise TypeError(f"weights must be real, got dtype {values.dtype}")
@@ -30,6 +30,8 @@ def checked_weights(weights: Any, dimsd: tuple[int, ...]) -> Array:
         )
     if (values < 0).any():
         raise ValueError(f"weights must not be negative, got values down to {values.min():g}")
+    if not values.ndim:
+        return np.broadcast_to(values.astype(float), math.prod(dimsd))
     return np.array(np.broadcast_to(values, dimsd if fits else math.prod(dimsd)), float).reshape(-1)
 
 

@@ -107,6 +107,10 @@ class Union(Frame, Directions):
         margins = {mirror.axis: mirror.inside.start for mirror in self.mirrors}
         return values - margins.get(self.axes[direction], 0) if what == "centres" else values
 
+    def _spared(self) -> tuple[Array, bool]:
+        marks, leaky = zip(*(each._spared(self._window(each)) for each in self.frames), strict=True)
+        return self._stacked(list(marks)), any(leaky) or bool(self.mirrors)
+
     def _stacked(self, parts: list[Array]) -> Array:
         xp, length = get_array_module(parts[0]), self.dimsd[1]
         xp = sys.modules["dask.array"] if is_lazy(parts[0]) else xp
@@ -226,6 +230,11 @@ class Union(Frame, Directions):
 
 def _mirrored(frame: Union) -> tuple[int, ...]:
     return tuple(frame.axes.index(mirror.axis) for mirror in frame.mirrors)
+
+
+def spared(frame: BlockFrame | Union) -> tuple[Array, bool]:
+    """Mark the coefficients that hold brightness, and tell whether a constant reaches others."""
+    return frame._spared() if isinstance(frame, Union) else frame._spared(np.ones(()))
 
 
 def grids(frame: BlockFrame | Union, dtype: Any) -> list[list[Any]]:

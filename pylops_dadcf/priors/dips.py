@@ -18,14 +18,15 @@ from scipy import signal
 from pylops_dadcf._checks import Array
 from pylops_dadcf._inverse.filling import smooth_fill
 from pylops_dadcf._inverse.linear import conjugate_gradient
-from pylops_dadcf._inverse.vectors import norm
+from pylops_dadcf._inverse.vectors import TINY, norm
 from pylops_dadcf.operators.dadcf import DADCF
 from pylops_dadcf.operators.taperedframe import TaperedFrame
+from pylops_dadcf.priors.tapered import BLOCKS, margins_of
 
 #: The side of a block, by the number of axes.
-_BLOCK = {2: 64, 3: 32}
+_BLOCK = {axes: 2 * side for axes, side in BLOCKS.items()}
 #: The energy at k / R is averaged over these multiples of it, which keep its dip.
-_RADII = 0.7, 0.8, 0.9, 1.0, 1.1, 1.2
+_RADII = np.linspace(0.7, 1.2, 6).tolist()
 #: The least weight over the mean of its frequency's, and the steps of conjugate gradients.
 _FLOOR, _STEPS = 1e-2, 20
 
@@ -59,7 +60,7 @@ def _weights(energy: Array, steps: list[int]) -> Array:
             scaled = below + share * (above - below)
         total += scaled
     aliased = (0, *(axis for axis, step in zip(axes, steps, strict=True) if step > 1))
-    total = np.square(total / (total.max() or 1.0)) + 1e-30
+    total = np.square(total / (total.max() or 1.0)) + TINY
     return total / total.mean(axis=aliased, keepdims=True) + _FLOOR
 
 
@@ -69,8 +70,7 @@ def dealiased(image: Array, known: Array) -> Array:
     steps, block = [line.step for line in lines], _BLOCK.get(image.ndim - 1)
     if max(steps) == 1 or block is None:
         return smooth
-    margins = [(0, 0), *[(block // 4, block // 4)] * len(lines)]
-    inside = (slice(None), *[slice(block // 4, -(block // 4))] * len(lines))
+    margins, inside = margins_of(block, len(lines))
     mean = smooth.mean(axis=tuple(range(1, image.ndim)), keepdims=True)
     seen, live = np.pad(known, margins), np.zeros_like(image)
     live[_on(lines)] = (smooth - mean)[_on(lines)]

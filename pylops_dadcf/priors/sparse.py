@@ -10,8 +10,6 @@ import numpy as np
 
 from pylops_dadcf._checks import Array
 
-#: An image may be one of points where its `concentration` is above this. Gaussian texture has 0.44.
-CONCENTRATED = 0.6
 #: No pixel's deviation falls under this share of the typical point's, so that none is lost for
 #: good.
 _LEAST = 1e-3
@@ -22,12 +20,6 @@ def ground(image: Array) -> Array:
     flat = image.reshape(len(image), -1)
     middle = np.median(flat[:, :: 1 + flat.shape[1] // (1 << 16) // 2 * 2], axis=1)
     return middle.reshape(-1, *[1] * (image.ndim - 1))
-
-
-def concentration(image: Array) -> float:
-    """Return the share of an image's energy, about its ground, that its top tenth holds."""
-    energy = np.sort(np.square(image - ground(image), dtype=float), axis=None)
-    return float(energy[-max(energy.size // 10, 1) :].sum() / (energy.sum() or 1.0))
 
 
 def heights(points: Array) -> Array:

@@ -13,21 +13,16 @@ from pyproximal import ProxOperator
 from pylops_dadcf import _checks
 from pylops_dadcf._checks import Array
 from pylops_dadcf._inverse.measurement import analysis
-from pylops_dadcf._inverse.vectors import norm
+from pylops_dadcf._inverse.vectors import TINY, norm
 from pylops_dadcf.operators._dual import Dual, Fused, State, WarmStarts, members
 from pylops_dadcf.operators._penalty import checked_steps, checked_weights, moduli, same_along
+from pylops_dadcf.operators._union import spared
 
 #: Without `niter`, steps end once one moves the image, in the root mean square, by under this share
 #: of the typical threshold, or after this many.
 _TOLERANCE, _MOST = 3e-4, 300
-
-
-def _sparing_brightness(frame: Any) -> tuple[Array, bool]:
-    """Return weights of 0 for the low-pass coefficients, and whether a constant reaches others."""
-    leaks = np.abs(frame.matvec(np.ones(frame.shape[1]))) > 1e-9
-    pairs = zip(frame.wavenumbers(), frame.block, strict=True)
-    free = leaks & np.logical_and.reduce([np.abs(k.ravel()) * side < 0.51 for k, side in pairs])
-    return ~free, bool((leaks & ~free).any())
+#: The typical threshold is read from about half as many weights as this.
+_SAMPLES = 1 << 16
 
 
 def _channels(frame: LinearOperator, channel_axis: Any) -> int:
@@ -110,13 +105,15 @@ class FrameSparsity(ProxOperator):
         self.frame, self.sigma = frame, _checks.nonnegative("sigma", sigma)
         self.niter = None if niter is None else _checks.integer("niter", niter, 1)
         self._repeated, self._centred = not np.ndim(weights), False  # type: ignore[arg-type]
+        self.weights = checked_weights(
+            1.0 if weights is None else weights, getattr(frame, "dimsd", ())
+        )
         if not members(frame):
             self._gain = analysis(frame).gain
         elif weights is None:
-            weights, self._centred = _sparing_brightness(frame)
+            free, self._centred = spared(frame)
+            self.weights = ~free.ravel()
         self._axis = None if channel_axis is None else _channels(frame, channel_axis)
-        self.weights = checked_weights(1.0 if weights is None else weights, frame.dimsd)
-        self._typical = float(self.weights.sum() / max(np.count_nonzero(self.weights), 1))
         self._grouped_weights()
         self._starts = WarmStarts()
 
@@ -129,6 +126,11 @@ class FrameSparsity(ProxOperator):
 
     def _grouped_weights(self) -> Array:
         return same_along("weights", self.weights.reshape(self.frame.dimsd), self._axis)
+
+    def _unit(self) -> float:
+        """Return about the typical weight that is not zero, times the frame's norm."""
+        some = self.weights[:: 1 + 2 * (self.weights.size // _SAMPLES)]
+        return self._gain * float(some.sum() / max(np.count_nonzero(some), 1))
 
     def _image(self, x: Any) -> Array:
         dims = tuple(self.frame.dims)
@@ -151,9 +153,7 @@ class FrameSparsity(ProxOperator):
 
     def _dual(self, like: Array, scale: Any) -> Dual | Fused:
         if self._axis is None and Fused.suits(self.frame, like):
-            return Fused(
-                self.frame, np.multiply(self.weights, scale, dtype=like.dtype), self._repeated
-            )
+            return Fused(self.frame, self.weights, like.dtype.type(scale), self._repeated)
         return Dual(self.frame, scale * self._grouped_weights(), self._gain, self._axis)
 
     def _step(self, dual: Dual | Fused, x: Array, y: Array, shares: Any) -> Array:
@@ -180,7 +180,7 @@ class FrameSparsity(ProxOperator):
         elif scale != state.scale:
             state.dual.rescale(scale / state.scale)
             state.removed *= scale / state.scale
-        x, still = y - state.removed, _TOLERANCE * scale * self._typical * self._gain
+        x, still = y - state.removed, _TOLERANCE * scale * self._unit()
         for _ in range(count):
             before, x = x, self._step(state.dual, x, y, shares)
             if self.niter is None and norm(x - before) <= still * math.sqrt(y.size):
@@ -200,7 +200,7 @@ class FrameSparsity(ProxOperator):
         image, shares = self._image(x), None
         y, step = self._detail(image), checked_steps(tau, image.shape)
         if np.ndim(step):
-            step, shares = step.max(), (step / (step.max() + 1e-30)).astype(y.real.dtype)
+            step, shares = step.max(), (step / (step.max() + TINY)).astype(y.real.dtype)
         orthonormal = members(self.frame) and self.frame.shape[0] == self.frame.shape[1]
         exact = bool(orthonormal) and shares is None
         settings = self.sigma * step, shares, 1 if exact else self.niter or _MOST

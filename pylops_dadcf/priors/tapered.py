@@ -2,8 +2,17 @@
 
 import numpy as np
 
-from pylops_dadcf._checks import Array
+from pylops_dadcf._checks import KERNEL_AXES, Array
 from pylops_dadcf.priors.frames import FrameShrinkage, Settings
+
+#: The side of the tapered blocks, by the number of axes.
+BLOCKS = {2: 32, KERNEL_AXES: 16}
+
+
+def margins_of(block: int, axes: int) -> tuple[list[tuple[int, int]], tuple[slice, ...]]:
+    """Return the margins of a canvas (channel, *space) for some blocks, and what lies inside."""
+    margin = block // 4
+    return [(0, 0), *[(margin, margin)] * axes], (slice(None), *[slice(margin, -margin)] * axes)
 
 
 class TaperedShrinkage:
@@ -14,16 +23,14 @@ class TaperedShrinkage:
     """
 
     def __init__(self, settings: Settings, block: int, parts: int) -> None:
-        self._shrink, self._margin = FrameShrinkage(settings, "tapered", parts, block), block // 4
+        self._shrink, self._block = FrameShrinkage(settings, "tapered", parts, block), block
         self._canvas = np.empty(0)
 
     def __call__(self, image: Array, sigma: float) -> Array:
         """Return the cleaner image."""
-        margin, axes = self._margin, image.ndim - 1
-        inside = (slice(None), *[slice(margin, -margin)] * axes)
+        widths, inside = margins_of(self._block, image.ndim - 1)
         if not self._canvas.size:
             means = image.mean(axis=tuple(range(1, image.ndim)), keepdims=True)
-            widths = [(0, 0), *[(margin, margin)] * axes]
             self._canvas = (np.pad(image - means, widths, "linear_ramp") + means).astype(np.float32)
         self._canvas[inside] = image
         self._canvas = self._shrink(self._canvas, sigma)

@@ -5,7 +5,7 @@ import math
 import numpy as np
 from numpy.typing import DTypeLike
 
-from pylops_dadcf._checks import Array
+from pylops_dadcf._checks import KERNEL_AXES, Array
 from pylops_dadcf._kernels import variation
 
 #: The weight of the total variation over sigma, which removes most of white noise.
@@ -36,8 +36,11 @@ class TotalVariation:
     def __call__(self, image: Array, sigma: float) -> Array:
         """Return nearly the proximal point."""
         channels, *space = image.shape
-        space, channels = space[-3:], channels * math.prod(space[:-3])  # More axes share edges too.
-        shape = (channels, *[1, 1, *space][-3:])
+        space, channels = (
+            space[-KERNEL_AXES:],
+            channels * math.prod(space[:-KERNEL_AXES]),
+        )  # More axes share edges too.
+        shape = (channels, *[1, 1, *space][-KERNEL_AXES:])
         axes, dtype = 2 + (shape[1] > 1), self._dual.dtype
         noisy = np.divide(image, _WEIGHT * sigma, dtype=dtype, order="C").reshape(-1)
         if self._dual.size != axes * image.size:
@@ -86,6 +89,6 @@ class SharpEdges(TotalVariation):
         self._heights = heights
         if total := float(heights.sum()):
             typical = float(np.square(heights).sum()) / total
-            heights = heights.reshape(-1, *heights.shape[-3:]).max(axis=0)
+            heights = heights.reshape(-1, *heights.shape[-KERNEL_AXES:]).max(axis=0)
             self._radii = _FLAT / (1 + heights / (_KNEE * typical))
         return image

@@ -135,7 +135,7 @@ def denoise(
     Parameters
     ----------
     image : numpy.ndarray, dask.array.Array or xarray.DataArray
-        Two or three spatial axes, and perhaps one of channels. Floats may be complex, and of any
+        Any number of spatial axes, and perhaps one of channels. Floats may be complex, and of any
         scale and sign. The result is lazy, labelled or masked if the image is.
     sigma : float, sequence of float, numpy.ndarray or NoiseModel, optional
         The standard deviation of white noise, on the scale of the float image; one for each
@@ -169,12 +169,13 @@ def denoise(
     Warns
     -----
     UserWarning
-        If outliers are kept because no `likelihood` was given.
+        If outliers are kept because no `likelihood` was given, or texture that may be noise.
 
     Notes
     -----
     A chain of small fitted networks gives each frame coefficient a gain from 0 to 1, from the
-    magnitudes of the coefficients around it. See :doc:`/fitting`.
+    magnitudes of the coefficients around it. See :doc:`/fitting`. Beyond three spatial axes the
+    noise is taken to be white, and the coefficients are thresholded.
 
     Examples
     --------

@@ -87,18 +87,16 @@ def _outlying(values: Array, valid: Array, channel: Channel, peak: float) -> flo
     `peak` is the highest level of the variance.
     """
     valid = valid & ~blanks.no_data(values, valid, channel.sigma)
-    with np.errstate(over="ignore"):
-        units = np.where(valid, (values - channel.signal) / channel.sigma, 0).clip(-1e15, 1e15)
-    units = smooth_fill(units[None], valid[None])[0].astype(np.float32)
-    sigma, slope = peak**0.5, channel.gain / channel.sigma
+    units = smooth_fill(channel.deviations(values)[None], valid[None])[0]
+    sigma, slope = math.sqrt(peak), channel.gain / channel.sigma
     if (
         slope
     ):  # Bernstein's bound on the tail of counts is wider than a Gaussian's by a few photons.
         sigma = np.sqrt(peak * np.maximum(1 + slope * units, 1)) + abs(slope)
-    marks = outliers.impulses(units, sigma, 5.0)
+    marks = outliers.impulses(units, sigma, outliers.SPIKE)
     if marks.any():  # Under faint noise, the picture's own texture sets the scale.
         marks &= outliers.impulses(units, outliers.local_scale(abs(outliers.roughness(units))), 8.0)
-    marks |= outliers.erratic_traces(units, peak**0.5)
+    marks |= outliers.erratic_traces(units, math.sqrt(peak))
     if not marks.any():
         return 0.0
     energy = norm(outliers.departures(units, int(np.argmax(units.shape)))[marks]) ** 2

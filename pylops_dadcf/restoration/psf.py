@@ -42,7 +42,7 @@ def checked_psf(psf: Any, space: tuple[int, ...]) -> Array:
     kernel = _checks.finite("psf", _checks.numeric("psf", psf))
     if kernel.ndim != len(space) or kernel.size == 0 or kernel.dtype.kind == "c":
         raise ValueError(
-            f"psf must be real and have {('one axis', 'two axes', 'three axes')[len(space) - 1]}, "
+            f"psf must be real and have {('one axis', 'two axes', f'{len(space)} axes')[: len(space)][-1]}, "
             f"like the image, got {kernel.dtype} of shape {kernel.shape}"
         )
     if not abs(kernel.sum(dtype=float)) > 1e-3 * np.abs(kernel, dtype=float).sum():

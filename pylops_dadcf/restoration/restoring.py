@@ -21,6 +21,7 @@ from pylops_dadcf._solvers.posing import pose
 from pylops_dadcf._solvers.problem import Choice, Member, Problem
 from pylops_dadcf._solvers.schedule import Fixed
 from pylops_dadcf._solvers.selection import select
+from pylops_dadcf.priors.tapered import BLOCKS
 from pylops_dadcf.priors.user import Proximal, UserPrior
 from pylops_dadcf.restoration.arguments import FAMILIES, products_per_call
 from pylops_dadcf.restoration.denoiser import FrameDenoiser
@@ -29,7 +30,7 @@ from pylops_dadcf.restoration.options import Earlier, Task
 #: The products that are set aside for the checks of the result.
 _CHECKS = 4
 #: The sides of the tapered blocks that stored results can name.
-_STORED_BLOCKS = 16, 32, 64
+_STORED_BLOCKS = *BLOCKS.values(), 2 * BLOCKS[2]
 
 
 class Outcome(NamedTuple):
