@@ -40,6 +40,8 @@ _LEAST_START = 0.3
 #: The least strength over sigma is this power of the precision. The least-squares step would
 #: otherwise amplify rounding.
 _ROUNDING = 0.3
+#: The last iterations that take the refined prior, through an operator and on known pixels. The
+#: multiplier needs a few to settle after the change.
 _REFINED = 6, 2
 
 
@@ -51,7 +53,7 @@ class ADMM(NamedTuple):
     #: The denoiser's first and last sigma, over the image's contrast.
     sigmas: tuple[float, float]
     convex: bool = False
-    #: A better and slower prior for the last two iterations.
+    #: A better and slower prior for the last iterations.
     refined: Prior | None = None
     #: x + u, z, the progress at which they were made, and the least-squares step's next guess.
     memory: tuple[Array, Array, float, Array | None] | None = None

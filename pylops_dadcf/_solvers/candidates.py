@@ -20,9 +20,8 @@ from pylops_dadcf.priors.variation import SharpEdges, TotalVariation
 _FRAMES, _TAPERS, _VARIATION = (2.0, 0.5), (3.0, 0.3), 0.4
 #: The iterations of a schedule. Tapers take half as many again, and total variation, which needs no
 #: network, so many times as many.
-ITERATIONS, _CHEAP = 14, 3
-#: By how many standard errors sharp edges and sparse pixels must win.
-_EDGES, _SPARSE = 1.0, 0.0
+ITERATIONS, _CHEAP = 14, 2
+#: Reweighted least squares needs this many times the products of ADMM to show what it can do.
 _SLOW = 2.5
 
 
@@ -33,7 +32,9 @@ class Method(NamedTuple):
     #: Gives the solver that stands at an image.
     begin: Callable[[Array], Solver]
     iterations: int = ITERATIONS
+    #: By how many standard errors it must win.
     handicap: float = 0.0
+    #: How many times the usual products it needs, and so how much of its error may yet go.
     slowness: float = 1.0
     #: For missing pixels, its own first image from the data and those that are used.
     start: Callable[[Array, Array], Array] | None = None
@@ -84,7 +85,7 @@ class Priors(NamedTuple):
             return ADMM(image, self.wrap(kind()), (_VARIATION, _VARIATION), convex=True)
 
         iterations = _CHEAP * ITERATIONS
-        edges = Method("edges", partial(begin, SharpEdges), iterations, _EDGES)
+        edges = Method("edges", partial(begin, SharpEdges), iterations, handicap=1.0)
         return [Method("tv", partial(begin, TotalVariation), iterations), edges]
 
     def families(
@@ -96,7 +97,7 @@ class Priors(NamedTuple):
         return {
             "frames": frames + [self.tapers(block)] * (block <= max(space)),
             "tv": self.variation(),
-            "sparse": [Method("sparse", Reweighting.begin, handicap=_SPARSE, slowness=_SLOW)],
+            "sparse": [Method("sparse", Reweighting.begin, slowness=_SLOW)],
         }
 
 

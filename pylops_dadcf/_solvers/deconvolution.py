@@ -159,7 +159,7 @@ class Deconvolution(NamedTuple):
         choice = choose(problem, noises, flattened(self.priors.families(self.space)))
 
         def error_of(other: Problem, method: Method) -> float:
-            return choose(other, [choice.noise], [method], rounds=0).error
+            return choose(other, [choice.noise], [method], thorough=False).error
 
         if not self._judged(problem, choice, error_of):
             return plan

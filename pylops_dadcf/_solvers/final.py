@@ -6,13 +6,13 @@ from itertools import islice
 import numpy as np
 
 from pylops_dadcf._checks import Array
-from pylops_dadcf._inverse.vectors import detail, norm
+from pylops_dadcf._inverse.vectors import norm
 from pylops_dadcf._solvers.problem import Choice, Problem, first_image
 from pylops_dadcf._solvers.schedule import funds, schedule
 
 #: A run that has used this share of its products would have used more.
 _SPENT = 0.9
-_LIVE = False
+#: They take the schedule up again from here, which undoes what the held-out gaps have left.
 _RESUMED = 0.5
 #: Methods that go on from validation make this many times their schedule's iterations.
 _GOING_ON = 1.3
@@ -60,10 +60,7 @@ class FinalRun:
         before = self.image()
         for stage in islice(self._stages, 1):
             for number, member in enumerate(self._members):
-                contrast = (
-                    detail(self._solvers[number].image) if _LIVE and self._done else member.contrast
-                )
-                own = stage._replace(strength=member.strength, contrast=contrast, final=True)
+                own = stage._replace(strength=member.strength, contrast=member.contrast, final=True)
                 self._solvers[number] = self._solvers[number].step(self.fidelity, own)
             self.left, self._done = stage.left, self._done + 1
             self._tick()

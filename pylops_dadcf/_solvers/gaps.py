@@ -39,6 +39,7 @@ def families_for_gaps(priors: Priors, image: Array, known: Array) -> dict[str, l
     """Return the methods by their families. Wide gaps get more iterations, and larger blocks."""
     space = known.shape[1:]
     families, block = priors.families(space), BLOCKS.get(len(space), 2 * max(space))
+    families["sparse"] = [each._replace(slowness=1.0) for each in families["sparse"]]
     if len(space) > KERNEL_AXES:
         return families | {
             "frames": [priors.frames(_THRESHOLDS)._replace(iterations=2 * ITERATIONS)]

@@ -7,7 +7,7 @@ With D the prior's deviations at the last image, an iteration takes conjugate-gr
 The scaling by D conditions the problem ever better as the points emerge. ADMM has no such gain, and
 through a wide blur it needs many times the applications of the operator.
 
-The threshold never falls under the residual's size, so it waits for a fit that lags.
+The threshold never falls far under the residual's size, so it waits for a fit that lags.
 
 References
 ----------
@@ -38,7 +38,6 @@ _BIRTH = 3.0
 #: The share of a first image's pixels that are taken for ground.
 _DROPPED = 0.85
 _TOLERANCE = 0.01
-_LAG = 1.0
 
 
 class Reweighting(NamedTuple):
@@ -61,7 +60,7 @@ class Reweighting(NamedTuple):
             self.response or fidelity.response(self.image),
             fidelity.residual(self.image),
         )
-        strength = max(stage.strength, _LAG * fidelity.misfit(residual))
+        strength = max(stage.strength, fidelity.misfit(residual) / 2)
         points, slope = self.image - sparse.ground(self.image), fidelity.pulled_back(residual)
         stray = _BIRTH * max(norm(slope) / math.sqrt(slope.size), strength * response)
         stray *= bool(points.any())

@@ -12,7 +12,7 @@ from pylops_dadcf._solvers.models import Model
 _PRODUCTS = 3
 #: The most of those steps in an iteration. Long runs of them gain more than many short ones, so
 #: scarce products go to a few iterations, but no fewer than the second number.
-_STEPS, _FEWEST = 24, 5
+_STEPS, _FEWEST = 24, 3
 
 
 class Stage(NamedTuple):

@@ -22,7 +22,7 @@ from pylops_dadcf.restoration.options import Earlier, Options, Task
 FAMILIES = "frames", "tv", "sparse"
 #: The default budgets, with a choice to make and with one that is taken over; and what each
 #: iteration that a user asks for adds to them.
-_BUDGET, _BUDGET_IF_LIKE, _PER_ITERATION = 1450, 270, 110
+_BUDGET, _BUDGET_IF_LIKE, _PER_ITERATION = 2200, 270, 110
 #: The most products in the probes of Op, one iteration and the checks of the result, beside those
 #: that find the mean of each channel and the slope along each axis.
 _OVERHEAD = 26

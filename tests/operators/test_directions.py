@@ -21,11 +21,13 @@ def test_each_atom_lies_where_it_says_and_has_its_wavenumber(name):
         np.reshape(each, (len(frame.axes), -1)).T for each in (frame.wavenumbers(), frame.centres())
     )
     assert (k[:, 0] >= 0).all()
-    for index in np.random.default_rng(0).choice(frame.shape[0], 60):
+    for index in np.random.default_rng(0).choice(frame.shape[0], 150):
         atom = frame.rmatvec(np.eye(1, frame.shape[0], index)[0]).reshape(frame.dims)
         where = np.nonzero(np.abs(atom) > 1e-12)
         if not where[0].size:  # The pyramid has no mean left, and a union pads its rows.
             continue
+        if "reflecting" in name and not (abs(middle[index] - (10.5, 9)) <= (7, 6)).all():
+            continue  # The mirror folds this atom over.
         places = np.column_stack([where[axis] for axis in frame.axes])
         sides = np.ptp(places, axis=0) + 1
         assert (np.abs(places - middle[index]) < np.array(frame.block) / 2).all()
@@ -39,11 +41,11 @@ def test_each_atom_lies_where_it_says_and_has_its_wavenumber(name):
             abs(np.exp(2j * np.pi * places @ (k[index] * s)) @ atom[where])
             for s in (1, np.r_[np.ones(len(sides) - 1), -1])
         )
-        # An atom of n axes and no direction is 2**(n - 1) waves, and the pyramid's lack their
-        # means.
-        assert own > 0.4 * peak
+        # An atom of three axes and no direction is four waves, and the pyramid's lack their means.
+        slack = 0.05 * ("pyr" in name or name == "3-D DCT")
+        assert own > (0.45 - slack) * peak
         if frame.directional().flat[index] and len(sides) > 1 and "tapered" not in name:
-            assert own > 0.7 * peak
+            assert own > (0.75 - slack) * peak
             assert own > 1.4 * mirrored
 
 

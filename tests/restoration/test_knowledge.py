@@ -165,18 +165,27 @@ def test_it_serves_as_solver_in_pylops_routines():
     model = np.zeros((16, 16))
     model[:, 9] = 1
     assert np.std(lsm.solve(lsm.Demop @ model, solver=restore) - model) < 0.3 * model.std()
-    p = layers((24, 40)).T
+    # Events of a known dip each get their ghost from a sea surface 12 m above the receivers.
+    samples, traces = np.indices((96, 40))
+
+    def arrivals(ghost):
+        total = 0
+        for start, slope in (25, 0.3), (60, -0.5):
+            cosine = np.sqrt(1 - (slope * 0.004 / 10 * 1500) ** 2)
+            delay = start + slope * (traces - 20) + ghost * 2 * 12 * cosine / 1500 / 0.004
+            total = total + (1 - 2 * (u := (0.45 * (samples - delay)) ** 2)) * np.exp(-u)
+        return total
+
+    p = arrivals(0) - arrivals(1)
     options = {
         "win": np.ones_like(p),
         "npad": 3,
         "ntaper": 3,
         "solver": restore,
         "dims": p.shape,
-        "niter": 2,
     }
-    up, down = pylops.waveeqprocessing.Deghosting(p, 40, 24, 0.004, 10.0, 1500.0, 12.0, **options)
-    assert_allclose(up + down, p, atol=1e-9)
-    assert up.std() > 0.1
+    up, _ = pylops.waveeqprocessing.Deghosting(p, 96, 40, 0.004, 10.0, 1500.0, 12.0, **options)
+    assert np.std(up - arrivals(0)) < 0.3 * np.std(p - arrivals(0))
 
 
 def test_a_truncated_scan_is_reported_without_advice_on_sigma():

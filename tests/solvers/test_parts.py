@@ -10,37 +10,47 @@ from scipy import ndimage
 
 from pylops_dadcf import inpaint
 from pylops_dadcf._inverse.convolution import prepared
-from pylops_dadcf._solvers import fidelity, holdout
+from pylops_dadcf._solvers import fidelity, holdout, whitening
 from pylops_dadcf._solvers.batches import Batch
 from pylops_dadcf._solvers.deconvolution import wraps
 from pylops_dadcf._solvers.diagnostics import rippled
-from pylops_dadcf._solvers.ensemble import stacking_weights
-from pylops_dadcf._solvers.fidelity import Fidelity, Whitening
+from pylops_dadcf._solvers.fidelity import Fidelity
+from pylops_dadcf._solvers.hypotheses import Data, suspects
 from pylops_dadcf._solvers.models import Blur, Model, Pixels
-from pylops_dadcf._solvers.weighting import spikes
+from pylops_dadcf._solvers.whitening import Whitening
 from pylops_dadcf.noise.model import Spectrum
 from pylops_dadcf.priors.dips import is_aliased
 from pylops_dadcf.priors.variation import SharpEdges, TotalVariation
 
 SHAPE = 1, 9, 11
 BLUR = Blur(SHAPE, bell(0.6), np.dtype(float))
-MODELS = {"pixels": Pixels(), "blur": BLUR, "general": Model(BLUR.forward, BLUR.adjoint)}
+MODELS = {"pixels": Pixels(), "blur": BLUR, "general": Model(BLUR.forward, BLUR.adjoint, None)}
+
+
+def matrix_of(function, shape):
+    return np.array([function(each.reshape(shape)).ravel() for each in np.eye(np.prod(shape))]).T
 
 
 @pytest.mark.parametrize("name", MODELS)
 @pytest.mark.parametrize("kind", ["mask", "weights", "whitened"])
-def test_every_step_solves_the_normal_equations(name, kind, monkeypatch):
+def test_every_step_is_generalised_least_squares_on_the_data_that_are_used(name, kind, monkeypatch):
     monkeypatch.setattr(fidelity, "_TOLERANCE", 1e-12)
-    model, data = MODELS[name], random(SHAPE)
-    weights = 1.0 * (random(SHAPE, 1) > -1) * (1 if kind == "mask" else np.exp(random(SHAPE, 2)))
+    monkeypatch.setattr(fidelity, "_PACE", 200)
+    monkeypatch.setattr(whitening, "_TOLERANCE", 1e-12)
+    monkeypatch.setattr(whitening, "_STEPS", 99)
+    model, data, used = MODELS[name], random(SHAPE), random(SHAPE, 1) > -1
+    deviation = np.exp(random(SHAPE, 2) / 2 * (kind != "mask"))
     whiten = Whitening.of(Spectrum(1.0, 2.0, (1.0, 1.0)), data) if kind == "whitened" else None
-    misfit, v = Fidelity(model, data, weights, whiten), random(model.adjoint(data).shape, 3)
-    origin = misfit.errors(0 * v).ravel()
-    A = np.array([origin - misfit.errors(e.reshape(v.shape)).ravel() for e in np.eye(v.size)]).T
-    exact = np.linalg.solve(A.T @ A + 0.1 * np.eye(v.size), A.T @ origin + 0.1 * v.ravel())
-    step, guess = misfit.step(v.shape[1:]), None
+    v, rows = random(model.adjoint(data).shape, 3), used.ravel()
+    root = deviation.reshape(-1, 1) * np.linalg.inv(matrix_of(whiten or np.copy, SHAPE))
+    A = matrix_of(model.forward, v.shape)[rows]
+    weighted = np.linalg.solve((root @ root.T)[np.ix_(rows, rows)], A).T
+    exact = np.linalg.solve(
+        weighted @ A + 0.1 * np.eye(v.size), weighted @ data[used] + v.ravel() / 10
+    )
+    misfit, guess = Fidelity(model, data, used, deviation, whiten), None
     for _ in range(5):
-        offset, guess = step(v, 0.1, guess, 200)
+        offset, guess = misfit.step(v, 0.1, guess, 200, convex=True)
     assert_allclose((v + offset).ravel(), exact, atol=1e-7)
 
 
@@ -65,17 +75,10 @@ def test_hold_outs_are_patches_or_whole_traces_and_spare_the_largest_data():
     assert_array_equal(traces, traces[..., :1] & known)
 
 
-def test_stacking_averages_equals_and_drops_a_poor_prior():
-    first, second, third = random((3, 2000))
-    assert_allclose(
-        stacking_weights([first, second, 5 * third], [1, 1, 1]), [0.5, 0.5, 0], atol=0.03
-    )
-
-
 def test_spikes_are_found_and_edges_are_not():
     values = (photograph(96) + 0.01 * random((96, 96)))[None] - 0.5
     values[0, 10::20, 7::30] += 2
-    assert_array_equal(spikes(values, values < 9), values > 1)
+    assert_array_equal(suspects(Pixels(), Data(values, values < 9), None), values > 1)
 
 
 def test_only_a_periodic_blur_wraps():
