@@ -137,8 +137,8 @@ def room(name: str, shape: tuple[int, ...], dtype: Any, copies: int = 1) -> None
     if copies * size > memory:
         raise MemoryError(
             f"{name} of shape {shape} take {size / 1e9:.3g} GB, and computing them "
-            f"{copies * size / 1e9:.3g} GB, but the machine has {memory / 1e9:.3g} GB: use float32, "
-            "fewer axes or tapers, or a Dask array. inpaint and denoise store no coefficients"
+            f"{copies * size / 1e9:.3g} GB, but the machine has {memory / 1e9:.3g} GB: use "
+            "float32, fewer axes or tapers, or a Dask array. inpaint stores no coefficients"
         )
 
 
@@ -150,3 +150,9 @@ def float_type(dtype: Any, default: Any = np.float64) -> np.dtype[Any]:
     if dtype.kind not in "fc":
         raise TypeError(f"the input must hold numbers, got dtype {dtype}")
     return np.dtype(np.float32 if np.finfo(dtype).bits <= 32 else np.float64)
+
+
+def result_type(dtype: Any) -> np.dtype[Any]:
+    """Return `float_type`, or its complex form for complex data."""
+    real = float_type(dtype)
+    return np.result_type(real, np.complex64) if np.dtype(dtype).kind == "c" else real

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 from pylops import LinearOperator
-from pylops.signalprocessing import Convolve2D, ConvolveND
+from pylops.signalprocessing import ConvolveND
 from scipy import fft
 
 from pylops_dadcf._checks import Array
@@ -44,30 +44,28 @@ class _Convolution(LinearOperator):
 
 def _rebuilt(Op: LinearOperator, dtype: Any) -> LinearOperator:
     """Return the map that Op's public attributes suggest: a convolution, or a product of two."""
-    if np.dtype(Op.dtype).kind != "f":
-        return Op
-    factors = getattr(Op, "args", ())
-    if (
-        isinstance(factors, tuple)
-        and len(factors) == 2
-        and all(isinstance(f, LinearOperator) for f in factors)
-    ):
-        left, right = (_rebuilt(factor, dtype) for factor in factors)
-        chained = left.shape[1] == right.shape[0] and (left.shape[0], right.shape[1]) == Op.shape
-        return left @ right if chained and (left, right) != factors else Op
-    if type(Op) not in (Convolve2D, ConvolveND) or {"matvec", "_matvec"} & set(vars(Op)):
-        return Op
-    real = isinstance(Op.h, np.ndarray) and Op.h.dtype.kind in "fiu"
-    return _Convolution(Op, dtype) if real and all(side % 2 for side in Op.h.shape) else Op
+    match Op:
+        case ConvolveND(h=np.ndarray() as kernel) if np.isrealobj(kernel):
+            return _Convolution(Op, dtype)
+        case LinearOperator(args=(LinearOperator() as left, LinearOperator() as right)):
+            fast = _rebuilt(left, dtype), _rebuilt(right, dtype)
+            if fast != (left, right) and (*left.shape, right.shape[1]) == (
+                Op.shape[0],
+                right.shape[0],
+                Op.shape[1],
+            ):
+                return fast[0] @ fast[1]
+    return Op
 
 
 def prepared(Op: LinearOperator, dtype: Any) -> LinearOperator:
     """Return the same map, with faster convolutions where it is one, or a real product of some.
 
-    A sum has the same attributes as a product, so the shortcut must agree with Op on a probe.
+    A sum has the same attributes as a product, and a subclass may do anything, so the shortcut must
+    agree with Op on a probe.
     """
     fast = _rebuilt(Op, dtype)
-    if fast is Op:
+    if fast is Op or np.dtype(Op.dtype).kind != "f":
         return Op
     probe = signs(Op.shape[1], dtype)
     wanted = Op.matvec(probe)

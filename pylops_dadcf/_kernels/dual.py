@@ -130,7 +130,8 @@ def _strip_step(part: Strips, bounds: Array, scale: Any, repeated: bool) -> _Ste
 class FusedDual:
     """A dual that starts at zero, for the parts of each of a frame's grids.
 
-    The `bounds` are multiplied by `scale`, a NumPy scalar of the dual's type. If `repeated`, all blocks of one shape have the same `bounds`, which then stay in cache.
+    The `bounds` are multiplied by `scale`, a NumPy scalar of the dual's type. If `repeated`, all
+    blocks of one shape have the same `bounds`, which then stay in cache.
     """
 
     def __init__(

@@ -40,9 +40,6 @@ _LEAST_START = 0.3
 #: The least strength over sigma is this power of the precision. The least-squares step would
 #: otherwise amplify rounding.
 _ROUNDING = 0.3
-#: The last iterations that take the refined prior, through an operator and on known pixels. The
-#: multiplier needs a few to settle after the change.
-_REFINED = 6, 2
 
 
 class ADMM(NamedTuple):
@@ -53,8 +50,9 @@ class ADMM(NamedTuple):
     #: The denoiser's first and last sigma, over the image's contrast.
     sigmas: tuple[float, float]
     convex: bool = False
-    #: A better and slower prior for the last iterations.
+    #: A better and slower prior for so many last iterations of a final run.
     refined: Prior | None = None
+    refining: float = 2
     #: x + u, z, the progress at which they were made, and the least-squares step's next guess.
     memory: tuple[Array, Array, float, Array | None] | None = None
 
@@ -72,7 +70,7 @@ class ADMM(NamedTuple):
         sigma, coming = (self._sigma(fidelity, stage, each) for each in (progress, stage.progress))
         prior = (
             self.refined
-            if self.refined and stage.final and stage.left < _REFINED[fidelity.model.direct]
+            if self.refined and stage.final and stage.left < self.refining
             else self.prior
         )
         z = fidelity.clipped(prior(noisy, sigma))

@@ -23,6 +23,7 @@ _FRAMES, _TAPERS, _VARIATION = (2.0, 0.5), (3.0, 0.3), 0.4
 ITERATIONS, _CHEAP = 14, 2
 #: Reweighted least squares needs this many times the products of ADMM to show what it can do.
 _SLOW = 2.5
+_EH, _SH = 1.0, 0.0
 
 
 class Method(NamedTuple):
@@ -49,6 +50,10 @@ class Priors(NamedTuple):
     #: The image that the unknown is the offset from, if a user has given one.
     background: Array | None = None
 
+    #: The last iterations that take the slower network. Through an operator the multiplier needs
+    #: several to settle after the change.
+    refining: float = 2
+
     def wrap(self, prior: Prior) -> Prior:
         """Fit a prior to the problem's images."""
         prior = suited(prior, self.parts)
@@ -61,7 +66,10 @@ class Priors(NamedTuple):
     def frames(self, sigmas: tuple[float, float] = _FRAMES) -> Method:
         """Return the fitted denoiser in ADMM."""
         quick, best = self._networks()
-        return Method("frames", partial(ADMM, prior=quick, sigmas=sigmas, refined=best))
+        return Method(
+            "frames",
+            partial(ADMM, prior=quick, sigmas=sigmas, refined=best, refining=self.refining),
+        )
 
     def messages(self) -> Method:
         """Return the fitted denoiser in message passing, which needs orthonormal rows."""
@@ -85,7 +93,7 @@ class Priors(NamedTuple):
             return ADMM(image, self.wrap(kind()), (_VARIATION, _VARIATION), convex=True)
 
         iterations = _CHEAP * ITERATIONS
-        edges = Method("edges", partial(begin, SharpEdges), iterations, handicap=1.0)
+        edges = Method("edges", partial(begin, SharpEdges), iterations, handicap=_EH)
         return [Method("tv", partial(begin, TotalVariation), iterations), edges]
 
     def families(
@@ -97,7 +105,7 @@ class Priors(NamedTuple):
         return {
             "frames": frames + [self.tapers(block)] * (block <= max(space)),
             "tv": self.variation(),
-            "sparse": [Method("sparse", Reweighting.begin, slowness=_SLOW)],
+            "sparse": [Method("sparse", Reweighting.begin, handicap=_SH, slowness=_SLOW)],
         }
 
 

@@ -17,7 +17,8 @@ from pylops_dadcf.operators.taperedframe import sine_window
 
 #: The most of the signal's energy that a prediction may miss.
 _MISSED = 0.7
-#: By luck, an error may be lower by this share, and by the second number over the root of the count.
+#: By luck, an error may be lower by this share, and by the second number over the root of the
+#: count.
 _LUCK = 0.02, 1.5
 #: Data are unfitted where the residual is this many times their noise.
 _UNFITTED = 2.5

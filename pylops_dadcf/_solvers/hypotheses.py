@@ -22,7 +22,8 @@ from pylops_dadcf.noise.estimation import measure
 from pylops_dadcf.noise.model import NoiseModel, Spectrum
 from pylops_dadcf.noise.white import noise_among_gaps, white_noise
 
-#: In the search for spikes, a local deviation counts as at least this share of that of all the data.
+#: In the search for spikes, a local deviation counts as at least this share of that of all the
+#: data.
 _QUIETEST = 0.04
 #: Plane waves explain a datum if they give back this share of it. They are the frequencies that
 #: stand out further than those of a straight line do, by the second factor.
@@ -131,7 +132,7 @@ def _white(values: Array, sound: Array) -> float:
     if sound.mean() < 1 - _GAPS:
         return noise_among_gaps(values, sound)
     sigmas = np.array([*map(white_noise, values[:CHANNELS], sound & (values != 0))])
-    return norm(sigmas) / math.sqrt(max(np.count_nonzero(sigmas), 1))
+    return norm(sigmas) / math.sqrt(max(int(np.count_nonzero(sigmas)), 1))
 
 
 def inspected(data: Data, likelihood: str | None) -> tuple[Data, NoiseModel]:

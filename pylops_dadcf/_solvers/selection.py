@@ -1,7 +1,7 @@
 """Model selection: every noise model with every method, by one score on held-out data.
 
-All candidates get a few iterations, the better ones go on, and the best have their strengths varied.
-A guess has a handicap, so it must beat the plain reading by a margin.
+All candidates get a few iterations, the better ones go on, and the best have their strengths
+varied. A guess has a handicap, so it must beat the plain reading by a margin.
 
 References
 ----------
@@ -26,7 +26,7 @@ _FEWEST = 12
 #: parts of that, but no fewer products than the last number.
 _SHARE, _PARTS, _LEAST_PRODUCTS = 0.65, 24, 40
 #: No candidate is entered without products for this many iterations.
-_LEAST_FUNDS = 6
+_LEAST_FUNDS = 12
 #: The candidates that go on, if their log score may come within the second number of the best.
 _KEPT, _HOPELESS = 3, 0.3
 #: Their second run has this many times the products of the first.
@@ -39,6 +39,7 @@ _FACTORS, _PART = (1, 2, 1 / 2), 0.25
 _HIDDEN = 4
 #: Candidates tie while they stand within this many standard errors.
 _TIE = 1.0
+_G = 1
 
 
 def entered(
@@ -67,7 +68,7 @@ def entered(
 def first_round(
     validation: Validation, noises: Sequence[Noise], methods: Sequence[Method], products: float
 ) -> list[Trial]:
-    """Return the most promising candidates.
+    """Return the most promising methods, each with its best noise model.
 
     A noise model that is not the best so far with the first method is not tried with the others.
     """
@@ -75,10 +76,12 @@ def first_round(
     least = math.inf
     for noise in noises:
         for number, trial in enumerate(entered(validation, noise, methods, products)):
-            kept = sorted([*kept, trial], key=Trial.promise)[:_KEPT]
+            same = min([trial, *(t for t in kept if t.method is trial.method)], key=Trial.criterion)
+            others = [each for each in kept if each.method is not trial.method]
+            kept = sorted([*others, same], key=Trial.promise)[:_KEPT]
             if not number and trial.criterion() > (least := min(least, trial.criterion())):
                 break
-    return [each for each in kept if each.promise() <= kept[0].criterion() + _HOPELESS]
+    return [each for each in kept if each.promise() <= min(map(Trial.criterion, kept)) + _HOPELESS]
 
 
 def second_round(validation: Validation, trials: Sequence[Trial], products: float) -> list[Trial]:
@@ -93,7 +96,10 @@ def strongest(validation: Validation, trial: Trial, products: float) -> Trial:
     """Return the best of a candidate's runs at several strengths, if the score can see them."""
     if trial.strength < trial.error / _HIDDEN:
         return trial
-    runs = (trial._replace(factor=factor) for factor in _FACTORS)
+    runs = (
+        trial._replace(factor=factor)
+        for factor in _FACTORS[: 2 if trial.noise.given and _G else None]
+    )
     return min((validation.run(each, 1, _PART, products / 2) for each in runs), key=Trial.criterion)
 
 
@@ -102,7 +108,7 @@ def averaged(trials: Sequence[Trial], held_out: int) -> Choice:
     ranked = standings(trials)
     best, image = ranked[0][1], ranked[0][1].solver.image
     ties = [each for place, each in ranked if place <= _TIE and each.noise is best.noise]
-    members = [Member(t.method, 1 / len(ties), t.strength, t.contrast, t.solver) for t in ties]
+    members = [each.member(1 / len(ties)) for each in ties]
     distance = max(norm(each.solver.image - image) for each in ties)
     ambiguity = distance / (norm(image - image.mean()) or 1.0)
     return Choice(best.noise, members, best.sigmas()[0], best.error, held_out, ambiguity)

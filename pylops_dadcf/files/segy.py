@@ -41,7 +41,8 @@ def _gathers(
     layout: Layout, rows: Array, fields: Fields, classes: Array, key: str | None
 ) -> tuple[list[Array], list[str]]:
     """Return the traces that belong together, and notes on how they were told apart."""
-    gathers, keys = [], {}
+    gathers: list[Array] = []
+    keys: dict[str, None] = {}
     for number in np.unique(classes[fields.seismic]):
         own = fields.seismic & (classes == number)
         name, gather = gathers_of(layout, rows, own, fields.live, key)
@@ -102,7 +103,7 @@ def read(path: Path, reading: Reading) -> Picture:
     reading.check_size(path, layout.traces, layout.samples)
     rows = layout.rows(path)
     traces = layout.decoded(rows)
-    fields = Fields.of(layout, rows, ~traces.any(axis=1))
+    fields = Fields.of(layout, rows, np.count_nonzero(traces, axis=1) == 0)
     classes, differences = fields.classes(layout)
     lines = [layout.field(rows, GATHER_KEYS[name]) for name in ("iline", "xline")]
     apart = reading.gather_key or differences

@@ -1,4 +1,4 @@
-"""Where the traces of a SEG-Y file (up to revision 2.1) or a Seismic Unix file lie, and their coding.
+"""Where the traces of a SEG-Y (up to revision 2.1) or Seismic Unix file lie, and their coding.
 
 Bytes are counted from 1, as in the standard.
 """
@@ -168,7 +168,7 @@ def _length_at(path: Path, order: str, start: int) -> int:
 
 
 def _lengths(path: Path, layout: Layout, rest: int) -> set[int] | None:
-    """Return the lengths that the traces' own headers give, or None if they do not fill the file."""
+    """Return the lengths that the traces' headers give, or None if they do not fill the file."""
     if rest or layout.traces <= 0 or not layout.samples:
         return None
     return set(np.unique(layout.field(layout.rows(path), 115, "u2")).tolist()) - {0}
@@ -203,7 +203,7 @@ def _mended(path: Path, head: bytes) -> Layout | None:
         with suppress(FileError):
             layout, rest = _declared(path, mended)
             # Traces that give no length prove nothing of a file that names a later revision.
-            silent = [set()] * (note == junk and head[3500] not in (1, 2))
+            silent: list[set[int]] = [set()] * (note == junk and head[3500] not in (1, 2))
             if _lengths(path, layout, rest) in [{layout.samples}, *silent]:
                 return layout._replace(note=note)
     return None

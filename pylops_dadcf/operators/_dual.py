@@ -2,6 +2,7 @@
 
 import math
 from collections import deque
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -25,6 +26,11 @@ def members(frame: LinearOperator) -> list[BlockFrame]:
     """Return the grids of one of the package's own frames, and none for any other operator."""
     each = frame.frames if isinstance(frame, Union) else [frame]
     return each if isinstance(each[0], BlockFrame) and each[0].trees else []
+
+
+def is_orthonormal(frame: LinearOperator) -> bool:
+    """Tell whether an operator is known to be orthonormal, so that one dual step is exact."""
+    return bool(members(frame)) and frame.shape[0] == frame.shape[1]
 
 
 class Dual:
@@ -79,6 +85,16 @@ class State:
     #: What the dual takes from an image, and the size of its bounds.
     removed: Array
     scale = 0.0
+
+    def resumed(self, scale: float, dtype: Any, new: Callable[[], Dual | Fused]) -> Dual | Fused:
+        """Return the dual for bounds of another size, or a `new` one if there is none to use."""
+        if self.dual is None or self.removed.dtype != dtype or not self.scale:
+            self.dual, self.removed = new(), np.zeros((), dtype)
+        elif scale != self.scale:
+            self.dual.rescale(scale / self.scale)
+            self.removed *= scale / self.scale
+        self.scale = scale
+        return self.dual
 
 
 class _Call(NamedTuple):

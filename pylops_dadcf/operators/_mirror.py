@@ -26,7 +26,7 @@ class Mirror(NamedTuple):
     #: Where the image lies on the canvas.
     inside: slice
     #: For each place on the canvas: the sample that it shows, and its factor.
-    index: Array
+    samples: Array
     scale: Array
 
     @classmethod
@@ -34,11 +34,11 @@ class Mirror(NamedTuple):
         """Cover an axis with two grids, half a block apart, of equally many whole `taper`s."""
         half = len(taper) // 2
         halves = 2 * ((length + half - 1) // len(taper) + 1) + 1
-        index = np.pad(np.arange(length), (half, (halves - 1) * half - length), "symmetric")
+        samples = np.pad(np.arange(length), (half, (halves - 1) * half - length), "symmetric")
         # Blocks overlap by half, so only the two outer halves lie under a single one.
         energy = np.r_[taper[:half] ** 2, np.ones((halves - 2) * half), taper[half:] ** 2]
-        scale = np.bincount(index, energy)[index] ** -0.5
-        return cls(axis, slice(half, half + length), index, scale)
+        scale = np.bincount(samples, energy)[samples] ** -0.5
+        return cls(axis, slice(half, half + length), samples, scale)
 
     def _along(self, values: Array, ndim: int) -> Array:
         return values.reshape(-1, *[1] * (ndim - 1 - self.axis))
@@ -46,12 +46,14 @@ class Mirror(NamedTuple):
     def extended(self, x: Array) -> Array:
         """Return the canvas, for an array of any backend."""
         xp = get_array_module(x)
-        return times(xp.take(x, xp.asarray(self.index), self.axis), self._along(self.scale, x.ndim))
+        return times(
+            xp.take(x, xp.asarray(self.samples), self.axis), self._along(self.scale, x.ndim)
+        )
 
     def folded(self, canvas: Array) -> Array:
         """Apply the adjoint of `extended`, as a sum over each sample's mirror images."""
-        xp, counts = get_array_module(canvas), np.bincount(self.index)
-        order, firsts = np.argsort(self.index, kind="stable"), np.cumsum(counts) - counts
+        xp, counts = get_array_module(canvas), np.bincount(self.samples)
+        order, firsts = np.argsort(self.samples, kind="stable"), np.cumsum(counts) - counts
         total: Any = 0
         for number in range(counts.max()):
             places = order[firsts + np.minimum(number, counts - 1)]
@@ -62,7 +64,7 @@ class Mirror(NamedTuple):
     def scale_rims(self, canvas: Array) -> None:
         """Scale a NumPy canvas in place. Only the places near its ends have a factor."""
         lines, ends = np.moveaxis(canvas, self.axis, -1), 2 * self.inside.start
-        for rim in slice(ends), slice(max(len(self.index) - 3 * ends, ends), None):
+        for rim in slice(ends), slice(max(len(self.samples) - 3 * ends, ends), None):
             lines[..., rim] *= self.scale[rim]
 
     def fold_rims(self, canvas: Array) -> Array:
@@ -70,7 +72,7 @@ class Mirror(NamedTuple):
         self.scale_rims(canvas)
         lines = np.moveaxis(canvas, self.axis, 0)
         for place in [*range(self.inside.start), *range(self.inside.stop, len(lines))]:
-            lines[self.inside.start + self.index[place]] += lines[place]
+            lines[self.inside.start + self.samples[place]] += lines[place]
         return np.moveaxis(lines[self.inside], 0, self.axis)
 
 
@@ -81,8 +83,8 @@ def extended(mirrors: tuple[Mirror, ...], x: Array) -> Array:
             x = mirror.extended(x)
         return x
     widths = [(0, 0)] * x.ndim
-    for axis, inside, index, _ in mirrors:
-        widths[axis] = inside.start, len(index) - inside.stop
+    for axis, inside, samples, _ in mirrors:
+        widths[axis] = inside.start, len(samples) - inside.stop
     canvas = np.pad(x, widths, "symmetric")
     for mirror in mirrors:
         mirror.scale_rims(canvas)

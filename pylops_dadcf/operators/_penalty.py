@@ -36,7 +36,7 @@ def checked_weights(weights: Any, dimsd: tuple[int, ...]) -> Array:
 
 
 def checked_steps(tau: Any, shape: tuple[int, ...]) -> Any:
-    """Return a proximal step: one number, or an array of `shape`. A traced one cannot be checked."""
+    """Return a proximal step: a number, or an array of `shape`. A traced one is not checked."""
     if get_array_module(tau) is not np:
         return tau.reshape(shape if tau.size > 1 else ())
     if np.size(tau) == 1:  # Some solvers pass an array.

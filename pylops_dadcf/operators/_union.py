@@ -47,7 +47,7 @@ class Union(Frame, Directions):
             )
         canvas = list(dims := _checks.shape(dims))
         for mirror in self.mirrors:
-            canvas[mirror.axis] = len(mirror.index)
+            canvas[mirror.axis] = len(mirror.samples)
         self.frames = [frame_class(canvas, block, shift=shift, **options) for shift in shifts]
         self.shifts = [frame.shift for frame in self.frames]
         first = self.frames[0]

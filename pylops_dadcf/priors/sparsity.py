@@ -2,6 +2,7 @@
 
 import math
 import sys
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -14,7 +15,7 @@ from pylops_dadcf import _checks
 from pylops_dadcf._checks import Array
 from pylops_dadcf._inverse.measurement import analysis
 from pylops_dadcf._inverse.vectors import TINY, norm
-from pylops_dadcf.operators._dual import Dual, Fused, State, WarmStarts, members
+from pylops_dadcf.operators._dual import Dual, Fused, State, WarmStarts, is_orthonormal, members
 from pylops_dadcf.operators._penalty import checked_steps, checked_weights, moduli, same_along
 from pylops_dadcf.operators._union import spared
 
@@ -136,11 +137,10 @@ class FrameSparsity(ProxOperator):
         dims = tuple(self.frame.dims)
         if get_array_module(x) is np:
             x = _checks.finite("x", _checks.numeric("x", x))
-            dtype = np.result_type(_checks.float_type(x.dtype), 1j if x.dtype.kind == "c" else 1)
-            x = x.astype(dtype, copy=False)
+            x = x.astype(_checks.result_type(x.dtype), copy=False)
         if x.shape not in (dims, (math.prod(dims),)) and dims != (x.size,):
             raise ValueError(f"x has shape {x.shape} but the frame takes images of {dims}")
-        return (x if x.dtype.kind in "fc" else x * 1.0).reshape(dims)
+        return x.reshape(dims) if x.dtype.kind in "fc" else 1.0 * x.reshape(dims)
 
     def _detail(self, image: Array) -> Array:
         return image - image.mean(axis=self.frame.axes, keepdims=True) if self._centred else image
@@ -175,17 +175,13 @@ class FrameSparsity(ProxOperator):
 
     def _iterated(self, state: State, y: Array, scale: float, shares: Any, count: int) -> Array:
         """Take the steps from where a state stands, and leave it at their end."""
-        if state.dual is None or state.removed.dtype != y.dtype or not state.scale:
-            state.dual, state.removed = self._dual(y, scale), np.zeros((), y.dtype)
-        elif scale != state.scale:
-            state.dual.rescale(scale / state.scale)
-            state.removed *= scale / state.scale
-        x, still = y - state.removed, _TOLERANCE * scale * self._unit()
+        dual = state.resumed(scale, y.dtype, partial(self._dual, y, scale))
+        x, still = y - state.removed, _TOLERANCE * scale * self._unit() * math.sqrt(y.size)
         for _ in range(count):
-            before, x = x, self._step(state.dual, x, y, shares)
-            if self.niter is None and norm(x - before) <= still * math.sqrt(y.size):
+            before, x = x, self._step(dual, x, y, shares)
+            if self.niter is None and norm(x - before) <= still:
                 break
-        state.removed, state.scale = y - x, scale
+        state.removed = y - x
         return x
 
     def prox(self, x: ArrayLike, tau: Any) -> Array:
@@ -201,8 +197,7 @@ class FrameSparsity(ProxOperator):
         y, step = self._detail(image), checked_steps(tau, image.shape)
         if np.ndim(step):
             step, shares = step.max(), (step / (step.max() + TINY)).astype(y.real.dtype)
-        orthonormal = members(self.frame) and self.frame.shape[0] == self.frame.shape[1]
-        exact = bool(orthonormal) and shares is None
+        exact = shares is None and is_orthonormal(self.frame)
         settings = self.sigma * step, shares, 1 if exact else self.niter or _MOST
         if get_array_module(y).__name__.startswith("jax"):
             result = self._traced(y, *settings)

@@ -28,13 +28,8 @@ def as_floats(name: str, image: Any, preserve_range: bool = False) -> Array:
     """Return an image as native floats, with integers scaled as scikit-image scales them."""
     array = _checks.numeric(name, image)
     if array.dtype.kind in "fc" or preserve_range:
-        return array.astype(_result_type(array.dtype), copy=False)
+        return array.astype(_checks.result_type(array.dtype), copy=False)
     return img_as_float64(array.astype(array.dtype.newbyteorder("="), copy=False))
-
-
-def _result_type(dtype: Any) -> np.dtype[Any]:
-    real = _checks.float_type(dtype)
-    return np.result_type(real, np.complex64) if np.dtype(dtype).kind == "c" else real
 
 
 def _is_labelled(array: Any) -> bool:
@@ -114,7 +109,10 @@ class Request:
         self.given, array = image, unlabelled(image)
         if not isinstance(preserve_range, bool | np.bool_):
             raise TypeError(f"preserve_range must be True or False, got {preserve_range!r}")
-        self.layout, self.dtype = Layout.of(array.shape, channel_axis), _result_type(array.dtype)
+        self.layout, self.dtype = (
+            Layout.of(array.shape, channel_axis),
+            _checks.result_type(array.dtype),
+        )
         self.form = Form(self.layout, bool(preserve_range), 1 + (self.dtype.kind == "c"))
         self.lazy, self.arrays = is_lazy(array), [array]
         if mask is not None:

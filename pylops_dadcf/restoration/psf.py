@@ -13,6 +13,7 @@ from pylops_dadcf._inverse.result import warn
 #: A kernel's rim is an offset if it is this flat, over the peak's height above it, and holds this
 #: share of the kernel's sum. The rim of a kernel that is merely cut short slopes.
 _FLAT, _SHARE = 0.01, 0.05
+_AXES = dict(enumerate(["one axis", "two axes", "three axes"], 1))
 
 
 def _without_offset(kernel: Array) -> Array:
@@ -42,7 +43,7 @@ def checked_psf(psf: Any, space: tuple[int, ...]) -> Array:
     kernel = _checks.finite("psf", _checks.numeric("psf", psf))
     if kernel.ndim != len(space) or kernel.size == 0 or kernel.dtype.kind == "c":
         raise ValueError(
-            f"psf must be real and have {('one axis', 'two axes', f'{len(space)} axes')[: len(space)][-1]}, "
+            f"psf must be real and have {_AXES.get(len(space), f'{len(space)} axes')}, "
             f"like the image, got {kernel.dtype} of shape {kernel.shape}"
         )
     if not abs(kernel.sum(dtype=float)) > 1e-3 * np.abs(kernel, dtype=float).sum():

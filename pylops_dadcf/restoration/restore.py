@@ -258,12 +258,12 @@ def restore(
     Parameters
     ----------
     Op : pylops.LinearOperator
-        Any operator on signals, images or volumes. Its output may be complex.
+        Any operator, on an image of any number of axes. Its output may be complex.
     y : numpy.ndarray
         The measurements, on any scale. float32 data are solved in float32.
     sigma : float or numpy.ndarray, optional
         The standard deviation of the noise in `y`, or a map of it that has as many axes as `y` and
-        broadcasts to it. It is believed. By default white noise competes with any uneven or
+        broadcasts to it. It is taken as given. By default white noise competes with any uneven or
         correlated noise that the data suggest.
     likelihood : {"gaussian", "poisson", "robust"}, optional
         ``"poisson"`` is for counts on any gain, ``"robust"`` for data with many outliers, and
@@ -297,11 +297,12 @@ def restore(
     frame : {RDADCF, BlockDCT}, optional
         The class of the frame whose blocks are shrunk.
     niter : int, optional
-        The number of iterations on all the measurements, after selection. By default about 14.
+        The number of iterations on all the measurements, after selection. By default 14 to 56,
+        which depends on the prior.
     budget : int, optional
         The most products of `Op` and ``Op.H`` together, probes and checks included. About 30 are
-        needed to start, and 60 give one prior. The default is about 1450, or 270 with `like`, and
-        50 more for each of `niter`; most problems take far fewer.
+        needed to start, and selection begins at about 90. The default is 2200, or 270 with `like`,
+        and 110 more for each of `niter`; most problems take about half of that.
     workers : int, optional
         Most threads for the priors.
     callback : callable, optional

@@ -119,7 +119,7 @@ class Restoration:
             constant = Method("", lambda _: Fixed(posed.start), 1)
             return Choice(Noise(0.0), [Member(constant, 1.0, 0.0, 1.0)], 0.0)
         background = None if posed.background is None else posed.background / posed.unit
-        priors = Priors(task.settings, 1 + self.measurement.complex_image, background)
+        priors = Priors(task.settings, 1 + self.measurement.complex_image, background, math.inf)
         methods = _methods(task, posed, problem, priors)
         if task.like:
             return _taken_over(task.like, noises, [*map(priors.tapers, _STORED_BLOCKS), *methods])

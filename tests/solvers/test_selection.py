@@ -70,9 +70,10 @@ def test_a_schedule_ends_within_its_products_and_at_its_end(limit):
 SCENE = np.sin(np.arange(4000) / 50)[None]
 
 
-def chosen(errors, noises=None, values=SCENE + 0.1 * random(SCENE.shape), **marks):
+def chosen(errors, noises=None, **marks):
     """Select among fixed images, which are the scene plus some errors."""
     methods = [Method(k, partial(lambda e, _: Fixed(SCENE + e), e), 1) for k, e in errors.items()]
+    values = SCENE + 0.1 * random(SCENE.shape)
     posed = Problem(Pixels(), Data(values, values < 99, **marks))
     return select(posed, noises or [Noise(0.1, given=True)], methods, holdout.patches(values))
 

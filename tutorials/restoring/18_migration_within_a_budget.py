@@ -31,8 +31,8 @@ data = Op @ model
 data += 0.3 * data.std() * np.random.default_rng(0).standard_normal(data.shape)
 
 # %%
-# The rival is conjugate gradients with the same 60 products, stopped at its best iterate, which only
-# the true model can tell.
+# The rival is conjugate gradients with the same 60 products, stopped at its best iterate, which
+# only the true model can tell.
 
 
 def snr(image):
