@@ -61,7 +61,7 @@ def frequencies(space: tuple[int, ...]) -> list[Array]:
 
 
 def probed_spectrum(gram: Linear, like: Array) -> tuple[Array | None, float]:
-    """Return a Gram operator's typical eigenvalue last, and over that its spectrum, if it is a blur.
+    """Return a Gram operator's relative spectrum, if it is a blur, and its typical eigenvalue.
 
     A blur's spectrum is real. Preconditioned steps stray into what the operator hardly sees, and
     priors clean that up only in fine detail, so it must not be blind to low frequencies. The

@@ -25,10 +25,11 @@ def _fur(rng: Rng, shape: Shape) -> Array:
     bends = rng.uniform(0.1, 1) * smooth_field(rng, shape, log_uniform(rng, 6, 60))
     angles, length = rng.uniform(0, np.pi) + bends, log_uniform(rng, 1.5, 12)
     flow, places = np.array([np.cos(angles), np.sin(angles)]), np.indices(shape)
-    return sum(
+    smears = (
         ndimage.map_coordinates(specks, places + step * flow, order=1, mode="mirror")
         for step in np.linspace(-length, length, 1 + 2 * int(length / 1.5))
     )
+    return np.asarray(sum(smears))
 
 
 def _foliage(rng: Rng, shape: Shape) -> Array:

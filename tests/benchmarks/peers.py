@@ -77,5 +77,20 @@ def transforms():
         row(name, type(peer).__name__, f"{ratio:.1f}", *(f"{1e3 * t:.3g}" for t in times))
 
 
+def rims():
+    table("tapered DADCF, forward plus adjoint", "reflect over cut, in time", "in coefficients")
+    for x, block in (speed_picture(), 16), (speed_picture(), 32), (layers((96, 96, 96)), 16):
+        cut, reflect = (
+            dadcf.TaperedFrame(dadcf.DADCF, x.shape, block, range(x.ndim), boundary=boundary)
+            for boundary in ("cut", "reflect")
+        )
+        ratio = medians(round_trip(cut, x), round_trip(reflect, x), heats=8 if x.ndim == 2 else 1)[
+            1
+        ]
+        name = f"{' x '.join(map(str, x.shape))}, block {block}"
+        row(name, f"{ratio:.2f}", f"{reflect.shape[0] / cut.shape[0]:.2f}")
+
+
 def main():
     transforms()
+    rims()

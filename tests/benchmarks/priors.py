@@ -1,10 +1,14 @@
 """The priors and the restorers beside their peers: the median of five races."""
 
+import os
+import subprocess
+import sys
+import tempfile
 from functools import partial
 
 import numpy as np
 import pyproximal
-from measuring import noisy, row, speed_picture, table
+from measuring import noisy, row, speed_picture, table, timed
 from peers import medians, patches
 from problems import bell, layers
 from scipy import ndimage
@@ -22,10 +26,12 @@ def report(name, peer, *functions, heats=1):
 def dual_steps():
     y = noisy(speed_picture(), 0.1).ravel()
     frame, fk = dadcf.TaperedFrame(dadcf.DADCF, (512, 512), 32), patches((512, 512), 32)
-    fused = partial(dadcf.FrameSparsity(frame, 0.05, weights=1, niter=10).prox, y, 1.0)
 
-    def plain(dual=np.zeros(frame.shape[0])):  # noqa: B008
-        x = y
+    def fused():
+        return dadcf.FrameSparsity(frame, 0.05, niter=10).prox(y, 1.0)
+
+    def plain():
+        x, dual = y, np.zeros(frame.shape[0])
         for _ in range(10):
             dual += frame.matvec(x)
             x = y - frame.rmatvec(np.clip(dual, -0.05, 0.05, out=dual))
@@ -37,7 +43,7 @@ def dual_steps():
             dual /= np.maximum(np.abs(dual) / 0.05, 1)
             x = y - fk.matvec(dual).real
 
-    name = "ten dual steps of FrameSparsity"
+    name = "FrameSparsity, built and run for ten steps"
     report(name, "our matvec, numpy.clip and rmatvec", fused, plain, heats=3)
     report(name, "the same steps on Patch2D of FFT2D", fused, on_patches)
     tv = pyproximal.TV((512, 512), 0.05, niter=10, rtol=0)
@@ -84,7 +90,22 @@ def restorers():
         )
 
 
+def first_call():
+    def fresh(code):
+        with tempfile.TemporaryDirectory() as cache:
+            environment = os.environ | {"NUMBA_CACHE_DIR": cache}
+            return timed(subprocess.run, [sys.executable, "-c", code], env=environment, check=True)[
+                1
+            ]
+
+    job = "import numpy, pylops_dadcf; pylops_dadcf.denoise(numpy.random.rand(256, 256))"
+    ours, peer = np.median([(fresh(job), fresh("import pylops")) for _ in range(3)], axis=0)
+    cells = f"{peer / ours:.2f} ({ours / peer:.1f} times as long)", f"{ours:.3g}", f"{peer:.3g}"
+    row("a first denoise, with an empty cache", "import pylops", *cells)
+
+
 def main():
     table("work", "peer", "times faster", "seconds", "peer's")
     dual_steps()
     restorers()
+    first_call()
