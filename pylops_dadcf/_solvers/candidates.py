@@ -23,7 +23,6 @@ _FRAMES, _TAPERS, _VARIATION = (2.0, 0.5), (3.0, 0.3), 0.4
 ITERATIONS, _CHEAP = 14, 2
 #: Reweighted least squares needs this many times the products of ADMM to show what it can do.
 _SLOW = 2.5
-_EH, _SH = 1.0, 0.0
 
 
 class Method(NamedTuple):
@@ -93,7 +92,7 @@ class Priors(NamedTuple):
             return ADMM(image, self.wrap(kind()), (_VARIATION, _VARIATION), convex=True)
 
         iterations = _CHEAP * ITERATIONS
-        edges = Method("edges", partial(begin, SharpEdges), iterations, handicap=_EH)
+        edges = Method("edges", partial(begin, SharpEdges), iterations, handicap=1.0)
         return [Method("tv", partial(begin, TotalVariation), iterations), edges]
 
     def families(
@@ -105,7 +104,7 @@ class Priors(NamedTuple):
         return {
             "frames": frames + [self.tapers(block)] * (block <= max(space)),
             "tv": self.variation(),
-            "sparse": [Method("sparse", Reweighting.begin, handicap=_SH, slowness=_SLOW)],
+            "sparse": [Method("sparse", Reweighting.begin, slowness=_SLOW)],
         }
 
 

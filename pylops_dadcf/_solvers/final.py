@@ -8,13 +8,12 @@ import numpy as np
 from pylops_dadcf._checks import Array
 from pylops_dadcf._inverse.vectors import norm
 from pylops_dadcf._solvers.problem import Choice, Problem, first_image
-from pylops_dadcf._solvers.schedule import eased, funds, schedule
+from pylops_dadcf._solvers.schedule import funds, schedule
 
 #: A run that has used this share of its products would have used more.
 _SPENT = 0.9
 #: They take the schedule up again from here, which undoes what the held-out gaps have left.
 _RESUMED = 0.5
-_E = 1
 #: Methods that go on from validation make this many times their schedule's iterations.
 _GOING_ON = 1.3
 
@@ -35,7 +34,7 @@ class FinalRun:
         limit: float = math.inf,
     ) -> None:
         self.fidelity, self._tick = problem.fidelity(choice.noise), problem.tick
-        self._members = list(choice.afresh().members)
+        self._members = choice.afresh().members
         self._solvers = [each.solver for each in choice.members if each.solver]
         warm = bool(self._solvers) and start is None and not problem.model.direct
         first = warm * _RESUMED
@@ -63,12 +62,6 @@ class FinalRun:
             for number, member in enumerate(self._members):
                 own = stage._replace(strength=member.strength, contrast=member.contrast, final=True)
                 self._solvers[number] = self._solvers[number].step(self.fidelity, own)
-                if member.wanted < member.strength and stage.left % 2 and _E:
-                    misfit = self.fidelity.misfit(
-                        self.fidelity.residual(self._solvers[number].image)
-                    )
-                    strength = min(eased(member.strength, member.wanted, misfit), member.strength)
-                    self._members[number] = member._replace(strength=strength)
             self.left, self._done = stage.left, self._done + 1
             self._tick()
         return norm(self.image() - before) / math.sqrt(before.size)

@@ -49,8 +49,6 @@ class Member(NamedTuple):
     contrast: float
     #: Where it stands after validation, if it can go on from there.
     solver: Solver | None = None
-    #: The strength that it was on its way down to, if the fit had not caught up by then.
-    wanted: float = math.inf
 
 
 class Choice(NamedTuple):

@@ -13,8 +13,6 @@ _PRODUCTS = 3
 #: The most of those steps in an iteration. Long runs of them gain more than many short ones, so
 #: scarce products go to a few iterations, but no fewer than the second number.
 _STEPS, _FEWEST = 24, 3
-#: A strength is at least this share of the misfit, and falls by at most this factor at a time.
-_LAG, _FALL = 0.6, 3
 
 
 class Stage(NamedTuple):
@@ -53,11 +51,6 @@ class Fixed(NamedTuple):
     def step(self, fidelity: Fidelity, stage: Stage) -> "Fixed":
         """Return the same image."""
         return self
-
-
-def eased(strength: float, wanted: float, misfit: float) -> float:
-    """Return the next strength on its way to the `wanted` one. It waits for a fit that lags."""
-    return max(wanted, _LAG * misfit, strength / _FALL)
 
 
 def funds(model: Model, limit: float, solvers: int = 1) -> int:

@@ -39,7 +39,6 @@ _FACTORS, _PART = (1, 2, 1 / 2), 0.25
 _HIDDEN = 4
 #: Candidates tie while they stand within this many standard errors.
 _TIE = 1.0
-_G = 1
 
 
 def entered(
@@ -97,8 +96,7 @@ def strongest(validation: Validation, trial: Trial, products: float) -> Trial:
     if trial.strength < trial.error / _HIDDEN:
         return trial
     runs = (
-        trial._replace(factor=factor)
-        for factor in _FACTORS[: 2 if trial.noise.given and _G else None]
+        trial._replace(factor=factor) for factor in _FACTORS[: 2 if trial.noise.given else None]
     )
     return min((validation.run(each, 1, _PART, products / 2) for each in runs), key=Trial.criterion)
 
@@ -108,7 +106,7 @@ def averaged(trials: Sequence[Trial], held_out: int) -> Choice:
     ranked = standings(trials)
     best, image = ranked[0][1], ranked[0][1].solver.image
     ties = [each for place, each in ranked if place <= _TIE and each.noise is best.noise]
-    members = [each.member(1 / len(ties)) for each in ties]
+    members = [Member(t.method, 1 / len(ties), t.strength, t.contrast, t.solver) for t in ties]
     distance = max(norm(each.solver.image - image) for each in ties)
     ambiguity = distance / (norm(image - image.mean()) or 1.0)
     return Choice(best.noise, members, best.sigmas()[0], best.error, held_out, ambiguity)

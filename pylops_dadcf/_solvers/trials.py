@@ -11,14 +11,14 @@ from pylops_dadcf._inverse.vectors import TINY, detail, winsorised
 from pylops_dadcf._solvers.candidates import Method
 from pylops_dadcf._solvers.fidelity import Fidelity
 from pylops_dadcf._solvers.hypotheses import Noise
-from pylops_dadcf._solvers.problem import Member, Problem
-from pylops_dadcf._solvers.schedule import Solver, eased, schedule
+from pylops_dadcf._solvers.problem import Problem
+from pylops_dadcf._solvers.schedule import Solver, schedule
 
 #: The handicap of a strength is this times its squared logarithm over the noise.
 _STIFFNESS = 0.01
-#: Where the noise is unknown, a strength is at least this share of the error.
-_LEAST = 0.6
-_H = 0
+#: A strength is at least this share of the misfit, and of the error where the noise is unknown. It
+#: falls by at most the second number at a time.
+_LEAST, _FALL = 0.6, 3
 #: A Gaussian's standard deviation over its median size.
 _MEDIAN = 1.48
 #: An estimate of the noise is contradicted if it is this many times the error. The strength then
@@ -59,11 +59,6 @@ class Trial(NamedTuple):
     def promise(self) -> float:
         """Return the criterion that it may reach if it goes on."""
         return self.criterion() - math.log(self.method.slowness)
-
-    def member(self, weight: float) -> Member:
-        """Return it as a part of the final average."""
-        least = min(self.factor * self.sigmas()[1], self.strength)
-        return Member(self.method, weight, self.strength, self.contrast, self.solver, least)
 
     def sigmas(self) -> tuple[float, float]:
         """Return the noise as it is reported, and as a prior is to assume it."""
@@ -119,11 +114,8 @@ class Validation(NamedTuple):
         """
         model, count = self.problem.model, math.ceil(part * trial.method.iterations)
         for stage in schedule(model, count, first, min(model.products + products, self.limit)):
-            wanted, misfit = (
-                trial.factor * trial.sigmas()[1],
-                trial.misfit * (not trial.noise.given or _H),
-            )
-            strength = eased(trial.strength, wanted, misfit)
+            wanted = trial.factor * trial.sigmas()[1]
+            strength = max(wanted, _LEAST * trial.misfit, trial.strength / _FALL)
             own = stage._replace(strength=strength, contrast=trial.contrast)
             solver = trial.solver.step(trial.fidelity, own)
             contrast = detail(solver.image) if first < 1 else trial.contrast
