@@ -23,6 +23,7 @@ _FRAMES, _TAPERS, _VARIATION = (2.0, 0.5), (3.0, 0.3), 0.4
 ITERATIONS, _CHEAP = 14, 2
 #: Reweighted least squares needs this many times the products of ADMM to show what it can do.
 _SLOW = 2.5
+_EH, _TH = 1.0, 0.0
 
 
 class Method(NamedTuple):
@@ -92,8 +93,8 @@ class Priors(NamedTuple):
             return ADMM(image, self.wrap(kind()), (_VARIATION, _VARIATION), convex=True)
 
         iterations = _CHEAP * ITERATIONS
-        edges = Method("edges", partial(begin, SharpEdges), iterations, handicap=1.0)
-        return [Method("tv", partial(begin, TotalVariation), iterations), edges]
+        edges = Method("edges", partial(begin, SharpEdges), iterations, handicap=_EH)
+        return [Method("tv", partial(begin, TotalVariation), iterations, _TH), edges]
 
     def families(
         self, space: tuple[int, ...], orthonormal: bool = False

@@ -25,7 +25,7 @@ _UNFITTED = 2.5
 #: A residual under this share of the data is too small to matter.
 _NEGLIGIBLE = 0.01
 #: Priors disagree where their images differ by this share.
-_AMBIGUOUS = 0.3
+_AMBIGUOUS = 0.5
 #: A kernel is wrong if its mirror image makes this share of its error, or if it makes this many
 #: times the error of no blur.
 _FLIPPED, TOO_WIDE = 0.95, 1.15
@@ -136,7 +136,12 @@ def rippled(image: Array, gram: Array | None) -> bool:
     frequencies = np.ix_(*map(fft.fftfreq, space[:-1]), fft.rfftfreq(space[-1]))
     band = np.digitize(np.sqrt(sum(each**2 for each in frequencies)), _BANDS).ravel()
     window = sine_window(space).astype(image.dtype)
-    power = np.abs(fft.rfftn((image[0] - image[0].mean()) * window)) ** 2
+    # Points have a level spectrum too, but unlike ripples they stand far out from the rest.
+    values = image[0] - np.median(image[0])
+    reach = SPIKE * np.median(np.abs(values))
+    power, whole = (
+        np.abs(fft.rfftn(x * window)) ** 2 for x in (values.clip(-reach, reach), values)
+    )
     counts, own, seen = (
         np.bincount(band, each, len(_BANDS) + 1)[1:]
         for each in (None, power.ravel(), (power * gram).ravel())
@@ -144,7 +149,13 @@ def rippled(image: Array, gram: Array | None) -> bool:
     own, seen, counts, edges = np.array([own, seen, counts, _BANDS])[:, counts >= 20]
     level = own / counts * edges  # A scene's power falls at least as one over the frequency.
     rises = level > _RISE * np.minimum.accumulate(level)
-    return bool((rises & (seen < _WEAK * gram.max() * own) & (own > 0.1 * own.sum())).any())
+    return bool(
+        (
+            rises
+            & (seen < _WEAK * gram.max() * own)
+            & (own > _WEAK * whole.ravel()[band > 0].sum())
+        ).any()
+    )
 
 
 def ripples(suspect: str) -> str:

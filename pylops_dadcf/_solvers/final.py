@@ -11,7 +11,7 @@ from pylops_dadcf._solvers.problem import Choice, Problem, first_image
 from pylops_dadcf._solvers.schedule import funds, schedule
 
 #: A run that has used this share of its products would have used more.
-_SPENT = 0.9
+_SPENT = 0.75
 #: They take the schedule up again from here, which undoes what the held-out gaps have left.
 _RESUMED = 0.5
 #: Methods that go on from validation make this many times their schedule's iterations.
@@ -33,7 +33,7 @@ class FinalRun:
         niter: int | None = None,
         limit: float = math.inf,
     ) -> None:
-        self.fidelity, self._tick = problem.fidelity(choice.noise), problem.tick
+        self.fidelity, self._tick = problem.fidelity(choice.noise, choice.strays), problem.tick
         self._members = choice.afresh().members
         self._solvers = [each.solver for each in choice.members if each.solver]
         warm = bool(self._solvers) and start is None and not problem.model.direct

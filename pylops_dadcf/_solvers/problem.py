@@ -63,7 +63,10 @@ class Choice(NamedTuple):
     held_out: float = math.inf
     #: How far the images that predict about as well differ from the best one, over its contrast.
     ambiguity: float = 0.0
+    #: The data that turned out to be outliers.
+    strays: Array = np.zeros((), bool)
 
     def afresh(self) -> "Choice":
         """Return the choice without its images, for other data."""
-        return self._replace(members=[each._replace(solver=None) for each in self.members])
+        members = [each._replace(solver=None) for each in self.members]
+        return self._replace(members=members, strays=np.zeros((), bool))

@@ -33,8 +33,9 @@ _KEPT, _HOPELESS = 3, 0.3
 _SECOND = 1.5
 #: The candidates whose strengths are varied, if they are within so many standard errors.
 _VARIED, _NEAR = 2, 3
-#: The factors on those strengths, each for this part of a schedule.
-_FACTORS, _PART = (1, 2, 1 / 2), 0.25
+#: The factors on those strengths, those that follow while the highest wins, and the part of a
+#: schedule that each gets. A given noise is never undercut.
+_FACTORS, _HIGHER, _PART = (1, 2, 1 / 2), (4, 8), 0.25
 #: A strength this far under the error has no effect on it.
 _HIDDEN = 4
 #: Candidates tie while they stand within this many standard errors.
@@ -70,10 +71,13 @@ def first_round(
     """Return the most promising methods, each with its best noise model.
 
     A noise model that is not the best so far with the first method is not tried with the others.
+    Coloured noise that is too weak for the score to see is not tried at all: it may be grain.
     """
     kept: list[Trial] = []
     least = math.inf
     for noise in noises:
+        if noise.spectrum and all(noise.sigma < each.spread / _HIDDEN for each in kept):
+            continue
         for number, trial in enumerate(entered(validation, noise, methods, products)):
             same = min([trial, *(t for t in kept if t.method is trial.method)], key=Trial.criterion)
             others = [each for each in kept if each.method is not trial.method]
@@ -95,10 +99,16 @@ def strongest(validation: Validation, trial: Trial, products: float) -> Trial:
     """Return the best of a candidate's runs at several strengths, if the score can see them."""
     if trial.strength < trial.error / _HIDDEN:
         return trial
-    runs = (
-        trial._replace(factor=factor) for factor in _FACTORS[: 2 if trial.noise.given else None]
-    )
-    return min((validation.run(each, 1, _PART, products / 2) for each in runs), key=Trial.criterion)
+
+    def tried(start: Trial, factor: float) -> Trial:
+        return validation.run(start._replace(factor=factor), 1, _PART, products / 2)
+
+    factors = _FACTORS[: len(_FACTORS) - trial.noise.given]
+    best = min((tried(trial, factor) for factor in factors), key=Trial.criterion)
+    for factor in _HIGHER:  # Noise that is uneven can be far stronger than its estimate.
+        if 2 * best.factor == factor:
+            best = min(best, tried(best, factor), key=Trial.criterion)
+    return best
 
 
 def averaged(trials: Sequence[Trial], held_out: int) -> Choice:
@@ -109,7 +119,9 @@ def averaged(trials: Sequence[Trial], held_out: int) -> Choice:
     members = [Member(t.method, 1 / len(ties), t.strength, t.contrast, t.solver) for t in ties]
     distance = max(norm(each.solver.image - image) for each in ties)
     ambiguity = distance / (norm(image - image.mean()) or 1.0)
-    return Choice(best.noise, members, best.sigmas()[0], best.error, held_out, ambiguity)
+    return Choice(
+        best.noise, members, best.sigmas()[0], best.error, held_out, ambiguity, best.strays
+    )
 
 
 def unvalidated(problem: Problem, noise: Noise, method: Method) -> Choice:

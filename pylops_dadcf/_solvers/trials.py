@@ -13,6 +13,7 @@ from pylops_dadcf._solvers.fidelity import Fidelity
 from pylops_dadcf._solvers.hypotheses import Noise
 from pylops_dadcf._solvers.problem import Problem
 from pylops_dadcf._solvers.schedule import Solver, schedule
+from pylops_dadcf.noise.outliers import SPIKE
 
 #: The handicap of a strength is this times its squared logarithm over the noise.
 _STIFFNESS = 0.01
@@ -50,6 +51,8 @@ class Trial(NamedTuple):
     spread: float = 1.0
     #: The squares that the score is made of.
     squares: Array = np.zeros(1)
+    #: The data that its image shows to be outliers, if its noise model has any.
+    strays: Array = np.zeros((), bool)
 
     def criterion(self) -> float:
         """Return the logarithm of the score, with the handicap of all that is guessed."""
@@ -100,8 +103,10 @@ class Validation(NamedTuple):
         pairs = zip(errors, self.held_out, strict=True)
         channels = [sizes[where] for sizes, where in pairs if where.any()]
         squares = np.square(winsorised(np.concatenate(channels)), dtype=float)
+        error = math.sqrt(squares.mean())
         return trial._replace(
-            error=math.sqrt(squares.mean()),
+            strays=trial.noise.spiky & (np.abs(residual) > SPIKE * error * trial.fidelity.deviation),
+            error=error,
             squares=squares,
             misfit=trial.fidelity.misfit(residual),
             spread=min(_MEDIAN * float(max(map(np.median, channels))), trial.spread),
@@ -112,10 +117,15 @@ class Validation(NamedTuple):
 
         Its strength follows the noise, and its contrast the image.
         """
+        trial = trial._replace(
+            fidelity=self.problem.fidelity(trial.noise, self.held_out | trial.strays)
+        )
         model, count = self.problem.model, math.ceil(part * trial.method.iterations)
         for stage in schedule(model, count, first, min(model.products + products, self.limit)):
             wanted = trial.factor * trial.sigmas()[1]
-            strength = max(wanted, _LEAST * trial.misfit, trial.strength / _FALL)
+            strength = float(
+                max(wanted, _LEAST * max(trial.factor, 1) * trial.misfit, trial.strength / _FALL)
+            )
             own = stage._replace(strength=strength, contrast=trial.contrast)
             solver = trial.solver.step(trial.fidelity, own)
             contrast = detail(solver.image) if first < 1 else trial.contrast

@@ -165,7 +165,7 @@ class Restoration:
         if choice.noise.given:
             faults += [diagnostics.sigma_too_small(errors, fidelity.used, choice.sigma)]
         if self.run.is_whole():
-            faults += [diagnostics.structured(fidelity, errors, choice.error)]
+            faults += [diagnostics.structured(fidelity, errors, max(choice.error, choice.sigma))]
         faults += [diagnostics.unpredicted(choice), diagnostics.ambiguous(choice)]
         if diagnostics.rippled(image, self._posed.gram):
             faults += [diagnostics.ripples("Op blurs more than the instrument did")]

@@ -107,10 +107,10 @@ def test_a_denoiser_pickled_with_its_constants_still_opens(shifts, quick):
     [
         (NOISY * np.nan, {}, "image has NaN"),
         (NOISY, {"mask": np.ones((3, 3))}, "mask has shape"),
-        (np.ones(9), {}, "two axes"),
+        (np.ones(()), {}, "at least one axis"),
         (np.ones((0, 9)), {}, "empty"),
         (np.ones((9, 9, 3)), {}, "pass channel_axis"),
-        (NOISY, {"channel_axis": -1}, "omit channel_axis"),
+        (np.ones(9), {"channel_axis": -1}, "omit channel_axis"),
         (np.ones((9, 9, 3)), {"channel_axis": 3}, "channel_axis must lie"),
         (NOISY, {"sigma": -1}, "sigma must be"),
         (NOISY, {"frame": dadcf.DADCF}, "RDADCF or BlockDCT"),

@@ -212,7 +212,8 @@ def test_kernels_as_they_come():
     assert sharp.sum() == pytest.approx(blurred.sum(), rel=2e-3)
     with pytest.warns(ConvergenceWarning, match="not centred"):
         deblur(blurred[:9, :9], ndimage.uniform_filter(np.pad(psf, (0, 1)), 2))
-    assert deblur(blurred[:3], np.ones((99, 1))).shape == (3, 64)
+    with pytest.warns(ConvergenceWarning, match="not deblurred"):
+        assert_array_equal(deblur(blurred[:3], np.ones((99, 1))), blurred[:3])
 
 
 def test_a_void_in_smooth_ground_is_filled_like_a_thin_plate():

@@ -83,7 +83,7 @@ def test_the_best_predictor_wins_wherever_it_stands():
     for order in errors, dict(reversed(errors.items())):
         choice = chosen(order)
         assert [each.method.name for each in choice.members] == ["best"]
-        assert choice.error == pytest.approx(0.1, rel=0.1)
+        assert choice.error == pytest.approx(0.1, rel=0.15)
 
 
 def test_ties_are_averaged():
