@@ -105,7 +105,8 @@ class Validation(NamedTuple):
         squares = np.square(winsorised(np.concatenate(channels)), dtype=float)
         error = math.sqrt(squares.mean())
         return trial._replace(
-            strays=trial.noise.spiky & (np.abs(residual) > SPIKE * error * trial.fidelity.deviation),
+            strays=trial.noise.spiky
+            & (np.abs(residual) > SPIKE * error * trial.fidelity.deviation),
             error=error,
             squares=squares,
             misfit=trial.fidelity.misfit(residual),

@@ -130,7 +130,7 @@ class Evidence(NamedTuple):
     variances: tuple[tuple[Array, Array], ...]
     #: For each component, the power that was found in each subband of a block.
     powers: tuple[Array, ...]
-    #: The probability that what was kept as texture is noise.
+    #: From 0 to 1, how far what is kept as texture may be noise.
     doubt: float = 0.0
 
 

@@ -19,6 +19,7 @@ from pylops_dadcf.noise.estimation import fit_model
 from pylops_dadcf.noise.likelihoods import check_counts, checked_likelihood
 from pylops_dadcf.noise.model import Channel, Level, NoiseModel, white_model
 from pylops_dadcf.noise.sample import sample_lines
+from pylops_dadcf.noise.texture import without_texture
 from pylops_dadcf.restoration.forms import Request, unlabelled
 
 Sigma = float | Sequence[float] | Array | NoiseModel | None
@@ -127,7 +128,7 @@ def _found(
         for values, where in zip(sample, valid, strict=True):
             suspect = outliers.suspects(values)[1]
             where &= ~outliers.erratic_traces(values) & ~suspect
-    return fit_model(sample, valid, *request, likelihood)
+    return without_texture(fit_model(sample, valid, *request, likelihood))
 
 
 def _checked(found: Any, looks_for_outliers: bool, sample: Array, valid: Array) -> NoiseModel:
