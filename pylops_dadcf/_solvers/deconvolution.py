@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable, Sequence
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -13,10 +12,10 @@ from pylops_dadcf._inverse.filling import centred, smooth_fill
 from pylops_dadcf._inverse.result import warn
 from pylops_dadcf._inverse.vectors import contrast, norm
 from pylops_dadcf._solvers import diagnostics, holdout, hypotheses
-from pylops_dadcf._solvers.candidates import Method, Priors, flattened
+from pylops_dadcf._solvers.candidates import Priors, flattened
 from pylops_dadcf._solvers.final import FinalRun
 from pylops_dadcf._solvers.hypotheses import Data
-from pylops_dadcf._solvers.models import Blur, Pixels
+from pylops_dadcf._solvers.models import Blur, Model, Pixels
 from pylops_dadcf._solvers.problem import Choice, Problem
 from pylops_dadcf._solvers.selection import select
 from pylops_dadcf._solvers.windows import best_window, window_lines
@@ -123,21 +122,19 @@ class Deconvolution(NamedTuple):
             blur, data, (low, high) if np.isfinite(self.bounds).any() else None, self.tick
         )
 
-    def _judged(self, problem: Problem, choice: Choice, error_of: Callable[..., float]) -> bool:
+    def _judged(self, problem: Problem, choice: Choice, error_of: Callable[[Model], float]) -> bool:
         """Set the kernel beside its mirror image and no blur, and tell whether it may be used."""
         assert isinstance(problem.model, Blur)
-        best, turned = choice.members[0], math.inf
-        if self.lopsided:
-            turned = error_of(problem._replace(model=problem.model.flipped()), best.method)
-        sharp = error_of(problem._replace(model=Pixels()), self.priors.frames())
+        best, error, sharp = choice.members[0], error_of(problem.model), error_of(Pixels())
+        turned = error_of(problem.model.flipped()) if self.lopsided else math.inf
         ripples = best.solver and diagnostics.rippled(best.solver.image, problem.model.gram)
         # Ripples let a kernel that is too wide predict almost as well as no blur does.
         most = sharp if ripples else diagnostics.TOO_WIDE * sharp
-        if fault := diagnostics.wrong_blur(choice.error, most, turned):
+        if fault := diagnostics.wrong_blur(error, most, turned):
             warn(fault)
         elif ripples:
             warn(diagnostics.ripples("psf is too wide or of the wrong shape"))
-        return choice.error <= most
+        return error <= most
 
     def plan(self, sample: Array, valid: Array, model: NoiseModel) -> Plan:
         """Choose the priors on the best window of a sample, and warn of a bad fit."""
@@ -154,12 +151,19 @@ class Deconvolution(NamedTuple):
         noises = (
             hypotheses.given(data, sigma) if self.given else hypotheses.guessed(data, model, sigma)
         )
-        # Neither a blur nor noise that neighbours share fills a patch.
-        choose = partial(select, held_out=holdout.held_out_of(problem, holdout.PATCH))
-        choice = choose(problem, noises, flattened(self.priors.families(self.space)))
+        choice = select(
+            problem,
+            noises,
+            flattened(self.priors.families(self.space)),
+            holdout.held_out_of(problem, noises),
+        )
+        patches = holdout.patches(data.values, holdout.PATCH) & data.valid
 
-        def error_of(other: Problem, method: Method) -> float:
-            return choose(other, [choice.noise], [method], thorough=False).error
+        def error_of(model: Model) -> float:  # No blur would fill single pixels as well as any.
+            other = problem._replace(model=model)
+            return select(
+                other, [choice.noise], [self.priors.frames()], patches, thorough=False
+            ).error
 
         if not self._judged(problem, choice, error_of):
             return plan

@@ -1,12 +1,14 @@
 """Which data (channel, *grid) to hold out. The choice is seeded, and the same in all channels."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
 from pylops_dadcf._checks import Array
 from pylops_dadcf._inverse.filling import varying_axes
 from pylops_dadcf._inverse.vectors import winsorised_rms
+from pylops_dadcf._solvers.hypotheses import Noise
 from pylops_dadcf._solvers.problem import Problem
 
 #: The share that is held out. It rises to the second if the first gives fewer than `_ENOUGH`.
@@ -58,9 +60,9 @@ def like_the_gaps(known: Array) -> Array:
     return np.broadcast_to(held_out, known.shape)
 
 
-def held_out_of(problem: Problem, side: int) -> Array:
-    """Return the data to hold out: like the gaps if pixels are missing, and otherwise patches."""
+def held_out_of(problem: Problem, noises: Sequence[Noise] = ()) -> Array:
+    """Return the data to hold out: like any gaps, or else patches if the noise may be shared."""
     data = problem.data
     if problem.model.direct and (gaps := like_the_gaps(data.valid)).sum() > _FEWEST_GAPS:
         return gaps
-    return patches(data.values, side) & data.valid
+    return patches(data.values, PATCH if any(each.spectrum for each in noises) else 1) & data.valid

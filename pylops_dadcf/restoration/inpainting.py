@@ -45,7 +45,7 @@ class _Filling(NamedTuple):
         where = best_window(image.shape, lambda w: contrast(image[w], axes) * known[w].var())
         problem = self._problem(image[where] / unit, known[where])
         methods = flattened(families_for_gaps(self.priors, problem.data.values, known[where]))
-        choice = select(problem, [Noise(0.0, given=True)], methods, holdout.held_out_of(problem, 1))
+        choice = select(problem, [Noise(0.0, given=True)], methods, holdout.held_out_of(problem))
         return choice.afresh(), means, unit
 
     def filled(self, image: Array, known: Array, plan: _Plan, _: Sequence[int]) -> Array:

@@ -123,8 +123,7 @@ class Restoration:
         methods = _methods(task, posed, problem, priors)
         if task.like:
             return _taken_over(task.like, noises, [*map(priors.tapers, _STORED_BLOCKS), *methods])
-        side = holdout.PATCH if any(each.spectrum for each in noises) else 1
-        return select(problem, noises, methods, holdout.held_out_of(problem, side), self._limit)
+        return select(problem, noises, methods, holdout.held_out_of(problem, noises), self._limit)
 
     def products(self) -> int:
         """Return how often Op and its adjoint have been applied."""
