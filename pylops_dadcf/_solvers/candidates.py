@@ -23,7 +23,9 @@ _FRAMES, _TAPERS, _VARIATION = (2.0, 0.5), (3.0, 0.3), 0.4
 ITERATIONS, _CHEAP = 14, 2
 #: Reweighted least squares needs this many times the products of ADMM to show what it can do.
 _SLOW = 2.5
-_EH, _TH = 1.0, 0.0
+#: By how many standard errors total variation must win, and its reweighted form by twice as many.
+#: They fill held-out gaps better than they restore an image.
+_HANDICAP = 1.0
 
 
 class Method(NamedTuple):
@@ -93,8 +95,8 @@ class Priors(NamedTuple):
             return ADMM(image, self.wrap(kind()), (_VARIATION, _VARIATION), convex=True)
 
         iterations = _CHEAP * ITERATIONS
-        edges = Method("edges", partial(begin, SharpEdges), iterations, handicap=_EH)
-        return [Method("tv", partial(begin, TotalVariation), iterations, _TH), edges]
+        edges = Method("edges", partial(begin, SharpEdges), iterations, handicap=2 * _HANDICAP)
+        return [Method("tv", partial(begin, TotalVariation), iterations, _HANDICAP), edges]
 
     def families(
         self, space: tuple[int, ...], orthonormal: bool = False

@@ -112,7 +112,8 @@ class Fidelity:
         steps = min(max(2, int(_PACE / math.sqrt(math.sqrt(rho)))), most)
         if self.shortcut:
             return self.shortcut(v, rho, guess, steps)
-        gram = self._gram(v.shape[1:])
+        # Clipping keeps up the swings that a convex prior alone would damp.
+        gram, convex = self._gram(v.shape[1:]), convex and not self.bounds
         # Solving for the offset from v leaves the prior's work alone in the null space.
         offset = np.zeros((), v.dtype) if guess is None else max(_KEPT, convex) * guess
         offset = conjugate_gradient(

@@ -39,7 +39,7 @@ _FACTORS, _HIGHER, _PART = (1, 2, 1 / 2), (4, 8), 0.25
 #: A strength this far under the error has no effect on it.
 _HIDDEN = 4
 #: Candidates tie while they stand within this many standard errors.
-_TIE = 1.0
+_TIE = 1.5
 
 
 def entered(

@@ -47,7 +47,8 @@ class Trial(NamedTuple):
     #: The winsorised RMS of its errors on the held-out data, which is the score, and on the others.
     error: float = 1.0
     misfit: float = 1.0
-    #: The standard deviation that the median of the former stands for, at its least so far.
+    #: The standard deviation that the median of the former stands for, or else the latter, at
+    #: its least so far.
     spread: float = 1.0
     #: The squares that the score is made of.
     squares: Array = np.zeros(1)
@@ -100,17 +101,19 @@ class Validation(NamedTuple):
         """Return a trial with the errors of its image."""
         residual = trial.fidelity.residual(trial.solver.image)
         errors = np.abs(trial.fidelity.prediction_errors(residual))
+        errors /= np.sqrt(np.maximum(self.problem.data.variance, 1))  # The same for all candidates.
         pairs = zip(errors, self.held_out, strict=True)
         channels = [sizes[where] for sizes, where in pairs if where.any()]
         squares = np.square(winsorised(np.concatenate(channels)), dtype=float)
-        error = math.sqrt(squares.mean())
+        error, misfit = math.sqrt(squares.mean()), trial.fidelity.misfit(residual)
+        spread = max(_MEDIAN * float(max(map(np.median, channels))), misfit)
         return trial._replace(
             strays=trial.noise.spiky
             & (np.abs(residual) > SPIKE * error * trial.fidelity.deviation),
             error=error,
             squares=squares,
-            misfit=trial.fidelity.misfit(residual),
-            spread=min(_MEDIAN * float(max(map(np.median, channels))), trial.spread),
+            misfit=misfit,
+            spread=min(spread, trial.spread),
         )
 
     def run(self, trial: Trial, first: float, part: float, products: float) -> Trial:

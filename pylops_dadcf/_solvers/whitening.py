@@ -11,7 +11,7 @@ from pylops_dadcf.noise.model import Spectrum
 
 #: No frequency's noise counts as less than this share of the mean. The estimate can take blurred
 #: detail for noise, and a deeper floor would then amplify what noise there is.
-_FLOOR = 0.01
+_FLOOR = 0.05
 #: The spread of log power from which noise counts as coloured. Neighbours then correlate by 0.2.
 _COLOURED = 0.4
 #: The most conjugate-gradient steps that predict the noise in gaps, and their tolerance.
