@@ -101,7 +101,7 @@ def structured(fidelity: Fidelity, errors: Array, error: float) -> str | None:
     """Return the fault of whitened errors that are far from white, and not far under `error`."""
     used, size = fidelity.used, winsorised_rms(errors[fidelity.used])
     limit = _STRUCTURED ** (2 if fidelity.whiten or fidelity.bounds else 1)
-    if size < max(error / 2, _NEGLIGIBLE):
+    if size < max(error, _NEGLIGIBLE) / 2:
         return None
     errors, counts = np.clip(errors / size, -SPIKE, SPIKE) * used, used.astype(errors.dtype)
     for axis in range(1, errors.ndim if errors.ndim > 2 else 0):

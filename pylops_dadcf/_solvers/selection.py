@@ -76,7 +76,7 @@ def first_round(
     kept: list[Trial] = []
     least = math.inf
     for noise in noises:
-        if noise.spectrum and all(noise.sigma < each.spread / _HIDDEN for each in kept):
+        if noise.spectrum and noise.sigma < min((t.spread for t in kept), default=0) / _HIDDEN:
             continue
         for number, trial in enumerate(entered(validation, noise, methods, products)):
             same = min([trial, *(t for t in kept if t.method is trial.method)], key=Trial.criterion)
@@ -104,7 +104,7 @@ def strongest(validation: Validation, trial: Trial, products: float) -> Trial:
         return validation.run(start._replace(factor=factor), 1, _PART, products / 2)
 
     factors = _FACTORS[: len(_FACTORS) - trial.noise.given]
-    best = min((tried(trial, factor) for factor in factors), key=Trial.criterion)
+    best = min(trial, *(tried(trial, factor) for factor in factors), key=Trial.criterion)
     for factor in _HIGHER:  # Noise that is uneven can be far stronger than its estimate.
         if 2 * best.factor == factor:
             best = min(best, tried(best, factor), key=Trial.criterion)

@@ -15,7 +15,8 @@ _WINDOW = 7
 _AROUND = 3
 #: Under likelihood="robust", samples this many deviations from their prediction are outliers.
 STRAY = 3.5
-#: Strays are detail if they hold this many times the energy of those in the picture's quietest share.
+#: Strays are detail if they hold this many times the energy of those in the picture's quietest
+#: share.
 _CROWDED, _QUIET = 30, 0.25
 #: A spike stands this many local deviations out, which Gaussian noise all but never does.
 SPIKE = 5.5
@@ -93,8 +94,8 @@ def suspects(values: Array, sigma: Array | float = 0.0) -> tuple[Array, Array]:
     median = ndimage.median_filter(values, _AROUND + 2 * (values.ndim == 1), mode="mirror")
     size = np.abs(values - median)
     strays = size > STRAY * np.maximum(sigma, local_scale(size))
-    # Outliers fall anywhere. Strays that crowd into a part of the picture are its own detail, unless
-    # they stand alone.
+    # Outliers fall anywhere. Strays that crowd into a part of the picture are its own detail,
+    # unless they stand alone.
     busy = ndimage.uniform_filter(size, 2 * _WINDOW + 1)
     energy, quiet = np.square(size * strays, dtype=float), busy <= np.quantile(busy, _QUIET)
     around = ndimage.uniform_filter(energy, _AROUND) * _AROUND**values.ndim - energy
