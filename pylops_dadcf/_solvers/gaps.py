@@ -35,6 +35,9 @@ def biharmonic_fill(image: Array, known: Array) -> Array:
     return filled
 
 
+SMOOTH = [Method("membrane", Fixed, 1), Method("biharmonic", Fixed, 1, start=biharmonic_fill)]
+
+
 def families_for_gaps(priors: Priors, image: Array, known: Array) -> dict[str, list[Method]]:
     """Return the methods by their families. Wide gaps get more iterations, and larger blocks."""
     space = known.shape[1:]
@@ -52,5 +55,4 @@ def families_for_gaps(priors: Priors, image: Array, known: Array) -> dict[str, l
         sides = [side for side in (block, 2 * block)[: 1 + (len(space) == 2)] if side <= max(space)]
         methods = [priors.frames(), *(priors.tapers(side, _BRIDGING) for side in sides)]
         families["frames"] = [each._replace(iterations=2 * each.iterations) for each in methods]
-    plate = Method("biharmonic", Fixed, 1, start=biharmonic_fill)
-    return families | {"smooth": [Method("membrane", Fixed, 1), *[plate] * (len(space) == 2)]}
+    return families | {"smooth": SMOOTH[: 1 + (len(space) == 2)]}

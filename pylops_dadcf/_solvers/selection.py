@@ -29,8 +29,9 @@ _SHARE, _PARTS, _LEAST_PRODUCTS = 0.65, 24, 40
 _LEAST_FUNDS = 12
 #: The candidates that go on, if their log score may come within the second number of the best.
 _KEPT, _HOPELESS = 3, 0.3
-#: Their second run has this many times the products of the first.
-_SECOND = 1.5
+#: Their second run has this many times the products of the first. The second number extrapolates
+#: a slow method's score to the end of the final run.
+_SECOND, _DRIFT = 1.5, 3
 #: The candidates whose strengths are varied, if they are within so many standard errors.
 _VARIED, _NEAR = 2, 3
 #: The factors on those strengths, those that follow while the highest wins, and the part of a
@@ -49,26 +50,26 @@ def entered(
 
     Through an operator, each goes on from the best image so far, which spares products.
     """
-    problem, best = validation.problem, None
+    problem, best = validation.problem, list[Trial]()
     fidelity = problem.fidelity(noise, validation.held_out)
     for method in methods:
         if funds(problem.model, validation.limit) < _LEAST_FUNDS:
             return
-        if best is None or problem.model.direct:
+        if not best or problem.model.direct:
             image = first_image(method, fidelity)
             trial = Trial(noise, method, fidelity, method.begin(image), detail(image))
             trial = validation.run(trial, 0, 1, 2 * products)
         else:
-            trial = best._replace(method=method, solver=method.begin(best.solver.image))
+            trial = best[0]._replace(method=method, solver=method.begin(best[0].solver.image))
             trial = validation.run(trial, 1 / 2, 1 / 2, products)
-        best = standings([best or trial, trial])[0][1]
+        best = [standings([*best, trial])[0][1]]
         yield trial
 
 
 def first_round(
     validation: Validation, noises: Sequence[Noise], methods: Sequence[Method], products: float
 ) -> list[Trial]:
-    """Return the most promising methods, each with its best noise model.
+    """Return the first method and the most promising ones, each with its best noise model.
 
     A noise model that is not the best so far with the first method is not tried with the others.
     Coloured noise that is too weak for the score to see is not tried at all: it may be grain.
@@ -81,18 +82,26 @@ def first_round(
         for number, trial in enumerate(entered(validation, noise, methods, products)):
             same = min([trial, *(t for t in kept if t.method is trial.method)], key=Trial.criterion)
             others = [each for each in kept if each.method is not trial.method]
-            kept = sorted([*others, same], key=Trial.promise)[:_KEPT]
+            ranked = sorted([*others, same], key=Trial.promise)
+            kept = ranked[:_KEPT] + [each for each in ranked[_KEPT:] if each.method is methods[0]]
             if not number and trial.criterion() > (least := min(least, trial.criterion())):
                 break
-    return [each for each in kept if each.promise() <= min(map(Trial.criterion, kept)) + _HOPELESS]
+    bar = min(map(Trial.criterion, kept), default=0) + _HOPELESS
+    return [each for each in kept if each.promise() <= bar or each.method is methods[0]]
 
 
 def second_round(validation: Validation, trials: Sequence[Trial], products: float) -> list[Trial]:
     """Let candidates go on from their own images. Known pixels have had their whole schedules."""
     if validation.problem.model.direct:
         return list(trials)
-    products *= _SECOND
-    return [validation.run(t, 1 / 2, 1 / 2, products * t.method.slowness) for t in trials]
+    runs = [validation.run(t, 1 / 2, 1 / 2, _SECOND * products * t.method.slowness) for t in trials]
+    return [_with_drift(*pair) for pair in zip(trials, runs, strict=True)]
+
+
+def _with_drift(before: Trial, after: Trial) -> Trial:
+    """A slow method is still on its way, so a score that has risen will rise further."""
+    rise = max(after.criterion() - before.criterion(), 0)
+    return after._replace(drift=_DRIFT * (after.method.slowness - 1) * rise)
 
 
 def strongest(validation: Validation, trial: Trial, products: float) -> Trial:

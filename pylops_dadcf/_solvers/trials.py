@@ -15,6 +15,9 @@ from pylops_dadcf._solvers.problem import Problem
 from pylops_dadcf._solvers.schedule import Solver, schedule
 from pylops_dadcf.noise.outliers import SPIKE
 
+#: Errors under this share of the data tell how far a run has converged, and not how good its image
+#: is where the operator is blind. So they count as no smaller.
+_FLOOR = 0.005
 #: The handicap of a strength is this times its squared logarithm over the noise.
 _STIFFNESS = 0.01
 #: A strength is at least this share of the misfit, and of the error where the noise is unknown. It
@@ -50,6 +53,8 @@ class Trial(NamedTuple):
     #: The standard deviation that the median of the former stands for, or else the latter, at
     #: its least so far.
     spread: float = 1.0
+    #: How much more its log score is expected to rise, if it has been rising.
+    drift: float = 0.0
     #: The squares that the score is made of.
     squares: Array = np.zeros(1)
     #: The data that its image shows to be outliers, if its noise model has any.
@@ -58,7 +63,7 @@ class Trial(NamedTuple):
     def criterion(self) -> float:
         """Return the logarithm of the score, with the handicap of all that is guessed."""
         handicap = self.noise.handicap + _STIFFNESS * math.log(self.factor) ** 2
-        return math.log(self.error + TINY) + handicap
+        return math.log(math.hypot(self.error, _FLOOR)) + handicap + self.drift
 
     def promise(self) -> float:
         """Return the criterion that it may reach if it goes on."""

@@ -23,7 +23,8 @@ _WHITISH = 0.35
 def without_texture(model: NoiseModel) -> NoiseModel:
     """Take what rises over a faint, white floor for texture."""
     level, evidence = model.level, model.evidence
-    if level is None or evidence is None or model.spectra[0].correlation() > _WHITISH:
+    assert evidence is not None
+    if level is None or model.spectra[0].correlation() > _WHITISH:
         return model
     channels, maps = [], []
     for channel, values, (signals, _) in zip(

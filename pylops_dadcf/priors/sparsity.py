@@ -206,4 +206,4 @@ class FrameSparsity(ProxOperator):
             result = self._iterated(
                 self._starts.state_for(image) if warm else State(), y, *settings
             )
-        return (result + (image - y) if self._centred else result).reshape(np.shape(x))
+        return (result + (image - y)).reshape(np.shape(x))

@@ -13,7 +13,7 @@ from pylops_dadcf._inverse.result import PriorUsed
 from pylops_dadcf._solvers import diagnostics, holdout
 from pylops_dadcf._solvers.candidates import Method, Priors, flattened, plugged_in
 from pylops_dadcf._solvers.final import FinalRun
-from pylops_dadcf._solvers.gaps import families_for_gaps
+from pylops_dadcf._solvers.gaps import SMOOTH, families_for_gaps
 from pylops_dadcf._solvers.hypotheses import Noise
 from pylops_dadcf._solvers.models import OrthonormalRows
 from pylops_dadcf._solvers.normalised import Normalised
@@ -68,7 +68,8 @@ def _methods(task: Task, posed: Normalised, problem: Problem, priors: Priors) ->
         name += f" {len(methods) + 1}" * (name in [*methods, *FAMILIES])
         own = UserPrior(_function(prior), task.layout, priors.parts, posed.base, posed.unit)
         methods[name] = plugged_in(name, own)
-    return list(methods.values()) or flattened(families)
+    # A membrane removes no noise, and the held-out gaps cannot show that.
+    return list(methods.values()) or flattened({k: v for k, v in families.items() if k in FAMILIES})
 
 
 def _taken_over(like: Earlier, noises: Sequence[Noise], methods: Sequence[Method]) -> Choice:
@@ -122,7 +123,9 @@ class Restoration:
         priors = Priors(task.settings, 1 + self.measurement.complex_image, background, math.inf)
         methods = _methods(task, posed, problem, priors)
         if task.like:
-            return _taken_over(task.like, noises, [*map(priors.tapers, _STORED_BLOCKS), *methods])
+            return _taken_over(
+                task.like, noises, [*map(priors.tapers, _STORED_BLOCKS), *SMOOTH, *methods]
+            )
         return select(problem, noises, methods, holdout.held_out_of(problem, noises), self._limit)
 
     def products(self) -> int:
