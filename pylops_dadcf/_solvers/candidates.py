@@ -55,6 +55,7 @@ class Priors(NamedTuple):
     #: The last iterations that take the slower network. Through an operator the multiplier needs
     #: several to settle after the change.
     refining: float = 2
+    iterations: int = ITERATIONS
 
     def wrap(self, prior: Prior) -> Prior:
         """Fit a prior to the problem's images."""
@@ -71,6 +72,7 @@ class Priors(NamedTuple):
         return Method(
             "frames",
             partial(ADMM, prior=quick, sigmas=sigmas, refined=best, refining=self.refining),
+            self.iterations,
         )
 
     def messages(self) -> Method:
@@ -86,7 +88,7 @@ class Priors(NamedTuple):
                 image, self.wrap(TaperedShrinkage(self.settings, block, self.parts)), sigmas
             )
 
-        return Method(f"tapers of {block}", begin, ITERATIONS + ITERATIONS // 2)
+        return Method(f"tapers of {block}", begin, self.iterations + self.iterations // 2)
 
     def variation(self) -> list[Method]:
         """Return total variation, and its reweighted form."""
@@ -94,7 +96,7 @@ class Priors(NamedTuple):
         def begin(kind: Callable[[], Prior], image: Array) -> Solver:
             return ADMM(image, self.wrap(kind()), (_VARIATION, _VARIATION), convex=True)
 
-        iterations = _CHEAP * ITERATIONS
+        iterations = _CHEAP * self.iterations
         edges = Method("edges", partial(begin, SharpEdges), iterations, handicap=2 * _HANDICAP)
         return [Method("tv", partial(begin, TotalVariation), iterations, _HANDICAP), edges]
 

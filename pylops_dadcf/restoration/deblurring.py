@@ -18,6 +18,9 @@ from pylops_dadcf.restoration.estimating import Sigma, noise_of
 from pylops_dadcf.restoration.forms import Request
 from pylops_dadcf.restoration.psf import checked_psf, lopsided
 
+#: A blur has a nearly exact least-squares step and no gaps to cross, so a shorter schedule will do.
+_ITERATIONS = 10
+
 
 def deblur(
     image: ArrayLike,
@@ -92,7 +95,7 @@ def deblur(
     halo = 64 + max(kernel.shape) if halo is None else _checks.integer("halo", halo, 0)
     settings, show = (settings.alone(), False) if request.lazy else (settings, show)
     given = sigma is not None and not isinstance(sigma, NoiseModel)
-    priors = Priors(settings, parts)
+    priors = Priors(settings, parts, iterations=_ITERATIONS)
     with progress(show, "deblur", None) as bar:
         model = noise_of(request, sigma, likelihood, warns=False)
         method = Deconvolution(

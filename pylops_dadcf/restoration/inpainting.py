@@ -27,6 +27,8 @@ from pylops_dadcf.restoration.forms import Request
 
 #: The choice, and the means and the unit of the image that it was made for.
 _Plan = tuple[Choice, Array, float]
+#: The schedule for scattered gaps. Wide ones have their own.
+_ITERATIONS = 12
 
 
 class _Filling(NamedTuple):
@@ -115,7 +117,9 @@ def inpaint(
         raise TypeError("inpaint needs a mask, or a masked array, to know what is missing")
     settings, show = (settings.alone(), False) if request.lazy else (settings, show)
     with progress(show, "inpaint", None) as bar:
-        method = _Filling(Priors(settings, request.form.parts), request.lazy, bar.update)
+        method = _Filling(
+            Priors(settings, request.form.parts, iterations=_ITERATIONS), request.lazy, bar.update
+        )
         return request.result(
             method.filled, request.study(method.plan, window_lines), halo, fills=True
         )
