@@ -12,7 +12,7 @@ from pylops_dadcf._inverse.filling import centred, smooth_fill
 from pylops_dadcf._inverse.result import warn
 from pylops_dadcf._inverse.vectors import contrast, norm
 from pylops_dadcf._solvers import diagnostics, holdout, hypotheses
-from pylops_dadcf._solvers.candidates import Priors, flattened
+from pylops_dadcf._solvers.candidates import Method, Priors, flattened
 from pylops_dadcf._solvers.final import FinalRun
 from pylops_dadcf._solvers.hypotheses import Data
 from pylops_dadcf._solvers.models import Blur, Model, Pixels
@@ -122,11 +122,16 @@ class Deconvolution(NamedTuple):
             blur, data, (low, high) if np.isfinite(self.bounds).any() else None, self.tick
         )
 
-    def _judged(self, problem: Problem, choice: Choice, error_of: Callable[[Model], float]) -> bool:
+    def _judged(self, problem: Problem, choice: Choice, error_of: Callable[..., float]) -> bool:
         """Set the kernel beside its mirror image and no blur, and tell whether it may be used."""
         assert isinstance(problem.model, Blur)
-        best, error, sharp = choice.members[0], error_of(problem.model), error_of(Pixels())
-        turned = error_of(problem.model.flipped()) if self.lopsided else math.inf
+        best, turned = choice.members[0], math.inf
+        error, sharp = (
+            error_of(problem.model, best.method),
+            error_of(Pixels(), self.priors.frames()),
+        )
+        if self.lopsided:
+            turned = error_of(problem.model.flipped(), best.method)
         ripples = best.solver and diagnostics.rippled(best.solver.image, problem.model.gram)
         # Ripples let a kernel that is too wide predict almost as well as no blur does.
         most = sharp if ripples else diagnostics.TOO_WIDE * sharp
@@ -159,11 +164,10 @@ class Deconvolution(NamedTuple):
         )
         patches = holdout.patches(data.values, holdout.PATCH) & data.valid
 
-        def error_of(model: Model) -> float:  # No blur would fill single pixels as well as any.
+        # Single pixels would be filled as well with no blur as with the right one.
+        def error_of(model: Model, method: Method) -> float:
             other = problem._replace(model=model)
-            return select(
-                other, [choice.noise], [self.priors.frames()], patches, thorough=False
-            ).error
+            return select(other, [choice.noise], [method], patches, thorough=False).error
 
         if not self._judged(problem, choice, error_of):
             return plan

@@ -126,9 +126,8 @@ class Validation(NamedTuple):
 
         Its strength follows the noise, and its contrast the image.
         """
-        trial = trial._replace(
-            fidelity=self.problem.fidelity(trial.noise, self.held_out | trial.strays)
-        )
+        unused = self.held_out | trial.strays
+        trial = trial._replace(fidelity=self.problem.fidelity(trial.noise, unused))
         model, count = self.problem.model, math.ceil(part * trial.method.iterations)
         for stage in schedule(model, count, first, min(model.products + products, self.limit)):
             wanted = trial.factor * trial.sigmas()[1]

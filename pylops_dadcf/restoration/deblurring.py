@@ -19,7 +19,7 @@ from pylops_dadcf.restoration.forms import Request
 from pylops_dadcf.restoration.psf import checked_psf, lopsided
 
 #: A blur has a nearly exact least-squares step and no gaps to cross, so a shorter schedule will do.
-_ITERATIONS = 10
+_ITERATIONS = 7
 
 
 def deblur(
