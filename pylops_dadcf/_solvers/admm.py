@@ -39,7 +39,7 @@ _MOMENTUM = 0.15, 0.45
 _LEAST_START = 0.3
 #: The least strength over sigma is this power of the precision. The least-squares step would
 #: otherwise amplify rounding.
-_ROUNDING = 0.3
+_ROUNDING = 0.25
 
 
 class ADMM(NamedTuple):

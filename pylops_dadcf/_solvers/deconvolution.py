@@ -12,7 +12,7 @@ from pylops_dadcf._inverse.filling import centred, smooth_fill
 from pylops_dadcf._inverse.result import warn
 from pylops_dadcf._inverse.vectors import contrast, norm
 from pylops_dadcf._solvers import diagnostics, holdout, hypotheses
-from pylops_dadcf._solvers.candidates import Method, Priors, flattened
+from pylops_dadcf._solvers.candidates import ITERATIONS, Method, Priors, flattened
 from pylops_dadcf._solvers.final import FinalRun
 from pylops_dadcf._solvers.hypotheses import Data
 from pylops_dadcf._solvers.models import Blur, Model, Pixels
@@ -128,7 +128,7 @@ class Deconvolution(NamedTuple):
         best, turned = choice.members[0], math.inf
         error, sharp = (
             error_of(problem.model, best.method),
-            error_of(Pixels(), self.priors.frames()),
+            error_of(Pixels()),
         )
         if self.lopsided:
             turned = error_of(problem.model.flipped(), best.method)
@@ -165,9 +165,10 @@ class Deconvolution(NamedTuple):
         patches = holdout.patches(data.values, holdout.PATCH) & data.valid
 
         # Single pixels would be filled as well with no blur as with the right one.
-        def error_of(model: Model, method: Method) -> float:
+        def error_of(model: Model, *more: Method) -> float:
+            methods = [self.priors._replace(iterations=ITERATIONS).frames(), *more]
             other = problem._replace(model=model)
-            return select(other, [choice.noise], [method], patches, thorough=False).error
+            return select(other, [choice.noise], methods, patches, thorough=False).error
 
         if not self._judged(problem, choice, error_of):
             return plan

@@ -113,9 +113,9 @@ class Fidelity:
         if self.shortcut:
             return self.shortcut(v, rho, guess, steps)
         # Clipping keeps up the swings that a convex prior alone would damp.
-        gram, convex = self._gram(v.shape[1:]), convex and not self.bounds
+        gram, kept = self._gram(v.shape[1:]), max(_KEPT, convex and not self.bounds)
         # Solving for the offset from v leaves the prior's work alone in the null space.
-        offset = np.zeros((), v.dtype) if guess is None else max(_KEPT, convex) * guess
+        offset = np.zeros((), v.dtype) if guess is None else kept * guess
         offset = conjugate_gradient(
             lambda p: self.normal(p) + rho * p,
             self.pulled_back(self.residual(v + offset)) - rho * offset,

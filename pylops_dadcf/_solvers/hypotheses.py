@@ -158,11 +158,12 @@ def given(data: Data, sigma: float) -> list[Noise]:
 def guessed(data: Data, found: NoiseModel, sigma: float) -> list[Noise]:
     """Return white noise, and what else was `found`, whose typical level is `sigma`."""
     sound, evened = data.valid & ~data.suspects, data.values / np.sqrt(data.variance)
-    sigma = sigma or math.inf
+    whole = sound.mean() > 1 - _GAPS  # Filled gaps would make the noise seem weaker and smoother.
+    sigma = sigma * whole or math.inf
     models = _with_spikes(data, Noise(min(sigma, _white(evened, sound))))
     if np.ptp(data.unevenness):
         level = _white(evened / np.sqrt(data.unevenness), sound)
         models.append(models[-1].guessing(_MARGIN, sigma=min(sigma, level), uneven=True))
-    if sound.mean() > 1 - _GAPS and any(map(is_coloured, found.spectra[:1])):
+    if whole and any(map(is_coloured, found.spectra[:1])):
         models.append(models[-1].guessing(_COLOURED, sigma=sigma, spectrum=found.spectra[0]))
     return models

@@ -112,13 +112,13 @@ class Blur(Model):
                 # The corner does not depend on n, so chunks share the whole's block grids.
                 window[axis] = slice(k // 2 + _MARGIN, k // 2 + _MARGIN + n)
         self.canvas, self.window = tuple(canvas), tuple(window)
-        self._response = kernel_spectrum(psf, self.canvas[1:], dtype)
-        self.gram = np.abs(self._response) ** 2
+        self.response = kernel_spectrum(psf, self.canvas[1:], dtype)
+        self.gram = np.abs(self.response) ** 2
 
     def flipped(self) -> "Blur":
         """Return the blur with the kernel turned over."""
         other = copy.copy(self)
-        other._response = self._response.conj()
+        other.response = self.response.conj()
         return other
 
     def placed(self, values: Array) -> Array:
@@ -129,11 +129,11 @@ class Blur(Model):
 
     def forward(self, image: Array) -> Array:
         """Return the window of the blurred image."""
-        return filtered(image, self._response)[self.window]
+        return filtered(image, self.response)[self.window]
 
     def adjoint(self, values: Array) -> Array:
         """Return the canvas that `values` in its window are correlated into."""
-        return filtered(self.placed(values), self._response.conj())
+        return filtered(self.placed(values), self.response.conj())
 
     def start(self, data: Array, used: Array) -> Array:
         """Return the blurred picture, with a membrane over its gaps and beyond its edges."""
@@ -162,6 +162,6 @@ class Blur(Model):
             slope = -filtered(misfit, inverse).take(unseen)
             guess = conjugate_gradient(normal, slope, misfit.take(unseen), steps, 0.01)
             misfit.put(unseen, guess)
-            return filtered(misfit, self._response.conj() * inverse), guess
+            return filtered(misfit, self.response.conj() * inverse), guess
 
         return step

@@ -23,8 +23,8 @@ from pylops_dadcf._solvers.trials import Trial, Validation, standings
 #: With fewer held-out data than this, the score says nothing.
 _FEWEST = 12
 #: The share of the products that selection may use. A candidate's first run gets one of so many
-#: parts of that, but no fewer products than the last number.
-_SHARE, _PARTS, _LEAST_PRODUCTS = 0.65, 24, 40
+#: parts of that, within the last pair.
+_SHARE, _PARTS, _PRODUCTS = 0.65, 24, (40, 60)
 #: No candidate is entered without products for this many iterations.
 _LEAST_FUNDS = 12
 #: The candidates that go on, if their log score may come within the second number of the best.
@@ -154,7 +154,7 @@ def select(
     held_out, spent = held_out & ~problem.data.suspects, problem.model.products
     count, share = int(held_out.sum()), _SHARE * (limit - spent)
     validation = Validation(problem, held_out, spent + share)
-    products = max(share / _PARTS, _LEAST_PRODUCTS)
+    products = min(max(share / _PARTS, _PRODUCTS[0]), _PRODUCTS[1])
     trials = first_round(validation, noises if count >= _FEWEST else (), methods, products)
     if not trials:
         return unvalidated(problem, noises[0], methods[0])

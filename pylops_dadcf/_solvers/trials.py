@@ -16,8 +16,9 @@ from pylops_dadcf._solvers.schedule import Solver, schedule
 from pylops_dadcf.noise.outliers import SPIKE
 
 #: Errors under this share of the data tell how far a run has converged, and not how good its image
-#: is where the operator is blind. So they count as no smaller.
-_FLOOR = 0.005
+#: is where the operator is blind. So they count as no smaller, unless a star has set the data's
+#: scale: the floor is at most the image's contrast over the second number.
+_FLOOR, _DETAIL = 0.005, 20
 #: The handicap of a strength is this times its squared logarithm over the noise.
 _STIFFNESS = 0.01
 #: A strength is at least this share of the misfit, and of the error where the noise is unknown. It
@@ -63,7 +64,8 @@ class Trial(NamedTuple):
     def criterion(self) -> float:
         """Return the logarithm of the score, with the handicap of all that is guessed."""
         handicap = self.noise.handicap + _STIFFNESS * math.log(self.factor) ** 2
-        return math.log(math.hypot(self.error, _FLOOR)) + handicap + self.drift
+        floor = min(_FLOOR, self.contrast / _DETAIL) + TINY
+        return math.log(math.hypot(self.error, floor)) + handicap + self.drift
 
     def promise(self) -> float:
         """Return the criterion that it may reach if it goes on."""

@@ -13,7 +13,7 @@ from pylops_dadcf.noise.model import NoiseModel
 
 #: The floor of the noise is its level at this quantile, times the network's own scatter.
 _FLOOR, _SCATTER = 0.05, 1.25
-#: Between these shares of the picture's contrast, the floor goes from faint to strong.
+#: Between these shares of the picture's contrast, noise goes from faint to strong.
 _FAINT = 0.08, 0.2
 #: Noise whose neighbours correlate by more than this is a camera's, which does rise and fall with
 #: its compression.
@@ -31,7 +31,9 @@ def without_texture(model: NoiseModel) -> NoiseModel:
         model.channels, level.values, evidence.variances, strict=True
     ):
         floor = _SCATTER * float(np.quantile(values, _FLOOR))
-        share = channel.sigma * math.sqrt(floor) / (np.std(np.r_[signals, channel.signal]) + TINY)
+        # Texture leaves its mark on the spectrum. With none, the typical level can be trusted.
+        faint = channel.sigma * math.sqrt(floor if model.spectra[0].axes() else 1)
+        share = faint / (np.std(np.r_[signals, channel.signal]) + TINY)
         belief = float(np.interp(math.log(share + TINY), np.log(_FAINT), [0, 1]))
         maps.append(np.minimum(values, floor * (values / floor) ** belief))
         typical = math.exp(np.log(maps[-1]).mean() - np.log(values).mean())

@@ -6,7 +6,7 @@ from functools import lru_cache
 from typing import Any, ClassVar
 
 import numpy as np
-from pylops.utils.backend import get_array_module, inplace_set
+from pylops.utils.backend import get_array_module
 from scipy import sparse
 
 from pylops_dadcf._checks import Array
@@ -95,11 +95,15 @@ class DualTreeFrame(BlockFrame):
     def _mixed(self, parts: Array, adjoint: bool) -> Array:
         """Mix trees into planes, or back. `parts` is overwritten."""
         xp, edge = get_array_module(parts), self.directional_from
+        if xp is not np:  # Each slice would be a kernel to compile or to launch.
+            weights = self._weights(*parts.shape[-len(self.axes) :])
+            weights = xp.asarray(weights.swapaxes(0, 1) if adjoint else weights, dtype=parts.dtype)
+            return xp.einsum("pt...,t...->p...", weights, parts)
         for kind in itertools.product((False, True), repeat=len(self.axes)):
             matrix = _plane_waves(kind)[0] / math.sqrt(len(parts))
             matrix = xp.asarray(matrix.T if adjoint else matrix, dtype=parts.dtype)
             where = (..., *(slice(edge, None) if high else slice(edge) for high in kind))
-            parts = inplace_set(xp.tensordot(matrix, parts[where], 1), parts, where)
+            parts[where] = np.tensordot(matrix, parts[where], 1)
         return parts
 
     def analyse(self, blocks: Array) -> Array:

@@ -66,7 +66,7 @@ class Grid:
             for axis in _checks.per_axis("axes", axes, count)
         )
         if len(set(self.axes)) < count:
-            raise ValueError(f"axes must all be different, got {axes!r}")
+            raise ValueError(f"axes must be one axis, two different axes, or more, got {axes!r}")
         # The default origin is a pair, whatever the axes.
         shifts = _checks.per_axis("shift", 0 if np.array_equal(shift, (0, 0)) else shift, count)
         self.shift = tuple(origin % side for origin, side in zip(shifts, self.block, strict=True))

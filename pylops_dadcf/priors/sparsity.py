@@ -140,7 +140,7 @@ class FrameSparsity(ProxOperator):
             x = x.astype(_checks.result_type(x.dtype), copy=False)
         if x.shape not in (dims, (math.prod(dims),)) and dims != (x.size,):
             raise ValueError(f"x has shape {x.shape} but the frame takes images of {dims}")
-        return x.reshape(dims) if x.dtype.kind in "fc" else 1.0 * x.reshape(dims)
+        return 1.0 * x.reshape(dims)
 
     def _detail(self, image: Array) -> Array:
         return image - image.mean(axis=self.frame.axes, keepdims=True) if self._centred else image

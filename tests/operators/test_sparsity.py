@@ -106,7 +106,7 @@ def test_bad_input():
     for call, message in (
         (lambda: FrameSparsity(frame, weights=np.ones((4, 6))), r"weights has shape \(4, 6\)"),
         (lambda: frame.penalty(weights=-np.ones(48)), "must not be negative"),
-        (lambda: FrameSparsity(2 * frame), "norm is known"),
+        (lambda: FrameSparsity(np.eye(24)), "another operator"),
         (lambda: FrameSparsity(frame).prox(np.ones(48), 1.0), "takes images"),
         (lambda: frame.penalty().prox(np.ones(24), 1.0), "use FrameSparsity"),
     ):

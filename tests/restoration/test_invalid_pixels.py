@@ -23,6 +23,7 @@ RESTORERS = {
 }
 
 
+@pytest.mark.filterwarnings("ignore:fine texture")
 @pytest.mark.parametrize("name", RESTORERS)
 @pytest.mark.parametrize("lazy", [False, True])
 @settings(max_examples=6)

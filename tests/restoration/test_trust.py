@@ -34,7 +34,7 @@ FAULTS = {
         TWICE, np.stack([BLURRED, BLURRED + 0.1 * (X.T > 0.5)]), dims=X.shape, sigma=0.03
     ),
     "ripples": lambda: restore(
-        BLUR, BLURRED + 0.01 * NOISE, sigma=0.006, prior=lambda x, sigma: 0.999 * x
+        BLUR, BLURRED, sigma=0.02, niter=1, x0=X + 0.3 * np.cos(2.9 * np.indices(X.shape).sum(0))
     ),
 }
 
