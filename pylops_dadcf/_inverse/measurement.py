@@ -206,6 +206,7 @@ def analysis(frame: Any) -> Measurement:
     """Return a user's sparsifying operator as a real map, whose norm can be estimated."""
     if not isinstance(frame, LinearOperator):
         raise TypeError(
-            f"frame must be a frame such as RDADCF(dims), or another operator, got {type(frame).__name__}"
+            "frame must be a frame such as RDADCF(dims), or another operator, got "
+            + type(frame).__name__
         )
     return Measurement(frame, np.zeros(frame.shape[0]), check_adjoint=False)

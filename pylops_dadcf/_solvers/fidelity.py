@@ -100,7 +100,7 @@ class Fidelity:
 
     def _gram(self, space: tuple[int, ...]) -> Array | None:
         """Return the spectrum of a filter that is close to the Hessian, if there is one."""
-        gram = np.float32(1)[...] if self.model.direct else self.model.gram
+        gram = np.ones((), "f4") if self.model.direct else self.model.gram
         if gram is not None and self.whiten:
             gram = gram * self.whiten.power(space) if len(space) == self.data.ndim - 1 else None
         return None if gram is None else gram * float(np.mean(self.deviation**-2))

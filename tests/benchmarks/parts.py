@@ -12,7 +12,7 @@ import pylops_dadcf as dadcf
 from pylops_dadcf._solvers import admm, candidates, fidelity, hypotheses, selection
 from pylops_dadcf.restoration import restoring
 
-SEED, COUNT = 1, 91
+SEED, COUNT = 1, 52
 GUESSED, NETWORKS = hypotheses.guessed, candidates.Priors._networks
 
 

@@ -23,6 +23,11 @@ BLURRED = (BLUR @ X).reshape(X.shape) + 0.005 * NOISE
 NOISELETS = dadcf.NoiseletSampling(X.shape, 0.3)
 FOURIER = pylops.signalprocessing.FFT2D(X.shape, dtype=complex)
 TWICE = pylops.VStack([BLUR, BLUR])
+GAINS = np.fft.fftfreq(64) ** 2
+PERIODIC = (
+    FOURIER.H @ pylops.Diagonal(np.exp(-40 * np.add.outer(GAINS, GAINS).ravel())) @ FOURIER
+).toreal()
+RIPPLES = 0.3 * np.cos(np.pi * 0.625 * np.indices(X.shape).sum(axis=0))
 #: The words of each warning, and a call that deserves it.
 FAULTS = {
     "could not be validated": lambda: restore(NOISELETS, random(NOISELETS.shape[0])),
@@ -34,7 +39,7 @@ FAULTS = {
         TWICE, np.stack([BLURRED, BLURRED + 0.1 * (X.T > 0.5)]), dims=X.shape, sigma=0.03
     ),
     "ripples": lambda: restore(
-        BLUR, BLURRED, sigma=0.02, niter=1, x0=X + 0.3 * np.cos(2.9 * np.indices(X.shape).sum(0))
+        PERIODIC, PERIODIC @ X.ravel(), sigma=0.01, dims=X.shape, niter=1, x0=X + RIPPLES
     ),
 }
 
