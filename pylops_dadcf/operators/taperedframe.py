@@ -55,7 +55,8 @@ class TaperedFrame(Union):
     boundary : {"cut", "reflect"}, optional
         With ``"cut"``, blocks end at the image's edge, and the coefficients are laid out like the
         image. Their tapers end abruptly there, so sparsity darkens the rim. With ``"reflect"`` they
-        are whole, and read the mirrored image. Prefer that in inverse problems.
+        are whole, and read the mirrored image. Prefer that for sparsity, but not to filter by dip:
+        a mirror turns dips over.
     name : str, optional
         Name for :func:`pylops.utils.describe.describe`.
     **options

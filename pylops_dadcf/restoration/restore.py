@@ -301,7 +301,7 @@ def restore(
         which depends on the prior.
     budget : int, optional
         The most products of `Op` and ``Op.H`` together, probes and checks included. About 30 are
-        needed to start, and selection begins at about 90. The default is 2200, or 270 with `like`,
+        needed to start, and selection begins at about 75. The default is 2200, or 270 with `like`,
         and 110 more for each of `niter`; most problems take about half of that.
     workers : int, optional
         Most threads for the priors.

@@ -15,7 +15,19 @@ def test_the_command_writes_weights_that_the_package_can_load(tmp_path):
     for name in names:
         fitted, shipped = weights.read(tmp_path / f"{name}.npz"), weights.load(name)
         assert {k: v.shape for k, v in fitted.items()} == {k: v.shape for k, v in shipped.items()}
+        assert weights.origin(tmp_path / f"{name}.npz")["command"].endswith("--seed 0 --steps 2")
         assert all(np.isfinite(each).all() for each in fitted.values())
+
+
+def test_a_short_fit_of_the_noise_network_repeats(tmp_path):
+    from pylops_dadcf.training import fit
+
+    for folder in tmp_path, tmp_path / "again":
+        folder.mkdir(exist_ok=True)
+        fit.fit("noise", fit.Plan(3, 2), folder)
+    first, second = (weights.read(each / "noise.npz") for each in (tmp_path, tmp_path / "again"))
+    for key in first:
+        assert_array_equal(first[key], second[key])
 
 
 def test_a_resumed_fit_ends_as_a_whole_one(tmp_path, monkeypatch):

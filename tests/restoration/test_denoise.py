@@ -7,6 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 from samples import peak, photograph, psnr, random
+from scipy import ndimage
 from skimage import img_as_float, restoration
 
 import pylops_dadcf as dadcf
@@ -100,6 +101,14 @@ def test_a_denoiser_pickled_with_its_constants_still_opens(shifts, quick):
     old._recipe = (Pass(shifts, (1, 1, 1, 1), (0.1, 0, 0), 4.0, 7.0, 0.0),)
     opened = pickle.loads(pickle.dumps(old))
     assert_array_equal(opened(NOISY, 1), dadcf.FrameDenoiser(X.shape, 0.1, quick=quick)(NOISY, 1))
+
+
+def test_a_patch_of_fine_texture_in_a_clean_picture_is_kept_with_a_warning():
+    x = np.outer(np.hanning(192), np.hanning(192))
+    x[:, 80:] += 0.04 * ndimage.gaussian_filter(random((192, 112), 1), 0.5)
+    noisy = x + 0.003 * random(x.shape)
+    with pytest.warns(UserWarning, match="pass sigma"):
+        assert psnr(denoise(noisy), x) > psnr(noisy, x) - 1
 
 
 @pytest.mark.parametrize(

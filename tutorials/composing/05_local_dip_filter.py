@@ -31,7 +31,7 @@ section = layers + noise
 # ``centres`` gives each coefficient's place, and ``wavenumbers`` its dip. A filter is then plain
 # PyLops: the frame, a diagonal of gains, and the frame's adjoint.
 
-frame = dadcf.TaperedFrame(dadcf.DADCF, section.shape, 32, boundary="reflect")
+frame = dadcf.TaperedFrame(dadcf.DADCF, section.shape, 32)
 (frequency, wavenumber), (_, place) = frame.wavenumbers(), frame.centres()
 along = np.sign(frequency * wavenumber) * np.sign(128 - place)
 gains = np.where(frame.directional(), (1 + along) / 2, 0.5)

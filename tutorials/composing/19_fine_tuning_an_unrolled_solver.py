@@ -15,7 +15,7 @@ from skimage import data, transform
 import pylops_dadcf as dadcf
 from pylops_dadcf.torch import Denoiser
 
-side, rng = 48, np.random.default_rng(0)
+side, rng = 40, np.random.default_rng(0)
 bricks = transform.rescale(data.brick() / 255, 0.5)
 Op = pylops.Restriction(side**2, np.flatnonzero(rng.random(side**2) < 0.2))
 seen = torch.tensor(Op.H @ np.ones(Op.shape[0]) > 0).reshape(side, side)
@@ -27,11 +27,11 @@ def patches(corners):
 
 
 # %%
-# The solver is six steps of half-quadratic splitting: denoise, and put the known pixels back. The
-# denoiser's weights and its six noise levels are the parameters.
+# The solver is four steps of half-quadratic splitting: denoise, and put the known pixels back. The
+# denoiser's weights and its four noise levels are the parameters.
 
 denoiser = Denoiser(quick=True)
-levels = torch.linspace(-1.5, -3.5, 6, requires_grad=True)
+levels = torch.linspace(-1.5, -3, 4, requires_grad=True)
 
 
 def solved(images):
@@ -46,8 +46,10 @@ def solved(images):
 
 tests = patches([(top, left) for top in (140, 200) for left in (10, 100, 190)])
 results = {"Shipped weights": solved(tests).detach()}
-optimiser = torch.optim.Adam([{"params": denoiser.parameters()}, {"params": levels, "lr": 0.03}])
-for _ in range(50):
+optimiser = torch.optim.Adam(
+    [{"params": denoiser.parameters(), "lr": 0.003}, {"params": levels, "lr": 0.08}]
+)
+for _ in range(15):
     batch = patches(rng.integers([128 - side, 256 - side], size=(2, 2)))
     optimiser.zero_grad()
     (solved(batch) - batch).square().mean().log().backward()
@@ -55,7 +57,8 @@ for _ in range(50):
 results["Fine-tuned"] = solved(tests).detach()
 
 # %%
-# The rival is ``inpaint``, which needs no examples, and takes many more steps.
+# The rival is ``inpaint``, which needs no examples. It takes over a hundred passes of a network to
+# our four, and so stays well ahead.
 
 filled = [dadcf.inpaint(each[0].numpy(), ~seen.numpy()) for each in tests]
 results = {"inpaint": torch.tensor(np.array(filled))[:, None], **results}

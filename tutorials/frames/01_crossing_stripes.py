@@ -22,7 +22,7 @@ both = falling + rising
 # its inverse. Each coefficient knows its wavenumbers, whose signs are its slope. The few that have
 # no direction are shared evenly.
 
-frame = dadcf.TaperedFrame(dadcf.DADCF, both.shape, block=32, boundary="reflect")
+frame = dadcf.TaperedFrame(dadcf.DADCF, both.shape, block=32)
 down, across = frame.wavenumbers()
 ours = frame.H @ (np.where(frame.directional(), down * across < 0, 0.5) * (frame @ both))
 
@@ -30,7 +30,7 @@ ours = frame.H @ (np.where(frame.directional(), down * across < 0, 0.5) * (frame
 # Every atom of the DCT holds both slopes. Here it gets every advantage: the same tapers, and for
 # each coefficient the Wiener gain that the true answer gives.
 
-dct = dadcf.TaperedFrame(dadcf.BlockDCT, both.shape, block=32, boundary="reflect")
+dct = dadcf.TaperedFrame(dadcf.BlockDCT, both.shape, block=32)
 wanted, other = (dct @ falling) ** 2, (dct @ rising) ** 2
 oracle = dct.H @ (wanted / (wanted + other) * (dct @ both))
 

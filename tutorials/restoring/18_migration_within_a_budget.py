@@ -32,7 +32,8 @@ data += 0.3 * data.std() * np.random.default_rng(0).standard_normal(data.shape)
 
 # %%
 # The rival is conjugate gradients with the same 60 products, stopped at its best iterate, which
-# only the true model can tell.
+# only the true model can tell. On this operator it is ahead at 60, of which the probes and checks
+# take a third. With more products the prior pays.
 
 
 def snr(image):
