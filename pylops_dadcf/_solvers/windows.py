@@ -31,7 +31,8 @@ def window_lines(space: tuple[int, ...]) -> list[Array]:
     lines = []
     for length, side in zip(space, _sides(space), strict=True):
         count = min(math.ceil(length / side), _COUNT if len(space) == 2 else 2)
-        starts = np.linspace(0, length - side, count).astype(int)
+        middles = (2 * np.arange(count) + 1) * length // (2 * count)  # Ends are often quiet.
+        starts = np.clip(middles - side // 2, 0, length - side)
         lines.append((starts[:, None] + np.arange(side)).ravel())
     return lines
 

@@ -27,14 +27,12 @@ class BlockDCT(BlockFrame):
 
     Notes
     -----
-    Along each axis, a block of :math:`M` samples has the DCT-II [1]_
+    Along each axis, a block of :math:`M` samples has the DCT-II of :func:`scipy.fft.dct`,
 
     .. math:: c_k = \sqrt{\frac{2 - \delta_k}{M}} \sum_n x_n
               \cos \frac{\pi k (n + 1/2)}{M}.
 
-    References
-    ----------
-    .. [1] Ahmed, Natarajan and Rao, "Discrete cosine transform", IEEE Trans. Comput. 23, 1974.
+    {paper}
 
     Examples
     --------

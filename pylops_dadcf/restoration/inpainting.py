@@ -10,7 +10,7 @@ from pylops_dadcf import _checks
 from pylops_dadcf._checks import Array
 from pylops_dadcf._inverse.filling import centred
 from pylops_dadcf._inverse.progress import progress
-from pylops_dadcf._inverse.vectors import contrast, detail
+from pylops_dadcf._inverse.vectors import contrast, detail, winsorised_rms
 from pylops_dadcf._solvers import holdout
 from pylops_dadcf._solvers.candidates import Priors, flattened
 from pylops_dadcf._solvers.final import FinalRun
@@ -29,6 +29,8 @@ from pylops_dadcf.restoration.forms import Request
 _Plan = tuple[Choice, Array, float]
 #: The schedule for scattered gaps. Wide ones have their own.
 _ITERATIONS = 12
+#: The least contrast of an image, over the size of its known pixels.
+_LEAST_UNIT = 0.01
 
 
 class _Filling(NamedTuple):
@@ -61,6 +63,8 @@ class _Filling(NamedTuple):
                 else "the mask covers every pixel, so there is nothing to fill in from"
             )
         choice, means, unit = plan
+        # The sample may have missed all the detail.
+        unit = max(unit, _LEAST_UNIT * winsorised_rms((image - means)[known]))
         run = FinalRun(self._problem((image - means) / unit, known), choice)
         return np.where(known, image, means + unit * run.result().astype(image.dtype))
 

@@ -62,3 +62,10 @@ def test_restore_fills_clean_traces_as_inpaint_does(seed):
     Op = pylops.Restriction(section.shape, np.flatnonzero(live), axis=0)
     filled = inpaint(section, np.broadcast_to(~live[:, None], section.shape))
     assert psnr(restore(Op, section[live]).x, section) > psnr(filled, section) - 0.5
+
+
+def test_events_that_no_window_of_the_sample_holds_are_filled():
+    traces, times = np.indices((24, 9000))
+    section = np.exp(-((times - 3000 - traces / 2) ** 2) / 9e3) * np.cos(0.3 * (times - traces / 2))
+    dead = (traces % 7 == 3) | (traces == 12)
+    assert np.std(inpaint(section * ~dead, dead) - section) < 0.1 * section.std()

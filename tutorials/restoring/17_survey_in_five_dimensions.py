@@ -46,8 +46,7 @@ results = {
 }
 
 # %%
-# Three lines of the survey stand side by side, with their errors below. On events that are exactly
-# plane, the padded transform is ahead.
+# Three lines of the survey stand side by side, with their errors below.
 
 axes = plt.subplots(2, 4, figsize=(11, 5.5), layout="constrained")[1]
 for column, (name, x) in zip(axes.T, results.items(), strict=True):
