@@ -151,7 +151,7 @@ class FrameSparsity(ProxOperator):
         total = self.sigma * (self._grouped_weights() * moduli(c, self._axis)).sum()
         return float(total) if get_array_module(x) is np else total
 
-    def _dual(self, like: Array, scale: Any) -> Dual | Fused:
+    def _new_dual(self, like: Array, scale: Any) -> Dual | Fused:
         if self._axis is None and Fused.suits(self.frame, like):
             return Fused(self.frame, self.weights, like.dtype.type(scale), self._repeated)
         return Dual(self.frame, scale * self._grouped_weights(), self._gain, self._axis)
@@ -165,7 +165,7 @@ class FrameSparsity(ProxOperator):
 
     def _traced(self, y: Array, scale: Any, shares: Any, count: int) -> Array:
         """Take the steps as a JAX loop, which keeps no state."""
-        dual: Any = self._dual(y, scale)
+        dual: Any = self._new_dual(y, scale)
 
         def step(_: int, state: tuple[Array, Any]) -> tuple[Array, Any]:
             x, dual.values = state
@@ -175,7 +175,7 @@ class FrameSparsity(ProxOperator):
 
     def _iterated(self, state: State, y: Array, scale: float, shares: Any, count: int) -> Array:
         """Take the steps from where a state stands, and leave it at their end."""
-        dual = state.resumed(scale, y.dtype, partial(self._dual, y, scale))
+        dual = state.resumed(scale, y.dtype, partial(self._new_dual, y, scale))
         x, still = y - state.removed, _TOLERANCE * scale * self._unit() * math.sqrt(y.size)
         for _ in range(count):
             before, x = x, self._step(dual, x, y, shares)
