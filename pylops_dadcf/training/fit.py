@@ -37,6 +37,8 @@ class Plan(NamedTuple):
     rate: float = 3e-3
     #: A cheaper fit, whose weights this one starts from.
     draft: "Plan | None" = None
+    #: Whether the fit is long enough to repay the minutes that compiling takes.
+    compiles: bool = False
 
     def lasting(self, steps: int) -> "Plan":
         """Return the plan with another number of steps."""
@@ -54,7 +56,7 @@ PLANS = {
     "image_dct_tapered": Plan(700, 4, (72, 72), 1e-2),
     "volume_dct": Plan(800, 1, (24, 24, 24), 6e-3),
     "volume_dct_tapered": Plan(400, 1, (24, 24, 24), 1e-2),
-    "image": Plan(15000, 4, (80, 80)),
+    "image": Plan(15000, 4, (80, 80), compiles=True),
     # In a small crop nearly every large block holds a mirrored border, but large crops are slow.
     "volume": Plan(800, 1, (48, 48, 48), 4e-3, draft=Plan(1800, 1, (24, 24, 24), 6e-3)),
     "noise": Plan(22000, 12, rate=2e-3),
@@ -145,7 +147,7 @@ def fit(name: str, plan: Plan, folder: Path, seed: int = 0, compiled: bool = Fal
             return noise_model.loss(model, noise_model.draw_batch(rng, plan.batch))
     else:
         guide = build("image_quick", folder) if model.design.guided else None
-        run = torch.compile(model) if compiled else model
+        run = torch.compile(model) if compiled and plan.compiles else model
         loss = partial(_gain_loss, model, run, guide, plan)
 
     saved, losses = time.monotonic(), []
