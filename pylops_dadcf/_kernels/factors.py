@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from pylops_dadcf._checks import Array
-from pylops_dadcf._kernels import product
+from pylops_dadcf._kernels import product, solids
 from pylops_dadcf._kernels.compiling import aligned
 from pylops_dadcf._kernels.mixing import Mixing, as_butterflies
 from pylops_dadcf._kernels.simd import lane_count
@@ -39,6 +39,8 @@ class Factors(NamedTuple):
     unmixing: Mixing
     #: The address of the compiled matrix product, valid in this process alone.
     product: int
+    #: Likewise those of `solids`, with three axes.
+    solid: tuple[int, int]
 
 
 def _halves(matrix: Array) -> tuple[Array, Array, Array]:
@@ -71,6 +73,9 @@ def factorise(trees: Sequence[Sequence[Array]], mixing: Any, dtype: Any) -> Fact
     shape = (taps.shape[0], math.prod(folded_shape))
     entries = (taps.row[keep], np.concatenate(places)[taps.col[keep]])
     folded = sparse.csr_array((taps.data[keep], entries), shape=shape)
+    solid = (
+        [each.address for each in solids.compiled(np.dtype(dtype))] if len(sides) > 2 else [0, 0]
+    )
     return Factors(
         len(sides),
         [1, *sides][-3],
@@ -84,6 +89,7 @@ def factorise(trees: Sequence[Sequence[Array]], mixing: Any, dtype: Any) -> Fact
         as_butterflies(folded, dtype),
         as_butterflies(folded.T.tocsr(), dtype),
         product.compiled(np.dtype(dtype)).address,
+        (solid[0], solid[1]),
     )
 
 
