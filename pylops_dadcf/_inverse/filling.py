@@ -1,12 +1,11 @@
 """A smooth first guess for missing pixels."""
 
 import numpy as np
-from scipy import ndimage
 
 from pylops_dadcf._checks import Array
 
-#: The smoothing filter, and its passes on each grid.
-_BINOMIAL, _SWEEPS = np.divide([1, 2, 1], 4), 8
+#: The passes of the smoothing filter on each grid.
+_SWEEPS = 8
 
 
 def _halved(image: Array, axes: list[int]) -> Array:
@@ -15,20 +14,32 @@ def _halved(image: Array, axes: list[int]) -> Array:
     return image
 
 
+def _smooth(image: Array, axis: int) -> None:
+    """Filter in place by (1, 2, 1) / 4, which takes `scipy.ndimage` several times as long."""
+    lines = image.swapaxes(axis, 0)
+    flow = np.diff(lines, axis=0)
+    flow /= 4
+    lines[:-1] += flow
+    lines[1:] -= flow
+
+
 def _membrane(image: Array, known: Array, axes: list[int]) -> Array:
     """Solve Laplace's equation roughly: on a grid of half the size, then smoothing on this one."""
+    image = np.where(known, image, 0)
     if known.all() or not known.any():
-        return np.where(known, image, 0)
+        return image
     counts = _halved(known.astype(image.dtype), axes)
-    means = _halved(np.where(known, image, 0), axes) / np.maximum(counts, 1)
+    means = _halved(image, axes) / np.maximum(counts, 1)
     filled = _membrane(means, counts > 0, axes)
     for axis in axes:
         filled = filled.take(np.arange(image.shape[axis]) // 2, axis)
+    gaps = ~known
     for _ in range(_SWEEPS):
-        np.copyto(filled, image, where=known)
+        filled *= gaps
+        filled += image
         for axis in axes:
-            filled = ndimage.correlate1d(filled, _BINOMIAL, axis, mode="nearest")
-    return np.where(known, image, filled)
+            _smooth(filled, axis)
+    return filled * gaps + image
 
 
 def varying_axes(known: Array) -> list[int]:

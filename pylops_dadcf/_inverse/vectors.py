@@ -48,7 +48,7 @@ def contrast(image: Array, axes: Iterable[int]) -> float:
     """Return the typical size of local detail, which neither a few stars nor a slope can set."""
     parts = []
     for axis in axes:
-        lines = np.moveaxis(image, axis, 0)
+        lines = image.swapaxes(axis, 0)
         lag, step = min(_LAG, (len(lines) - 1) // 2), 1 + image.size // _SAMPLE
         if lag:
             before, middle = lines[: -2 * lag : step], lines[lag:-lag:step]

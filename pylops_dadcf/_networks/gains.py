@@ -70,11 +70,15 @@ def _lattice(design: Design, stage: Stage, shape: tuple[int, ...], margin: int) 
     )
 
 
+@lru_cache(maxsize=64)
+def _reflected(total: int, margin: int) -> Array:
+    return np.pad(np.arange(margin, total - margin), margin, "symmetric")
+
+
 def _mirror(padded: Array, margin: int) -> None:
     """Fill an image's margins with its reflection."""
     for axis, total in enumerate(padded.shape):
-        source = np.pad(np.arange(margin, total - margin), margin, "symmetric")
-        view = np.moveaxis(padded, axis, 0)
+        source, view = _reflected(total, margin), padded.swapaxes(axis, 0)
         view[:margin], view[-margin:] = view[source[:margin]], view[source[-margin:]]
 
 

@@ -1,6 +1,7 @@
 """Turning channels into luminance and opponent colours."""
 
 from collections.abc import Sequence
+from functools import lru_cache
 
 import numpy as np
 
@@ -13,7 +14,11 @@ def rotation(sigmas: Sequence[float], parts: int = 1) -> Array:
 
     For equal noise that is the DCT. Real and imaginary `parts` stay apart.
     """
-    weights = min(sigmas) / np.array(sigmas[: len(sigmas) // parts])
+    return _rotation(tuple(min(sigmas) / each for each in sigmas[: len(sigmas) // parts]), parts)
+
+
+@lru_cache(maxsize=16)
+def _rotation(weights: tuple[float, ...], parts: int) -> Array:
     q, r = np.linalg.qr((dct_matrix(len(weights)) * weights).T)
     return np.kron(np.eye(parts), (q * np.where(r.diagonal() < 0, -1, 1)).T)
 

@@ -5,6 +5,7 @@ import sys
 from collections.abc import Sequence
 from functools import partial
 from typing import Any
+from weakref import WeakKeyDictionary
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -22,6 +23,9 @@ from pylops_dadcf.operators._frame import BlockFrame, kernel_parts
 from pylops_dadcf.operators._mirror import Mirror, extended, folded, times
 from pylops_dadcf.operators._penalty import CoefficientL1, Weighted
 from pylops_dadcf.operators.dadcfpyramid import DADCFPyramid
+
+#: What `spared` has found. It costs a few transforms, and one frame often serves many priors.
+_SPARED: WeakKeyDictionary[Frame, tuple[Array, bool]] = WeakKeyDictionary()
 
 
 class Union(Frame, Directions):
@@ -234,7 +238,9 @@ def _mirrored(frame: Union) -> tuple[int, ...]:
 
 def spared(frame: BlockFrame | Union) -> tuple[Array, bool]:
     """Mark the coefficients that hold brightness, and tell whether a constant reaches others."""
-    return frame._spared() if isinstance(frame, Union) else frame._spared(np.ones(()))
+    if frame not in _SPARED:
+        _SPARED[frame] = frame._spared() if isinstance(frame, Union) else frame._spared(np.ones(()))
+    return _SPARED[frame]
 
 
 def grids(frame: BlockFrame | Union, dtype: Any) -> list[list[Any]]:
