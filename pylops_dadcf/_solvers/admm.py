@@ -85,7 +85,7 @@ class ADMM(NamedTuple):
         ratio = stage.strength / self._sigma(fidelity, stage, stage.progress)
         ratio = max(ratio, float(np.finfo(z.dtype).eps) ** _ROUNDING)
         rho, guess = _WEIGHT**fidelity.blindness * ratio**2, self.memory and self.memory[-1]
-        offset, guess = fidelity.step(ahead - u, rho, guess, stage.steps, self.convex)
+        offset, guess = fidelity.step(ahead - u, rho, guess, stage.steps, self.convex, stage.lags)
         change = offset - u  # This is x - z.
         noisy = ahead + (_RELAXATION if self.convex else 1) * change + u
         image = fidelity.clipped(ahead + change)

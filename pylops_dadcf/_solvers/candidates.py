@@ -13,7 +13,7 @@ from pylops_dadcf.priors import Prior
 from pylops_dadcf.priors.background import OnBackground
 from pylops_dadcf.priors.frames import FrameShrinkage, Settings
 from pylops_dadcf.priors.phase import suited
-from pylops_dadcf.priors.tapered import BLOCKS, TaperedShrinkage
+from pylops_dadcf.priors.tapered import TaperedShrinkage
 from pylops_dadcf.priors.variation import SharpEdges, TotalVariation
 
 #: The denoisers' first and last sigma, over the image's contrast.
@@ -100,14 +100,10 @@ class Priors(NamedTuple):
         edges = Method("edges", partial(begin, SharpEdges), iterations, handicap=2 * _HANDICAP)
         return [Method("tv", partial(begin, TotalVariation), iterations, _HANDICAP), edges]
 
-    def families(
-        self, space: tuple[int, ...], orthonormal: bool = False
-    ) -> dict[str, list[Method]]:
+    def families(self, orthonormal: bool = False) -> dict[str, list[Method]]:
         """Return the methods, by the names that users ask for them by."""
-        block = BLOCKS.get(len(space), 2 * max(space))
-        frames = [self.frames(), *[self.messages()] * orthonormal]
         return {
-            "frames": frames + [self.tapers(block)] * (block <= max(space)),
+            "frames": [self.frames(), *[self.messages()] * orthonormal],
             "tv": self.variation(),
             "sparse": [Method("sparse", Reweighting.begin, slowness=_SLOW)],
         }

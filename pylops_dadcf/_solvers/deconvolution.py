@@ -5,12 +5,13 @@ from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy import ndimage
+from scipy import fft, ndimage
 
 from pylops_dadcf._checks import Array
 from pylops_dadcf._inverse.filling import centred, smooth_fill
 from pylops_dadcf._inverse.result import warn
 from pylops_dadcf._inverse.vectors import contrast, norm
+from pylops_dadcf._kernels.threads import thread_count
 from pylops_dadcf._solvers import diagnostics, holdout, hypotheses
 from pylops_dadcf._solvers.candidates import ITERATIONS, Method, Priors, flattened
 from pylops_dadcf._solvers.final import FinalRun
@@ -28,6 +29,8 @@ _CLEANEST = 0.05
 _JOINED = 32
 #: The samples at each edge that show it.
 _EDGE = 4
+#: An FFT costs about as much as this many block transforms.
+_COST = 4
 
 
 class Plan(NamedTuple):
@@ -159,14 +162,15 @@ class Deconvolution(NamedTuple):
         choice = select(
             problem,
             noises,
-            flattened(self.priors.families(self.space)),
+            flattened(self.priors.families()),
             holdout.held_out_of(problem, noises),
         )
         patches = holdout.patches(data.values, holdout.PATCH) & data.valid
 
         # Single pixels would be filled as well with no blur as with the right one.
         def error_of(model: Model, *more: Method) -> float:
-            methods = [self.priors._replace(iterations=ITERATIONS).frames(), *more]
+            frames = self.priors._replace(iterations=ITERATIONS).frames()
+            methods = [*{each.name: each for each in (frames, *more, frames)}.values()]
             other = problem._replace(model=model)
             return select(other, [choice.noise], methods, patches, thorough=False).error
 
@@ -187,6 +191,8 @@ class Deconvolution(NamedTuple):
         problem = self._problem(image, sound, plan, lines)
         assert isinstance(problem.model, Blur)
         run = FinalRun(problem, plan.choice)
-        sharp = plan.means + plan.unit * run.result()[problem.model.window].astype(image.dtype)
+        with fft.set_workers(thread_count(self.priors.settings.workers, _COST * image.size)):
+            sharp = run.result()
+        sharp = plan.means + plan.unit * sharp[problem.model.window].astype(image.dtype)
         measured = sound if self.likelihood == "robust" else run.fidelity.used
         return np.where(measured, sharp.clip(*self.bounds), image)

@@ -97,11 +97,11 @@ def unfinished(misfit: float, sigma: float, products: int) -> str | None:
     )
 
 
-def structured(fidelity: Fidelity, errors: Array, error: float) -> str | None:
-    """Return the fault of whitened errors that are far from white, and not far under `error`."""
+def structured(fidelity: Fidelity, errors: Array, sigma: float) -> str | None:
+    """Return the fault of whitened errors that are far from white, and not far under the noise."""
     used, size = fidelity.used, winsorised_rms(errors[fidelity.used])
     limit = _STRUCTURED ** (2 if fidelity.whiten or fidelity.bounds else 1)
-    if size < max(error, _NEGLIGIBLE) / 2:
+    if size < max(sigma, _NEGLIGIBLE) / 2:
         return None
     errors, counts = np.clip(errors / size, -SPIKE, SPIKE) * used, used.astype(errors.dtype)
     for axis in range(1, errors.ndim if errors.ndim > 2 else 0):

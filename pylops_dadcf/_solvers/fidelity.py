@@ -20,8 +20,9 @@ from pylops_dadcf._solvers.whitening import Whitening
 #: Conjugate gradients stop when their residual has fallen by this factor.
 _TOLERANCE = 0.05
 #: Their usual steps are this times the fourth root of the condition number, 1 / rho. Steps that lag
-#: far behind the tolerance make ADMM swing, so spare ones may follow.
-_PACE = 1.2
+#: far behind the tolerance make ADMM swing, so spare ones may follow. A fit that lags takes
+#: the second number times as many.
+_PACE, _HASTE = 1.2, 4
 #: The share of the last step's offset from which the next starts. In what the operator hardly sees
 #: it acts as momentum, which only a convex prior is sure to damp.
 _KEPT = 0.95
@@ -106,10 +107,10 @@ class Fidelity:
         return None if gram is None else gram * float(np.mean(self.deviation**-2))
 
     def step(
-        self, v: Array, rho: float, guess: Array | None, most: int, convex: bool
+        self, v: Array, rho: float, guess: Array | None, most: int, convex: bool, lags: bool = False
     ) -> tuple[Array, Array | None]:
         """Take a `models.Step`, in at `most` so many conjugate-gradient steps."""
-        steps = min(max(2, int(_PACE / math.sqrt(math.sqrt(rho)))), most)
+        steps = min(max(2, int(_PACE * _HASTE**lags / math.sqrt(math.sqrt(rho)))), most)
         if self.shortcut:
             return self.shortcut(v, rho, guess, steps)
         # Clipping keeps up the swings that a convex prior alone would damp.

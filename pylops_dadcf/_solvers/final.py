@@ -60,7 +60,9 @@ class FinalRun:
         before = self.image()
         for stage in islice(self._stages, 1):
             for number, member in enumerate(self._members):
-                own = stage._replace(strength=member.strength, contrast=member.contrast, final=True)
+                own = stage._replace(
+                    strength=member.strength, contrast=member.contrast, lags=member.lags, final=True
+                )
                 self._solvers[number] = self._solvers[number].step(self.fidelity, own)
             self.left, self._done = stage.left, self._done + 1
             self._tick()

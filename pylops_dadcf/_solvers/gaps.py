@@ -41,7 +41,7 @@ SMOOTH = [Method("membrane", Fixed, 1), Method("biharmonic", Fixed, 1, start=bih
 def families_for_gaps(priors: Priors, image: Array, known: Array) -> dict[str, list[Method]]:
     """Return the methods by their families. Wide gaps get more iterations, and larger blocks."""
     space = known.shape[1:]
-    families, block = priors.families(space), BLOCKS.get(len(space), 2 * max(space))
+    families, block = priors.families(), BLOCKS.get(len(space), 2 * max(space))
     families["sparse"] = [each._replace(slowness=1.0) for each in families["sparse"]]
     if len(space) > KERNEL_AXES:
         return families | {
@@ -50,6 +50,7 @@ def families_for_gaps(priors: Priors, image: Array, known: Array) -> dict[str, l
     if is_aliased(image, known):  # Every alias predicts held-out traces equally well.
         dips = priors.tapers(block, (_DEALIASED, _DEALIASED))._replace(name="dips", start=dealiased)
         return {"frames": [dips]}
+    families["frames"] += [priors.tapers(block)] * (block <= max(space))
     wide = ~ndimage.maximum_filter(known, [1] + [3] * len(space))
     if wide.mean() > _SCATTERED or 0 < len(varying_axes(known[0])) < len(space):
         sides = [side for side in (block, 2 * block)[: 1 + (len(space) == 2)] if side <= max(space)]

@@ -1,10 +1,10 @@
 """One look at the data, which gives the noise models that selection chooses among.
 
-The first is what the user said, or else white Gaussian noise. The others are guesses.
+The first is what the user said, or else white Gaussian noise. Each of the others makes one guess.
 """
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from scipy import fft, ndimage, special
@@ -20,7 +20,7 @@ from pylops_dadcf._solvers.whitening import is_coloured
 from pylops_dadcf.noise import likelihoods, outliers
 from pylops_dadcf.noise.estimation import measure
 from pylops_dadcf.noise.model import NoiseModel, Spectrum
-from pylops_dadcf.noise.white import noise_among_gaps, white_noise
+from pylops_dadcf.noise.white import noise_among_gaps, spectral_floor, white_noise
 
 #: In the search for spikes, a local deviation counts as at least this share of that of all the
 #: data.
@@ -64,9 +64,13 @@ class Noise(NamedTuple):
     #: By how much it must lower the logarithm of the held-out error.
     handicap: float = 0.0
 
-    def guessing(self, margin: float, **guess: Any) -> "Noise":
-        """Return the model with one more guess, which must win by a `margin`."""
-        return self._replace(handicap=self.handicap + margin, **guess)
+    def plus(self, guess: "Noise") -> "Noise":
+        """Return the model with another's guess, and with its level."""
+        return guess._replace(
+            spiky=self.spiky | guess.spiky,
+            uneven=self.uneven | guess.uneven,
+            handicap=self.handicap + guess.handicap,
+        )
 
     @property
     def guesses(self) -> tuple[str, ...]:
@@ -131,7 +135,9 @@ def _white(values: Array, sound: Array) -> float:
     """Return the white noise that the quietest parts of the data show."""
     if sound.mean() < 1 - _GAPS:
         return noise_among_gaps(values, sound)
-    sigmas = np.array([*map(white_noise, values[:CHANNELS], sound & (values != 0))])
+    values, sound = values[:CHANNELS], sound[:CHANNELS]
+    sigmas = np.array([*map(white_noise, values, sound & (values != 0))])
+    sigmas = np.minimum(sigmas, [*map(spectral_floor, smooth_fill(values, sound))])
     return norm(sigmas) / math.sqrt(max(int(np.count_nonzero(sigmas)), 1))
 
 
@@ -147,7 +153,7 @@ def inspected(data: Data, likelihood: str | None) -> tuple[Data, NoiseModel]:
 def _with_spikes(data: Data, plain: Noise) -> list[Noise]:
     """Return a model, and the same with outliers, which pays for saying where they are."""
     margin = _MARGIN + float(special.entr(data.suspects.mean()))
-    return [plain, *[plain.guessing(margin, spiky=True)] * bool(data.suspects.any())]
+    return [plain, *[plain._replace(spiky=True, handicap=margin)] * bool(data.suspects.any())]
 
 
 def given(data: Data, sigma: float) -> list[Noise]:
@@ -163,7 +169,7 @@ def guessed(data: Data, found: NoiseModel, sigma: float) -> list[Noise]:
     models = _with_spikes(data, Noise(min(sigma, _white(evened, sound))))
     if np.ptp(data.unevenness):
         level = _white(evened / np.sqrt(data.unevenness), sound)
-        models.append(models[-1].guessing(_MARGIN, sigma=min(sigma, level), uneven=True))
+        models.append(Noise(min(sigma, level), uneven=True, handicap=_MARGIN))
     if whole and any(map(is_coloured, found.spectra[:1])):
-        models.append(models[-1].guessing(_COLOURED, sigma=sigma, spectrum=found.spectra[0]))
+        models.append(Noise(sigma, spectrum=found.spectra[0], handicap=_COLOURED))
     return models

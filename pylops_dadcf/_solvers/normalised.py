@@ -91,10 +91,10 @@ class Normalised:
 
     def model(self) -> Model:
         """Return the scaled operator, with the fastest least-squares step that it allows."""
-        measurement, gram = self.measurement, self.gram
+        measurement, gram = self.measurement, None
         if measurement.tight and math.isclose(measurement.rank, self.data.size, rel_tol=_ROUNDING):
             return OrthonormalRows(self.forward, self.adjoint, self.start)
-        if gram is None and self._peak > _LED:  # The constant image would swamp the others.
+        if self._peak > _LED:  # The constant image would swamp the others.
             gram = np.ones([*map(len, frequencies(self.shape[1:]))], self.data.dtype)
             gram.flat[0] = self._peak**2
         return Model(self.forward, self.adjoint, self.start, gram)

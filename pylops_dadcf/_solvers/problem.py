@@ -49,6 +49,7 @@ class Member(NamedTuple):
     contrast: float
     #: Where it stands after validation, if it can go on from there.
     solver: Solver | None = None
+    lags: bool = False
 
 
 class Choice(NamedTuple):

@@ -28,6 +28,8 @@ class Stage(NamedTuple):
     strength: float = 0.0
     #: The size of the image's detail.
     contrast: float = 1.0
+    #: Whether the fit lags behind the noise, and so needs longer least-squares steps.
+    lags: bool = False
     #: Whether the image will be the result, and so deserves the slower denoiser at its end.
     final: bool = False
 

@@ -11,6 +11,7 @@ AISTATS, 2016, for successive halving.
 
 import math
 from collections.abc import Iterator, Sequence
+from itertools import chain
 
 from pylops_dadcf._checks import Array
 from pylops_dadcf._inverse.vectors import detail, norm
@@ -34,9 +35,9 @@ _KEPT, _HOPELESS = 3, 0.3
 _SECOND, _DRIFT = 1.5, 3
 #: The candidates whose strengths are varied, if they are within so many standard errors.
 _VARIED, _NEAR = 2, 3
-#: The factors on those strengths, those that follow while the highest wins, and the part of a
-#: schedule that each gets. A given noise is never undercut.
-_FACTORS, _HIGHER, _PART = (1, 2, 1 / 2), (4, 8), 0.25
+#: The factors on those strengths, and the part of a schedule that each gets. A given noise is never
+#: undercut.
+_FACTORS, _PART = (1, 2, 1 / 2), 0.25
 #: A strength this far under the error has no effect on it.
 _HIDDEN = 4
 #: Candidates tie while they stand within this many standard errors.
@@ -60,9 +61,9 @@ def entered(
             trial = Trial(noise, method, fidelity, method.begin(image), detail(image))
             trial = validation.run(trial, 0, 1, 2 * products)
         else:
-            trial = best[0]._replace(method=method, solver=method.begin(best[0].solver.image))
+            trial = best[0]._replace(method=method).restarted(best[0])
             trial = validation.run(trial, 1 / 2, 1 / 2, products)
-        best = [standings([*best, trial])[0][1]]
+        best = [standings([*best, trial.restarted(trial)])[0][1]]
         yield trial
 
 
@@ -71,53 +72,57 @@ def first_round(
 ) -> list[Trial]:
     """Return the first method and the most promising ones, each with its best noise model.
 
-    A noise model that is not the best so far with the first method is not tried with the others.
-    Coloured noise that is too weak for the score to see is not tried at all: it may be grain.
+    Each guess is added to the leader's noise model. One that is not the best so far with the first
+    method is not tried with the others. Only the leader's solver keeps its memory.
     """
     kept: list[Trial] = []
-    least = math.inf
-    for noise in noises:
-        if noise.spectrum and noise.sigma < min((t.spread for t in kept), default=0) / _HIDDEN:
-            continue
-        for number, trial in enumerate(entered(validation, noise, methods, products)):
+    least, base = math.inf, Noise(0.0)
+    for guess in noises:
+        for number, trial in enumerate(entered(validation, base.plus(guess), methods, products)):
             same = min([trial, *(t for t in kept if t.method is trial.method)], key=Trial.criterion)
             others = [each for each in kept if each.method is not trial.method]
             ranked = sorted([*others, same], key=Trial.promise)
             kept = ranked[:_KEPT] + [each for each in ranked[_KEPT:] if each.method is methods[0]]
+            kept.sort(key=Trial.criterion)
+            base, kept[1:] = kept[0].noise, [each.restarted(each) for each in kept[1:]]
             if not number and trial.criterion() > (least := min(least, trial.criterion())):
                 break
     bar = min(map(Trial.criterion, kept), default=0) + _HOPELESS
     return [each for each in kept if each.promise() <= bar or each.method is methods[0]]
 
 
-def second_round(validation: Validation, trials: Sequence[Trial], products: float) -> list[Trial]:
-    """Let candidates go on from their own images. Known pixels have had their whole schedules."""
+def second_round(validation: Validation, trials: list[Trial], products: float) -> list[Trial]:
+    """Return the best few, after all have gone on from the best image. `trials` is used up.
+
+    From their own images the later ones would gain by their longer past. A slow method does keep
+    its own, and known pixels have had their whole schedules.
+    """
     if validation.problem.model.direct:
-        return list(trials)
-    runs = [validation.run(t, 1 / 2, 1 / 2, _SECOND * products * t.method.slowness) for t in trials]
-    return [_with_drift(*pair) for pair in zip(trials, runs, strict=True)]
+        return _leading(trials)
+    trials.sort(key=Trial.criterion)
+    trials[1:] = [t if t.method.slowness > 1 else t.restarted(trials[0]) for t in trials[1:]]
+    runs: list[Trial] = []
+    while trials:
+        slowness, before = trials[0].method.slowness, trials[0].criterion()
+        trial = validation.run(trials.pop(0), 1 / 2, 1 / 2, _SECOND * products * slowness)
+        # A slow method is still on its way, so a score that has risen will rise further.
+        drift = _DRIFT * (slowness - 1) * max(trial.criterion() - before, 0)
+        runs = _leading([*runs, trial._replace(drift=drift)])
+        del trial
+    return runs
 
 
-def _with_drift(before: Trial, after: Trial) -> Trial:
-    """A slow method is still on its way, so a score that has risen will rise further."""
-    rise = max(after.criterion() - before.criterion(), 0)
-    return after._replace(drift=_DRIFT * (after.method.slowness - 1) * rise)
+def _leading(trials: Sequence[Trial]) -> list[Trial]:
+    return [trial for place, trial in standings(trials)[:_VARIED] if place <= _NEAR]
 
 
 def strongest(validation: Validation, trial: Trial, products: float) -> Trial:
     """Return the best of a candidate's runs at several strengths, if the score can see them."""
     if trial.strength < trial.error / _HIDDEN:
         return trial
-
-    def tried(start: Trial, factor: float) -> Trial:
-        return validation.run(start._replace(factor=factor), 1, _PART, products / 2)
-
     factors = _FACTORS[: len(_FACTORS) - trial.noise.given]
-    best = min(trial, *(tried(trial, factor) for factor in factors), key=Trial.criterion)
-    for factor in _HIGHER:  # Noise that is uneven can be far stronger than its estimate.
-        if 2 * best.factor == factor:
-            best = min(best, tried(best, factor), key=Trial.criterion)
-    return best
+    runs = (validation.run(trial._replace(factor=each), 1, _PART, products / 2) for each in factors)
+    return min(chain([trial], runs), key=Trial.criterion)
 
 
 def averaged(trials: Sequence[Trial], held_out: int) -> Choice:
@@ -125,7 +130,9 @@ def averaged(trials: Sequence[Trial], held_out: int) -> Choice:
     ranked = standings(trials)
     best, image = ranked[0][1], ranked[0][1].solver.image
     ties = [each for place, each in ranked if place <= _TIE and each.noise is best.noise]
-    members = [Member(t.method, 1 / len(ties), t.strength, t.contrast, t.solver) for t in ties]
+    members = [
+        Member(t.method, 1 / len(ties), t.strength, t.contrast, t.solver, t.lags()) for t in ties
+    ]
     distance = max(norm(each.solver.image - image) for each in ties)
     ambiguity = distance / (norm(image - image.mean()) or 1.0)
     return Choice(
@@ -159,6 +166,6 @@ def select(
     if not trials:
         return unvalidated(problem, noises[0], methods[0])
     if thorough:
-        ranked = standings(second_round(validation, trials, products))[:_VARIED]
-        trials = [strongest(validation, t, products) for place, t in ranked if place <= _NEAR]
+        trials = second_round(validation, trials, products)
+        trials = [strongest(validation, trials.pop(0), products) for _ in range(len(trials))]
     return averaged(trials, count)

@@ -35,6 +35,8 @@ _CONFIRMED, _POWER = 0.7, 3
 #: The least standard error of a difference of log scores. Predicting data is not quite restoring an
 #: image, so a smaller lead proves nothing, however many data there are.
 _LEAST_ERROR = 0.002
+#: A fit lags while its misfit is this many times its strength.
+_LAGGING = 1.15
 
 
 class Trial(NamedTuple):
@@ -70,6 +72,14 @@ class Trial(NamedTuple):
     def promise(self) -> float:
         """Return the criterion that it may reach if it goes on."""
         return self.criterion() - math.log(self.method.slowness)
+
+    def restarted(self, other: "Trial") -> "Trial":
+        """Return the candidate at a trial's image, with none of its solver's memory."""
+        return self._replace(solver=self.method.begin(other.solver.image), misfit=other.misfit)
+
+    def lags(self) -> bool:
+        """Tell whether the misfit is still well above the noise that is assumed."""
+        return self.misfit > _LAGGING * self.strength
 
     def sigmas(self) -> tuple[float, float]:
         """Return the noise as it is reported, and as a prior is to assume it."""

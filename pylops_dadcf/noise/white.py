@@ -15,6 +15,8 @@ from pylops_dadcf._checks import Array
 _SIDE, _SAMPLES = 8, 640**2
 #: The share of the blocks that count as homogeneous, and the fewest.
 _HOMOGENEOUS, _FEWEST = 0.06, 32
+#: The fewest frequencies in a band, and how far the emptiest of many falls short by chance.
+_BAND, _SCATTER = 200, 1.15
 
 
 def _blocks(channel: Array) -> Array:
@@ -48,6 +50,17 @@ def white_noise(channel: Array, valid: Array | None = None) -> float:
     chosen = order[: max(_FEWEST, round(_HOMOGENEOUS * len(order)))]
     sigma = np.sqrt(energies[chosen][:, high].mean())
     return unit * float(sigma) if sigma > 1e-12 else 0.0
+
+
+def spectral_floor(channel: Array) -> float:
+    """Return the most white noise that the emptiest band of a channel's spectrum has room for."""
+    energies = np.square(fft.dctn(channel, norm="ortho"), dtype=float)
+    parts = max(min(round((channel.size / _BAND) ** (1 / channel.ndim)), _SIDE), 1)
+    for axis, length in enumerate(channel.shape):
+        starts = np.unique(np.arange(parts) * length // parts)
+        counts = np.diff(starts, append=length).reshape(-1, *[1] * (channel.ndim - 1 - axis))
+        energies = np.add.reduceat(energies, starts, axis) / counts
+    return _SCATTER * float(np.sqrt(energies.min()))
 
 
 def noise_among_gaps(image: Array, known: Array) -> float:

@@ -15,6 +15,8 @@ _TAU, _STEPS = 0.1, 20
 #: For sharp edges: the factor on that weight in flat areas; the share of the typical edge's height
 #: at which it has halved; and the share of each result in the heights.
 _FLAT, _KNEE, _RENEWAL = 4.0, 0.15, 0.5
+#: After so many calls the weights stay, and the problem is convex. More would wipe out weak edges.
+_RENEWALS = 12
 
 
 class TotalVariation:
@@ -75,10 +77,13 @@ class SharpEdges(TotalVariation):
     def __init__(self) -> None:
         super().__init__()
         self._heights: Array | None = None
+        self._calls = 0
 
     def __call__(self, image: Array, sigma: float) -> Array:
         """Return the cleaner image, and renew the weights from its edges."""
-        image = super().__call__(image, sigma)
+        image, self._calls = super().__call__(image, sigma), self._calls + 1
+        if self._calls > _RENEWALS:
+            return image
         steps = (
             np.diff(image, axis=axis, append=image.take([-1], axis))
             for axis in range(1, image.ndim)

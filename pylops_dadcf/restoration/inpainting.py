@@ -27,7 +27,7 @@ from pylops_dadcf.restoration.forms import Request
 
 #: The choice, and the means and the unit of the image that it was made for.
 _Plan = tuple[Choice, Array, float]
-#: The schedule for scattered gaps. Wide ones have their own.
+#: The schedule for scattered gaps. Wide ones take twice as many.
 _ITERATIONS = 12
 #: The least contrast of an image, over the size of its known pixels.
 _LEAST_UNIT = 0.01

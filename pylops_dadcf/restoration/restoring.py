@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
+from functools import reduce
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -56,12 +57,12 @@ def _methods(task: Task, posed: Normalised, problem: Problem, priors: Priors) ->
     families = (
         families_for_gaps(priors, data.values, data.valid)
         if model.direct
-        else priors.families(posed.shape[1:], isinstance(model, OrthonormalRows))
+        else priors.families(isinstance(model, OrthonormalRows))
     )
     methods: dict[str, Method] = {}
     for prior in task.priors:
         if isinstance(prior, str):
-            family = (priors.families(posed.shape[1:]) | families)[prior]
+            family = (priors.families() | families)[prior]
             methods |= {each.name: each for each in family}
             continue
         name = getattr(prior, "__name__", type(prior).__name__)
@@ -84,7 +85,9 @@ def _taken_over(like: Earlier, noises: Sequence[Noise], methods: Sequence[Method
             f"like used the prior {missing[0]!r}, which this call lacks: pass the same prior, "
             "and an operator of the same kind"
         )
-    noise = min(noises, key=lambda each: len({*each.guesses} ^ {*(like.guesses or ())}))
+    noise = reduce(
+        Noise.plus, (each for each in noises if {*each.guesses} <= {*(like.guesses or ())})
+    )
     factor = (noise.sigma or 1.0) / like.scales[0]
     members = [
         Member(named[each.name], each.weight, each.strength * factor, like.scales[1])
@@ -167,7 +170,7 @@ class Restoration:
         if choice.noise.given:
             faults += [diagnostics.sigma_too_small(errors, fidelity.used, choice.sigma)]
         if self.run.is_whole():
-            faults += [diagnostics.structured(fidelity, errors, max(choice.error, choice.sigma))]
+            faults += [diagnostics.structured(fidelity, errors, choice.sigma)]
         faults += [diagnostics.unpredicted(choice), diagnostics.ambiguous(choice)]
         if diagnostics.rippled(image, self._posed.gram):
             faults += [diagnostics.ripples("Op blurs more than the instrument did")]

@@ -18,7 +18,7 @@ GUESSED, NETWORKS = hypotheses.guessed, candidates.Priors._networks
 
 def no_guess(kind):
     def guessed(*arguments):
-        return [each for each in GUESSED(*arguments) if each.guesses[-1:] != (kind,)]
+        return [each for each in GUESSED(*arguments) if kind not in each.guesses]
 
     return hypotheses, "guessed", guessed
 
@@ -33,14 +33,14 @@ def no_method(*names):
 #: For each part, an attribute and the value that switches the part off.
 PARTS = {
     "Spikes": (hypotheses, "suspects", lambda model, data, likelihood: data.suspects),
-    "Uneven noise": (hypotheses, "_RANGE", (1.0, 1.0)),
+    "Uneven noise": no_guess("uneven"),
     "Coloured noise": no_guess("coloured"),
     "Total variation, in both forms": no_method("tv", "edges"),
     "Its reweighted form": no_method("edges"),
     "Sparse pixels": no_method("sparse"),
     "Tapered blocks": no_method("tapers"),
     "Message passing": no_method("message"),
-    "The second round": (selection, "second_round", lambda _, trials, products: trials),
+    "The second round": (selection, "second_round", lambda _, trials, products: trials[:2]),
     "The search for the strength": (selection, "strongest", lambda _, trial, products: trial),
     "The average of ties": (selection, "_TIE", 0.0),
     "The larger network at the end": (
@@ -49,7 +49,7 @@ PARTS = {
         lambda p: NETWORKS(p)[:1] * 2,
     ),
     "Momentum": (admm, "_MOMENTUM", (0.0, 0.0)),
-    "The Fourier preconditioner": (fidelity.Fidelity, "_gram", lambda *_: None),
+    "Longer steps for a fit that lags": (fidelity, "_HASTE", 1),
 }
 
 

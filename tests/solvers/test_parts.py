@@ -19,6 +19,7 @@ from pylops_dadcf._solvers.hypotheses import Data, suspects
 from pylops_dadcf._solvers.models import Blur, Model, Pixels
 from pylops_dadcf._solvers.whitening import Whitening
 from pylops_dadcf.noise.model import Spectrum
+from pylops_dadcf.noise.white import spectral_floor, white_noise
 from pylops_dadcf.priors.dips import is_aliased
 from pylops_dadcf.priors.variation import SharpEdges, TotalVariation
 
@@ -99,6 +100,21 @@ def test_sharp_edges_keep_the_height_that_total_variation_loses():
     for prior in TotalVariation(), SharpEdges():
         heights.append([prior(noisy, 0.3) for _ in range(10)][-1][square > 0].mean())
     assert heights[0] < 0.95 < heights[1] < 1.05
+
+
+def test_sharp_edges_become_one_convex_prior():
+    """Once the weights have settled, no later image moves them."""
+    square = np.pad(np.ones((1, 8, 8)), [(0, 0), (12, 12), (12, 12)])
+    prior, moved = SharpEdges(), np.roll(square, 5, axis=(1, 2))
+    own, other = ([prior(x, 0.3) for _ in range(20)][-1][x > 0].mean() for x in (square, moved))
+    assert other < 0.8 < 0.95 < own
+
+
+def test_the_spectral_floor_sees_noise_under_a_band_passed_scene():
+    noise = random((64, 64), 1)
+    passed = 30 * np.gradient(ndimage.gaussian_filter1d(random((64, 64)), 1.2), axis=1)
+    assert 0.95 < spectral_floor(noise) < 1.15
+    assert 0.95 < spectral_floor(passed + noise) < 1.3 < 1.8 < white_noise(passed + noise)
 
 
 def test_a_batch_applies_its_operator_once_for_all():

@@ -68,6 +68,7 @@ def test_a_schedule_ends_within_its_products_and_at_its_end(limit):
 
 
 SCENE = np.sin(np.arange(4000) / 50)[None]
+GUESSES = {}, {"spiky": True}, {"uneven": True}
 
 
 def chosen(errors, noises=None, **marks):
@@ -93,8 +94,38 @@ def test_ties_are_averaged():
 
 def test_a_guess_that_predicts_no_better_loses_to_the_plain_reading():
     plain = Noise(0.1)
-    noises = [plain, plain.guessing(0.02, spiky=True)]
-    assert chosen({"only": 0.0}, noises, suspects=random(SCENE.shape, 4) > 2).noise is plain
+    noises = [plain, Noise(0.1, spiky=True, handicap=0.02)]
+    assert chosen({"only": 0.0}, noises, suspects=random(SCENE.shape, 4) > 2).noise == plain
+
+
+def test_a_guess_that_has_lost_is_not_carried_into_the_next():
+    class Evened(Fixed):
+        """Is right only if it is told that the noise is uneven."""
+
+        def step(self, fidelity, stage):
+            return Evened(SCENE + 0.2 * (fidelity.deviation.ndim == 0))
+
+    values = SCENE + 0.1 * random(SCENE.shape)
+    data = Data(values, values < 99, 1.0, np.ones(SCENE.shape), random(SCENE.shape, 4) > 2)
+    noises = [Noise(0.1, handicap=0.02 * bool(each), **each) for each in GUESSES]
+    method = Method("evened", Evened, 1)
+    choice = select(Problem(Pixels(), data), noises, [method], holdout.patches(values))
+    assert choice.noise.guesses == ("uneven",)
+
+
+def test_a_method_gains_nothing_by_coming_later():
+    """Each run halves the error, so the last of a chain would win on its inheritance alone."""
+
+    class Halving(Fixed):
+        def step(self, fidelity, stage):
+            return Halving((self.image + SCENE) / 2)
+
+    values = SCENE + 0.01 * random(SCENE.shape)
+    model = Model(np.copy, np.copy, 0 * SCENE)
+    methods = [Method(name, Halving, 1) for name in "abc"]
+    posed = Problem(model, Data(values, values < 99))
+    choice = select(posed, [Noise(0.001, given=True)], methods, holdout.patches(values))
+    assert len(choice.members) == 2
 
 
 def test_no_candidate_sees_the_held_out_data():
