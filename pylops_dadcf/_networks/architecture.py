@@ -84,12 +84,13 @@ class Design(NamedTuple):
 
 
 _QUICK = (Stage(32, True, 4, 32, 1), Stage(16, True, 2, 48, 1, 3), Stage(8, False, 1, 40, 1, 1))
+#: Small blocks cannot see that a scene is of long events, and as a last stage they spoil those.
 _VOLUME = (
     Stage(16, True, 4, 48, 1),
     Stage(4, False, 1, 32, 1, 0, 4),
-    Stage(16, True, 4, 48, 1, 5),
     Stage(8, False, 2, 48, 1, 2, 4),
     Stage(4, False, 1, 32, 1, 1, 4),
+    Stage(16, True, 4, 48, 1, 5),
 )
 _QUICK_VOLUME = (Stage(8, False, 2, 32, 1, 0, 2), Stage(4, False, 1, 24, 1, 1, 2))
 _TAPERED, _TAPERED_VOLUME = (Stage(32, True, 4, 16, 0),), (Stage(16, True, 4, 16, 0),)
