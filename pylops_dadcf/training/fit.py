@@ -58,7 +58,7 @@ PLANS = {
     "volume_dct_tapered": Plan(400, 1, (24, 24, 24), 1e-2),
     "image": Plan(15000, 4, (80, 80), compiles=True),
     # In a small crop nearly every large block holds a mirrored border, but large crops are slow.
-    "volume": Plan(900, 1, (40,) * 3, 4e-3, Plan(1500, 1, (24,) * 3, 6e-3), compiles=True),
+    "volume": Plan(700, 1, (40, 40, 40), 4e-3, draft=Plan(1500, 1, (24, 24, 24), 6e-3)),
     "noise": Plan(22000, 12, rate=2e-3),
 }
 #: Errors count as at least this share of the noise, or the plainest scenes would rule the fit.
