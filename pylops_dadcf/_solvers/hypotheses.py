@@ -34,7 +34,7 @@ _RANGE = 0.2, 10.0
 #: With more gaps than this share, filling them changes the noise's level and spectrum.
 _GAPS = 0.1
 #: The margins of a guess: that of coloured noise, which can pass for texture, and of the others.
-_COLOURED, _MARGIN = 0.1, 0.02
+_COLOURED, _MARGIN = 0.15, 0.02
 
 
 class Data(NamedTuple):
@@ -71,6 +71,11 @@ class Noise(NamedTuple):
             uneven=self.uneven | guess.uneven,
             handicap=self.handicap + guess.handicap,
         )
+
+    @property
+    def firm(self) -> bool:
+        """Whether `sigma` is more than an upper bound. No score can test that of coloured noise."""
+        return self.given or bool(self.spectrum)
 
     @property
     def guesses(self) -> tuple[str, ...]:

@@ -10,6 +10,7 @@ AISTATS, 2016, for successive halving.
 """
 
 import math
+import statistics
 from collections.abc import Iterator, Sequence
 from itertools import chain
 
@@ -35,7 +36,7 @@ _KEPT, _HOPELESS = 3, 0.3
 _SECOND, _DRIFT = 1.5, 3
 #: The candidates whose strengths are varied, if they are within so many standard errors.
 _VARIED, _NEAR = 2, 3
-#: The factors on those strengths, and the part of a schedule that each gets. A given noise is never
+#: The factors on those strengths, and the part of a schedule that each gets. A firm level is never
 #: undercut.
 _FACTORS, _PART = (1, 2, 1 / 2), 0.25
 #: A strength this far under the error has no effect on it.
@@ -92,10 +93,10 @@ def first_round(
 
 
 def second_round(validation: Validation, trials: list[Trial], products: float) -> list[Trial]:
-    """Return the best few, after all have gone on from the best image. `trials` is used up.
+    """Return the best few, after all have gone on. `trials` is used up, which frees its images.
 
-    From their own images the later ones would gain by their longer past. A slow method does keep
-    its own, and known pixels have had their whole schedules.
+    All take over the best image, or the later methods would gain by their longer past.
+    A slow method keeps its own, and known pixels have had their whole schedules.
     """
     if validation.problem.model.direct:
         return _leading(trials)
@@ -118,9 +119,8 @@ def _leading(trials: Sequence[Trial]) -> list[Trial]:
 
 def strongest(validation: Validation, trial: Trial, products: float) -> Trial:
     """Return the best of a candidate's runs at several strengths, if the score can see them."""
-    if trial.strength < trial.error / _HIDDEN:
-        return trial
-    factors = _FACTORS[: len(_FACTORS) - trial.noise.given]
+    hidden = trial.strength < trial.error / _HIDDEN
+    factors = _FACTORS[: 1 if hidden else len(_FACTORS) - trial.noise.firm]
     runs = (validation.run(trial._replace(factor=each), 1, _PART, products / 2) for each in factors)
     return min(chain([trial], runs), key=Trial.criterion)
 
@@ -135,9 +135,8 @@ def averaged(trials: Sequence[Trial], held_out: int) -> Choice:
     ]
     distance = max(norm(each.solver.image - image) for each in ties)
     ambiguity = distance / (norm(image - image.mean()) or 1.0)
-    return Choice(
-        best.noise, members, best.sigmas()[0], best.error, held_out, ambiguity, best.strays
-    )
+    sigma = statistics.mean(each.sigmas()[0] for each in ties)
+    return Choice(best.noise, members, sigma, best.error, held_out, ambiguity, best.strays)
 
 
 def unvalidated(problem: Problem, noise: Noise, method: Method) -> Choice:

@@ -84,7 +84,7 @@ class Trial(NamedTuple):
     def sigmas(self) -> tuple[float, float]:
         """Return the noise as it is reported, and as a prior is to assume it."""
         sigma = self.noise.sigma
-        if self.noise.given or self.noise.spectrum:
+        if self.noise.firm:
             return sigma, sigma
         if sigma < _CONTRADICTED * self.spread:
             share = sigma / max(_CONFIRMED * self.spread, sigma, TINY)
@@ -119,11 +119,16 @@ class Validation(NamedTuple):
         residual = trial.fidelity.residual(trial.solver.image)
         errors = np.abs(trial.fidelity.prediction_errors(residual))
         errors /= np.sqrt(np.maximum(self.problem.data.variance, 1))  # The same for all candidates.
-        pairs = zip(errors, self.held_out, strict=True)
-        channels = [sizes[where] for sizes, where in pairs if where.any()]
-        squares = np.square(winsorised(np.concatenate(channels)), dtype=float)
+        squares = np.square(winsorised(errors[self.held_out]), dtype=float)
         error, misfit = math.sqrt(squares.mean()), trial.fidelity.misfit(residual)
-        spread = max(_MEDIAN * float(max(map(np.median, channels))), misfit)
+        # A dark ground without a photon says nothing of the noise elsewhere.
+        triples = zip(errors, self.held_out, self.problem.data.values, strict=True)
+        channels = [
+            sizes[where & (x > x.min(where=where, initial=np.inf))] for sizes, where, x in triples
+        ]
+        spread = max(
+            [misfit, *(_MEDIAN * float(np.median(each)) for each in channels if each.size)]
+        )
         return trial._replace(
             strays=trial.noise.spiky
             & (np.abs(residual) > SPIKE * error * trial.fidelity.deviation),
