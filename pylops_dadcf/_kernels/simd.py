@@ -15,7 +15,7 @@ from llvmlite import ir
 from numba import config, types
 from numba.core import cgutils
 from numba.core.codegen import get_host_cpu_features
-from numba.extending import intrinsic, models, overload, register_model
+from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
 # Numba keys its disk cache on the same features, so cached code always agrees with this width.
 _FEATURES = get_host_cpu_features() if config.CPU_FEATURES is None else config.CPU_FEATURES
@@ -63,25 +63,22 @@ def _broadcast(context: Any, builder: Any, value: Any, kind: Any, vector: Vector
 
 
 def _define(functions: Iterable[Any], emit: Callable[[Any, Any, Any], Any]) -> None:
-    """Teach Numba a binary function of two vectors, or of a vector and a scalar."""
+    """Teach Numba a binary function of two vectors, or of a vector and a scalar.
 
-    @intrinsic
-    def apply(_: Any, a: Any, b: Any) -> Any:
-        vector = a if isinstance(a, Vector) else b
+    An ``overload`` would be compiled as a function of its own, for each pair of types.
+    """
 
-        def codegen(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-            pairs = zip(args, signature.args, strict=True)
-            return emit(builder, *(_broadcast(context, builder, *pair, vector) for pair in pairs))
+    def typer(a: Any, b: Any) -> Any:
+        return next((each for each in (a, b) if isinstance(each, Vector)), None)
 
-        return vector(a, b), codegen
-
-    def select(a, b):  # type: ignore[no-untyped-def]  # Numba wants the lambda's exact signature.
-        if isinstance(a, Vector) or isinstance(b, Vector):
-            return lambda a, b: apply(a, b)
-        return None
+    def codegen(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        vector, pairs = signature.return_type, zip(args, signature.args, strict=True)
+        return emit(builder, *(_broadcast(context, builder, *pair, vector) for pair in pairs))
 
     for function in functions:
-        overload(function, jit_options={"forceinline": True})(select)
+        type_callable(function)(lambda _: typer)
+        for kinds in (Vector, Vector), (Vector, types.Number), (types.Number, Vector):
+            lower_builtin(function, *kinds)(codegen)
 
 
 _FUSE = ("contract",)
@@ -191,16 +188,13 @@ def prefetch(_: Any, pointer: Any) -> Any:
     return types.none(pointer), lambda context, builder, signature, args: fetch(builder, args[0])
 
 
-@intrinsic
-def _advance(_: Any, pointer: Any, count: Any) -> Any:
-    def codegen(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return builder.gep(args[0], [args[1]])
+@type_callable(operator.add)
+def _advanced(_: Any) -> Any:
+    return lambda a, b: (
+        a if isinstance(a, types.CPointer) and isinstance(b, types.Integer) else None
+    )
 
-    return pointer(pointer, types.intp), codegen
 
-
-@overload(operator.add, jit_options={"forceinline": True})
-def _pointer_add(a, b):  # type: ignore[no-untyped-def]  # As in `select` above.
-    if isinstance(a, types.CPointer) and isinstance(b, types.Integer):
-        return lambda a, b: _advance(a, b)
-    return None
+@lower_builtin(operator.add, types.CPointer, types.Integer)
+def _advance(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    return builder.gep(args[0], [context.cast(builder, args[1], signature.args[1], types.intp)])
