@@ -36,8 +36,7 @@ _KEPT, _HOPELESS = 3, 0.3
 _SECOND, _DRIFT = 1.5, 3
 #: The candidates whose strengths are varied, if they are within so many standard errors.
 _VARIED, _NEAR = 2, 3
-#: The factors on those strengths, and the part of a schedule that each gets. A firm level is never
-#: undercut.
+#: The factors on those strengths, and the part of a schedule that each gets.
 _FACTORS, _PART = (1, 2, 1 / 2), 0.25
 #: A strength this far under the error has no effect on it.
 _HIDDEN = 4
@@ -62,31 +61,40 @@ def entered(
             trial = Trial(noise, method, fidelity, method.begin(image), detail(image))
             trial = validation.run(trial, 0, 1, 2 * products)
         else:
-            trial = best[0]._replace(method=method).restarted(best[0])
+            trial = best[0].restarted(method)
             trial = validation.run(trial, 1 / 2, 1 / 2, products)
-        best = [standings([*best, trial.restarted(trial)])[0][1]]
+        best = [standings([*best, trial.restarted(method)])[0][1]]
         yield trial
+
+
+def _admitted(kept: Sequence[Trial], trial: Trial, first: Method) -> list[Trial]:
+    """Return the `first` method and the most promising ones, each in its best trial.
+
+    The leader comes first, and only its solver keeps its memory.
+    """
+    same = min([trial, *(t for t in kept if t.method is trial.method)], key=Trial.criterion)
+    ranked = sorted([*(t for t in kept if t.method is not trial.method), same], key=Trial.promise)
+    ranked[_KEPT:] = [each for each in ranked[_KEPT:] if each.method is first]
+    leader, *others = sorted(ranked, key=Trial.criterion)
+    return [leader, *(each.restarted(each.method) for each in others)]
 
 
 def first_round(
     validation: Validation, noises: Sequence[Noise], methods: Sequence[Method], products: float
 ) -> list[Trial]:
-    """Return the first method and the most promising ones, each with its best noise model.
+    """Return the trials that go on, each with its best noise model.
 
     Each guess is added to the leader's noise model. One that is not the best so far with the first
-    method is not tried with the others. Only the leader's solver keeps its memory.
+    method is not tried with the others.
     """
     kept: list[Trial] = []
     least, base = math.inf, Noise(0.0)
     for guess in noises:
-        for number, trial in enumerate(entered(validation, base.plus(guess), methods, products)):
-            same = min([trial, *(t for t in kept if t.method is trial.method)], key=Trial.criterion)
-            others = [each for each in kept if each.method is not trial.method]
-            ranked = sorted([*others, same], key=Trial.promise)
-            kept = ranked[:_KEPT] + [each for each in ranked[_KEPT:] if each.method is methods[0]]
-            kept.sort(key=Trial.criterion)
-            base, kept[1:] = kept[0].noise, [each.restarted(each) for each in kept[1:]]
-            if not number and trial.criterion() > (least := min(least, trial.criterion())):
+        for trial in entered(validation, base.plus(guess), methods, products):
+            kept, is_first = _admitted(kept, trial, methods[0]), trial.method is methods[0]
+            base, criterion = kept[0].noise, trial.criterion()
+            del trial  # Its solver holds several images.
+            if is_first and criterion > (least := min(least, criterion)):
                 break
     bar = min(map(Trial.criterion, kept), default=0) + _HOPELESS
     return [each for each in kept if each.promise() <= bar or each.method is methods[0]]
@@ -95,13 +103,13 @@ def first_round(
 def second_round(validation: Validation, trials: list[Trial], products: float) -> list[Trial]:
     """Return the best few, after all have gone on. `trials` is used up, which frees its images.
 
-    All take over the best image, or the later methods would gain by their longer past.
+    All take over the best image and noise model, or later methods would gain by their longer past.
     A slow method keeps its own, and known pixels have had their whole schedules.
     """
     if validation.problem.model.direct:
         return _leading(trials)
     trials.sort(key=Trial.criterion)
-    trials[1:] = [t if t.method.slowness > 1 else t.restarted(trials[0]) for t in trials[1:]]
+    trials[1:] = [t if t.method.slowness > 1 else trials[0].restarted(t.method) for t in trials[1:]]
     runs: list[Trial] = []
     while trials:
         slowness, before = trials[0].method.slowness, trials[0].criterion()
@@ -118,9 +126,12 @@ def _leading(trials: Sequence[Trial]) -> list[Trial]:
 
 
 def strongest(validation: Validation, trial: Trial, products: float) -> Trial:
-    """Return the best of a candidate's runs at several strengths, if the score can see them."""
-    hidden = trial.strength < trial.error / _HIDDEN
-    factors = _FACTORS[: 1 if hidden else len(_FACTORS) - trial.noise.firm]
+    """Return the best of a candidate's runs at several strengths.
+
+    Where the noise's level is firm, or too low for the score to see, it only goes on at its own.
+    """
+    fixed = trial.noise.firm or trial.strength < trial.error / _HIDDEN
+    factors = _FACTORS[:1] if fixed else _FACTORS
     runs = (validation.run(trial._replace(factor=each), 1, _PART, products / 2) for each in factors)
     return min(chain([trial], runs), key=Trial.criterion)
 

@@ -73,9 +73,9 @@ class Trial(NamedTuple):
         """Return the criterion that it may reach if it goes on."""
         return self.criterion() - math.log(self.method.slowness)
 
-    def restarted(self, other: "Trial") -> "Trial":
-        """Return the candidate at a trial's image, with none of its solver's memory."""
-        return self._replace(solver=self.method.begin(other.solver.image), misfit=other.misfit)
+    def restarted(self, method: Method) -> "Trial":
+        """Return a method at this trial's image and noise model, with no memory of a solver."""
+        return self._replace(method=method, solver=method.begin(self.solver.image))
 
     def lags(self) -> bool:
         """Tell whether the misfit is still well above the noise that is assumed."""

@@ -110,7 +110,7 @@ class FrameShrinkage(NamedTuple):
                 removed[number] = network.noise(
                     components[number],
                     unit * share,
-                    np.ones((), np.float32) if variance is None else variance,
+                    variance,
                     guide if network.design.guided else None,
                     self.settings.workers,
                     done,

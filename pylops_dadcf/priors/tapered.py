@@ -1,6 +1,7 @@
 """Shrinkage of overlapping, tapered blocks of one size, which suits events and textures."""
 
 import numpy as np
+from scipy import ndimage
 
 from pylops_dadcf._checks import KERNEL_AXES, Array
 from pylops_dadcf.priors.frames import FrameShrinkage, Settings
@@ -30,8 +31,10 @@ class TaperedShrinkage:
         """Return the cleaner image."""
         widths, inside = margins_of(self._block, image.ndim - 1)
         if not self._canvas.size:
-            means = image.mean(axis=tuple(range(1, image.ndim)), keepdims=True)
-            self._canvas = (np.pad(image - means, widths, "linear_ramp") + means).astype(np.float32)
+            # Local means are the same in a chunk as in the whole.
+            means = ndimage.uniform_filter(image, self._block, axes=range(1, image.ndim))
+            ramps = np.pad(image - means, widths, "linear_ramp")
+            self._canvas = (ramps + np.pad(means, widths, "edge")).astype(np.float32)
         self._canvas[inside] = image
         self._canvas = self._shrink(self._canvas, sigma)
         return self._canvas[inside].astype(image.dtype)
