@@ -87,7 +87,7 @@ def test_inpainting_and_deblurring_agree_within_their_halo():
     mask, psf = random(x.shape) > 0, np.ones((5, 4)) / 20
     lazy = dadcf.inpaint(da.from_array(np.where(mask, np.nan, x), 90), mask).compute()
     assert_array_equal(lazy[~mask], x[~mask])
-    assert psnr(lazy, dadcf.inpaint(x, mask)) > 70
+    assert psnr(lazy, dadcf.inpaint(x, mask)) > 100
     blurred = ndimage.convolve(x, psf) + 0.01 * random(x.shape).astype("f4")
     lazy, whole = (
         dadcf.deblur(da.from_array(blurred, 90), psf).compute(),

@@ -1,4 +1,4 @@
-"""Conjugate gradients, and the Fourier preconditioner of operators that are nearly blurs."""
+"""Conjugate gradients, Fourier filters, and the spectrum of an operator that is nearly a blur."""
 
 from collections.abc import Callable
 
@@ -63,9 +63,8 @@ def frequencies(space: tuple[int, ...]) -> list[Array]:
 def probed_spectrum(gram: Linear, like: Array) -> tuple[Array | None, float]:
     """Return a Gram operator's relative spectrum, if it is a blur, and its typical eigenvalue.
 
-    A blur's spectrum is real. Preconditioned steps stray into what the operator hardly sees, and
-    priors clean that up only in fine detail, so it must not be blind to low frequencies. The
-    constant image, which can be far stronger than the rest, is left aside.
+    A blur's spectrum is real, and strong at low frequencies. The constant image, which can be far
+    stronger than the rest, is left aside.
     """
     space, origin = like.shape[1:], (slice(None), *[0] * (like.ndim - 1))
     noise = np.random.default_rng(0).standard_normal(like.shape).astype(like.dtype)

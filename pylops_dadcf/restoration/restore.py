@@ -275,8 +275,9 @@ def restore(
     prior : str, pyproximal.ProxOperator, callable or list, optional
         ``"frames"``, ``"tv"``, ``"sparse"``, a proximal operator on flat images, a function
         ``(image, sigma)`` that removes white noise, or a list of those to choose among. The
-        strength is still chosen. By default the first three compete. ``"frames"`` brings large
-        tapered blocks with it, and ``"tv"`` a reweighted form for sharp ``"edges"``.
+        strength is still chosen. By default the first three compete. ``"tv"`` brings a reweighted
+        form for sharp ``"edges"`` with it, and ``"frames"`` large tapered blocks if `Op` only keeps
+        pixels.
     x0 : numpy.ndarray, optional
         The image that the iterations on all the measurements start from. Selection never sees it.
     batch_axis : int, optional

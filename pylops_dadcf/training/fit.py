@@ -45,8 +45,13 @@ class Plan(NamedTuple):
         return self._replace(steps=steps, draft=self.draft and self.draft.lasting(steps))
 
 
-#: The guide of "image_guided" is a result of "image_quick".
+#: The longest come first, so that the processes end together. The guide of "image_guided" is
+#: a result of "image_quick".
 PLANS = {
+    "image": Plan(15000, 4, (80, 80), compiles=True),
+    # In a small crop nearly every large block holds a mirrored border, but large crops are slow.
+    "volume": Plan(700, 1, (40, 40, 40), 4e-3, draft=Plan(1500, 1, (24, 24, 24), 6e-3)),
+    "noise": Plan(22000, 12, rate=2e-3),
     "image_quick": Plan(4000, 4, (72, 72), 5e-3),
     "image_tapered": Plan(700, 4, (72, 72), 1e-2),
     "volume_quick": Plan(1500, 1, (24, 24, 24), 6e-3),
@@ -56,10 +61,6 @@ PLANS = {
     "image_dct_tapered": Plan(700, 4, (72, 72), 1e-2),
     "volume_dct": Plan(800, 1, (24, 24, 24), 6e-3),
     "volume_dct_tapered": Plan(400, 1, (24, 24, 24), 1e-2),
-    "image": Plan(15000, 4, (80, 80), compiles=True),
-    # In a small crop nearly every large block holds a mirrored border, but large crops are slow.
-    "volume": Plan(700, 1, (40, 40, 40), 4e-3, draft=Plan(1500, 1, (24, 24, 24), 6e-3)),
-    "noise": Plan(22000, 12, rate=2e-3),
 }
 #: Errors count as at least this share of the noise, or the plainest scenes would rule the fit.
 _LEAST_ERROR = 0.015

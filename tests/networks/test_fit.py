@@ -1,3 +1,5 @@
+import re
+
 import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
@@ -17,6 +19,17 @@ def test_the_command_writes_weights_that_the_package_can_load(tmp_path):
         assert {k: v.shape for k, v in fitted.items()} == {k: v.shape for k, v in shipped.items()}
         assert weights.origin(tmp_path / f"{name}.npz")["command"].endswith("--seed 0 --steps 2")
         assert all(np.isfinite(each).all() for each in fitted.values())
+
+
+def test_every_shipped_network_is_of_the_whole_plan():
+    from pylops_dadcf.training.fit import PLANS
+
+    origins = {path.stem: weights.origin(path) for path in weights.FOLDER.glob("*.npz")}
+    assert set(origins) == set(PLANS)
+    for origin in origins.values():
+        assert origin["seed"] == 0
+        assert "--steps" not in origin["command"]
+        assert re.fullmatch("[0-9a-f]{12}", origin["commit"])
 
 
 def test_a_short_fit_of_the_noise_network_repeats(tmp_path):

@@ -128,6 +128,15 @@ def test_a_method_gains_nothing_by_coming_later():
     assert len(choice.members) == 2
 
 
+def test_a_dark_ground_does_not_hide_the_noise_of_the_rest():
+    lit = np.arange(SCENE.size) > 2800
+    values = lit * (2 + SCENE + 0.1 * random(SCENE.shape))
+    method = Method("true", lambda _: Fixed(lit * (2 + SCENE)), 1)
+    posed = Problem(Pixels(), Data(values, values < 99))
+    choice = select(posed, [Noise(0.1)], [method], holdout.patches(values))
+    assert choice.sigma == pytest.approx(0.1, rel=0.1)
+
+
 def test_no_candidate_sees_the_held_out_data():
     values, seen = SCENE + 0.1 * random(SCENE.shape), []
     held_out = holdout.patches(values)
