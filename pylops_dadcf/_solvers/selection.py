@@ -118,6 +118,8 @@ def second_round(validation: Validation, trials: list[Trial], products: float) -
         drift = _DRIFT * (slowness - 1) * max(trial.criterion() - before, 0)
         runs = _leading([*runs, trial._replace(drift=drift)])
         del trial
+        if funds(validation.problem.model, validation.limit) < _LEAST_FUNDS:
+            break  # The rest would tie on the leader's score, without an iteration of their own.
     return runs
 
 

@@ -128,6 +128,22 @@ def test_a_method_gains_nothing_by_coming_later():
     assert len(choice.members) == 2
 
 
+@pytest.mark.parametrize("limit", range(200, 400, 25))
+def test_no_method_wins_on_a_score_that_it_has_only_inherited(limit):
+    class Costly(Fixed):
+        def step(self, fidelity, stage):
+            for _ in range(2 * stage.steps):
+                fidelity.model.forward(self.image)
+            return type(self)(SCENE + self.error)
+
+    values = SCENE + 0.1 * random(SCENE.shape)
+    kinds = {"good": 0.0, "poor": 0.1}
+    methods = [Method(k, type(k, (Costly,), {"error": e}), 14) for k, e in kinds.items()]
+    posed = Problem(Model(np.copy, np.copy, 0 * SCENE), Data(values, values < 99))
+    choice = select(posed, [Noise(0.1, given=True)], methods, holdout.patches(values), limit)
+    assert [each.method.name for each in choice.members] == ["good"]
+
+
 def test_a_dark_ground_does_not_hide_the_noise_of_the_rest():
     lit = np.arange(SCENE.size) > 2800
     values = lit * (2 + SCENE + 0.1 * random(SCENE.shape))
