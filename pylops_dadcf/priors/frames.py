@@ -83,7 +83,7 @@ class FrameShrinkage(NamedTuple):
         self,
         image: Array,
         model: NoiseModel,
-        variances: Sequence[Array] | None = None,
+        variances: Sequence[Array] = (),
         done: Callable[[], object] = lambda: None,
     ) -> Array:
         """Remove the noise of a model in which every channel is noisy.
@@ -91,7 +91,7 @@ class FrameShrinkage(NamedTuple):
         Each channel's variance at each place is its ``sigma**2`` times its entry in `variances`.
         """
         if image.ndim == 2:  # A signal is an image of one row.
-            rows = variances and [each[None] for each in variances]
+            rows = [each[None] for each in variances]
             return self.denoised(image[:, None], model, rows, done)[:, 0]
         if image.ndim > 1 + KERNEL_AXES:
             kind = DADCF if self.settings.frame is RDADCF else BlockDCT
@@ -100,13 +100,14 @@ class FrameShrinkage(NamedTuple):
         sigmas, names = np.array(model.sigma), self.networks(len(image), image.ndim - 1)
         matrix, unit = rotation(model.sigma, self.parts), float(sigmas.min())
         components = rotated(matrix * (unit / sigmas), image)
-        maps = None if variances is None else np.array(np.broadcast_arrays(*variances))
+        even = all(np.all(each == 1) for each in variances)
+        maps = np.array(np.broadcast_arrays(*variances))
         sides = tuple(min(side, _SHORT) for side in image.shape[1:])
         removed, guide = np.zeros(image.shape, np.float32), None
         for number, (name, spectrum) in enumerate(zip(names, model.spectra, strict=True)):
             network, share = _network(name, self.block, spectrum, sides)
             if share:
-                variance = None if maps is None else rotated(matrix[number, None] ** 2, maps)[0]
+                variance = None if even else rotated(matrix[number, None] ** 2, maps)[0]
                 removed[number] = network.noise(
                     components[number],
                     unit * share,

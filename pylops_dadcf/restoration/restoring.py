@@ -161,14 +161,14 @@ class Restoration:
             diagnostics.imaginary(self.measurement, self._task.layout, misfit),
             diagnostics.out_of_bounds(fidelity, image, residual, choice.noise.sigma),
         ]
+        if choice.noise.given and self.run.is_whole():  # Such a run spends its budget in vain.
+            faults += [diagnostics.sigma_too_small(errors, fidelity.used, choice.sigma)]
         if spent:  # The residual is still mostly signal, and says nothing of the model.
             faults += [
                 diagnostics.unfinished(
                     fidelity.misfit(residual), choice.noise.sigma, self.products()
                 )
             ]
-        if choice.noise.given:
-            faults += [diagnostics.sigma_too_small(errors, fidelity.used, choice.sigma)]
         if self.run.is_whole():
             faults += [diagnostics.structured(fidelity, errors, choice.sigma)]
         faults += [diagnostics.unpredicted(choice), diagnostics.ambiguous(choice)]
