@@ -89,12 +89,16 @@ class Normalised:
         values = values.reshape(*others, *values.shape[1:])
         return np.moveaxis(values, range(-len(self._grid_axes), 0), self._grid_axes).reshape(-1)
 
-    def model(self) -> Model:
-        """Return the scaled operator, with the fastest least-squares step that it allows."""
-        measurement, gram = self.measurement, None
+    def model(self, hurried: bool) -> Model:
+        """Return the scaled operator, with the fastest least-squares step that it allows.
+
+        A blur is preconditioned only if products are scarce. In long runs its steps stray into what
+        the operator hardly sees, which loses as much as they gain.
+        """
+        measurement, gram = self.measurement, self.gram if hurried else None
         if measurement.tight and math.isclose(measurement.rank, self.data.size, rel_tol=_ROUNDING):
             return OrthonormalRows(self.forward, self.adjoint, self.start)
-        if self._peak > _LED:  # The constant image would swamp the others.
+        if gram is None and self._peak > _LED:  # The constant image would swamp the others.
             gram = np.ones([*map(len, frequencies(self.shape[1:]))], self.data.dtype)
             gram.flat[0] = self._peak**2
         return Model(self.forward, self.adjoint, self.start, gram)

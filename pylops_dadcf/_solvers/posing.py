@@ -13,6 +13,8 @@ from pylops_dadcf._solvers.normalised import Normalised
 #: No datum's sigma counts as less than this share of the greatest. Data without noise would make
 #: the least-squares step singular.
 _QUIETEST = 1e-4
+#: Fewer products than this are scarce.
+_SCARCE = 200
 
 
 def _as_given(posed: Normalised, sigma: float | Array | None, counts: bool) -> tuple[Data, float]:
@@ -29,21 +31,21 @@ def _as_given(posed: Normalised, sigma: float | Array | None, counts: bool) -> t
     return data._replace(variance=(sigmas / typical) ** 2), typical
 
 
-def _on_pixels(posed: Normalised, data: Data) -> tuple[Model, Data]:
+def _on_pixels(posed: Normalised, data: Data, budget: float) -> tuple[Model, Data]:
     """Return the model and its data. An operator that only keeps pixels is never applied again."""
     if not posed.keeps_pixels():
-        return posed.model(), data
+        return posed.model(budget < _SCARCE), data
     variance = posed.adjoint((data.valid * data.variance).astype(data.values.dtype))
     valid = posed.adjoint(data.valid.astype(data.values.dtype)) > 1 / 2
     return Pixels(), Data(posed.adjoint(data.values), valid, np.where(valid, variance, 1))
 
 
 def pose(
-    posed: Normalised, sigma: float | Array | None, likelihood: str | None
+    posed: Normalised, sigma: float | Array | None, likelihood: str | None, budget: float
 ) -> tuple[Model, Data, list[Noise]]:
     """Return the model, the data and the noise models, of which the first is the plain one."""
     data, level = _as_given(posed, sigma, likelihood == "poisson")
-    model, data = _on_pixels(posed, data)
+    model, data = _on_pixels(posed, data, budget)
     data = data._replace(suspects=hypotheses.suspects(model, data, likelihood))
     if sigma is not None:
         return model, data, hypotheses.given(data, level)

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Sequence
 from functools import lru_cache
+from itertools import zip_longest
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -95,7 +96,7 @@ class FrameShrinkage(NamedTuple):
             return self.denoised(image[:, None], model, rows, done)[:, 0]
         if image.ndim > 1 + KERNEL_AXES:
             kind = DADCF if self.settings.frame is RDADCF else BlockDCT
-            triples = zip(image, model.sigma, variances or [np.ones(())] * len(image), strict=True)
+            triples = zip_longest(image, model.sigma, variances, fillvalue=np.ones(()))
             return np.stack([thresholded(kind, x, sigma**2 * each) for x, sigma, each in triples])
         sigmas, names = np.array(model.sigma), self.networks(len(image), image.ndim - 1)
         matrix, unit = rotation(model.sigma, self.parts), float(sigmas.min())

@@ -106,10 +106,11 @@ class Restoration:
         self._posed = posed = Normalised(
             self.measurement, task.layout, task.grid, task.valid, background
         )
-        model, data, noises = pose(posed, task.sigma, task.likelihood)
+        each = products_per_call(task.Op, task.domain)
+        model, data, noises = pose(posed, task.sigma, task.likelihood, task.budget / each)
         bounds = posed.offset_of(task.bounds[0]), posed.offset_of(task.bounds[1])
         problem = Problem(model, data, bounds if np.isfinite(task.bounds).any() else None, tick)
-        left = (task.budget - self.products()) // products_per_call(task.Op, task.domain)
+        left = (task.budget - self.products()) // each
         self._limit = math.inf if model.direct else model.products + left - _CHECKS
         choice = self._chosen(problem, noises)
         x0 = self._inside(None if posed.flat else task.x0)
