@@ -31,6 +31,8 @@ _JOINED = 32
 _EDGE = 4
 #: An FFT costs about as much as this many block transforms.
 _COST = 4
+#: The margin of coloured noise. It is low, since a blur leaves little texture to pass for that.
+_COLOURED = 0.1
 
 
 class Plan(NamedTuple):
@@ -157,7 +159,9 @@ class Deconvolution(NamedTuple):
         problem = self._problem(sample[where], sound[where], plan, lines)
         data, sigma = problem.data, _sigmas(model)[0] / plan.unit
         noises = (
-            hypotheses.given(data, sigma) if self.given else hypotheses.guessed(data, model, sigma)
+            hypotheses.given(data, sigma)
+            if self.given
+            else hypotheses.guessed(data, model, sigma, _COLOURED)
         )
         choice = select(
             problem,
@@ -169,8 +173,7 @@ class Deconvolution(NamedTuple):
 
         # Single pixels would be filled as well with no blur as with the right one.
         def error_of(model: Model, *more: Method) -> float:
-            frames = self.priors._replace(iterations=ITERATIONS).frames()
-            methods = [*{each.name: each for each in (frames, *more, frames)}.values()]
+            methods = [self.priors._replace(iterations=ITERATIONS).frames(), *more]
             other = problem._replace(model=model)
             return select(other, [choice.noise], methods, patches, thorough=False).error
 

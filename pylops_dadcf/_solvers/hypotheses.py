@@ -166,8 +166,11 @@ def given(data: Data, sigma: float) -> list[Noise]:
     return _with_spikes(data, Noise(sigma, given=True))
 
 
-def guessed(data: Data, found: NoiseModel, sigma: float) -> list[Noise]:
-    """Return white noise, and what else was `found`, whose typical level is `sigma`."""
+def guessed(data: Data, found: NoiseModel, sigma: float, margin: float = _COLOURED) -> list[Noise]:
+    """Return white noise, and what else was `found`, whose typical level is `sigma`.
+
+    Coloured noise must win by the `margin`.
+    """
     sound, evened = data.valid & ~data.suspects, data.values / np.sqrt(data.variance)
     whole = sound.mean() > 1 - _GAPS  # Filled gaps would make the noise seem weaker and smoother.
     sigma = sigma * whole or math.inf
@@ -176,5 +179,5 @@ def guessed(data: Data, found: NoiseModel, sigma: float) -> list[Noise]:
         level = _white(evened / np.sqrt(data.unevenness), sound)
         models.append(Noise(min(sigma, level), uneven=True, handicap=_MARGIN))
     if whole and any(map(is_coloured, found.spectra[:1])):
-        models.append(Noise(sigma, spectrum=found.spectra[0], handicap=_COLOURED))
+        models.append(Noise(sigma, spectrum=found.spectra[0], handicap=margin))
     return models
