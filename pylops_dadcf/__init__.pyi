@@ -21,6 +21,7 @@ from .operators.rdadcf import RDADCF as RDADCF
 from .operators.shiftedframe import ShiftedFrame as ShiftedFrame
 from .operators.taperedframe import TaperedFrame as TaperedFrame
 from .priors.sparsity import FrameSparsity as FrameSparsity
+from .priors.threshold import FrameThreshold as FrameThreshold
 from .recovery.problem import RecoveryProblem as RecoveryProblem
 from .recovery.recover import recover as recover
 from .restoration.deblurring import deblur as deblur

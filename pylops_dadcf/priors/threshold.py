@@ -1,0 +1,134 @@
+"""Thresholding of an image's frame coefficients."""
+
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from pylops import LinearOperator
+from pylops.utils.backend import get_array_module
+from pyproximal import ProxOperator
+
+from pylops_dadcf import _checks
+from pylops_dadcf._checks import Array
+from pylops_dadcf.operators._base import Invertible
+from pylops_dadcf.operators._dual import members
+from pylops_dadcf.operators._penalty import checked_steps
+from pylops_dadcf.operators._union import spared
+from pylops_dadcf.priors.sparsity import FrameSparsity
+
+KINDS = ("soft", "hard", "garrote")
+
+
+def shrink(c: Array, thresholds: Any, kind: str) -> Array:
+    """Return thresholded coefficients, for arrays of any backend. Complex ones keep their phase."""
+    xp = get_array_module(c)
+    sizes = xp.abs(c)
+    removed = (sizes <= thresholds) & (thresholds > 0)
+    if kind == "hard":
+        return xp.where(removed, 0, c)
+    ratio = thresholds / xp.where(sizes > thresholds, sizes, 1)
+    if kind == "garrote":
+        ratio = ratio * ratio
+    return xp.where(removed, 0, c * (1 - ratio))
+
+
+class FrameThreshold(ProxOperator):
+    r"""Analysis, a threshold and synthesis: one iteration's step in POCS or FISTA.
+
+    Parameters
+    ----------
+    frame : pylops.LinearOperator
+        One of this package's frames, with any number of axes, or any other Parseval frame.
+    sigma : float
+        The threshold for a step ``tau=1``. White noise of standard deviation s has about
+        ``s / sqrt(redundancy)`` in each coefficient, and two to three times that is a good start.
+    kind : {"soft", "hard", "garrote"}, optional
+        The rule; see Notes.
+    weights : numpy.ndarray, optional
+        A factor on each coefficient's threshold: flat, of shape ``frame.dimsd``, or broadcasting to
+        that. The default is that of :class:`FrameSparsity`: the low-pass coefficients and the
+        image's mean are kept.
+
+    See Also
+    --------
+    FrameSparsity : The exact prox of the same penalty, by iteration.
+
+    Notes
+    -----
+    With :math:`F` the frame and :math:`w` the weights, :meth:`prox` returns
+
+    .. math:: F^H S(F x, \tau \sigma w).
+
+    :math:`S(c, t)` is zero where :math:`|c| \le t`. Elsewhere it is :math:`c (1 - t / |c|)` for
+    ``"soft"``, :math:`c` for ``"hard"`` and :math:`c (1 - t^2 / |c|^2)` for ``"garrote"`` [1]_.
+    A :class:`DADCFPyramid` that is not tight takes its inverse in the place of :math:`F^H`.
+
+    Calling the operator gives the value of :class:`FrameSparsity`, :math:`\sigma \sum w |F x|`.
+    The soft threshold is the exact prox of that only for an orthonormal frame.
+
+    CuPy and JAX arrays stay on their device.
+
+    References
+    ----------
+    .. [1] Gao, "Wavelet shrinkage denoising using the non-negative garrote", J. Comput. Graph.
+       Stat. 7, 1998.
+
+    Examples
+    --------
+    >>> from pylops_dadcf import DADCF, TaperedFrame
+    >>> image = np.cos(np.add.outer(0.5 * np.arange(48), 0.3 * np.arange(48)))
+    >>> noisy = image + np.random.default_rng(0).normal(0, 0.2, image.shape)
+    >>> frame = TaperedFrame(DADCF, image.shape, 16, boundary="reflect")
+    >>> clean = FrameThreshold(frame, 0.2, kind="hard").prox(noisy, 1.0)
+    >>> bool(np.std(clean - image) < 0.1)
+    True
+    """
+
+    def __init__(
+        self,
+        frame: LinearOperator,
+        sigma: float,
+        kind: str = "soft",
+        weights: ArrayLike | None = None,
+    ) -> None:
+        super().__init__(None, False)
+        self.kind = _checks.choice("kind", kind, KINDS)
+        self._sparsity = FrameSparsity(frame, sigma, weights=weights)
+        self.frame, self.sigma, self.weights = frame, self._sparsity.sigma, self._sparsity.weights
+        self._centred = weights is None and bool(members(frame)) and spared(frame)[1]
+
+    def __call__(self, x: ArrayLike) -> Any:
+        """Return the weighted sum of the coefficients' moduli, times `sigma`."""
+        return self._sparsity(x)
+
+    def _image(self, x: Any) -> Array:
+        dims = tuple(self.frame.dims)
+        if get_array_module(x) is np:
+            x = _checks.finite("x", _checks.numeric("x", x))
+            x = x.astype(_checks.result_type(x.dtype), copy=False)
+        if x.shape not in (dims, (math.prod(dims),)) and dims != (x.size,):
+            raise ValueError(f"x has shape {x.shape} but the frame takes images of {dims}")
+        return (x if x.dtype.kind in "fc" else 1.0 * x).reshape(dims)
+
+    def prox(self, x: ArrayLike, tau: Any) -> Array:
+        """Return an image, flat or not, thresholded at ``tau * sigma * weights``.
+
+        Examples
+        --------
+        >>> from pylops_dadcf import BlockDCT
+        >>> FrameThreshold(BlockDCT(2, 2, axes=0), 0.5**0.5).prox(np.array([4.0, 0.0]), 1.0)
+        array([3.5, 0.5])
+        """
+        if np.size(tau) != 1:
+            raise ValueError(f"tau must be one number, got shape {np.shape(tau)}: use weights")
+        image, scale = self._image(x), self.sigma * checked_steps(tau, ())
+        mean = image.mean(axis=self.frame.axes, keepdims=True) if self._centred else 0
+        c = self.frame.matvec((image - mean).reshape(-1))
+        weights = get_array_module(c).asarray(self.weights, dtype=c.real.dtype)
+        c = shrink(c, scale * weights, self.kind)
+        synthesis = self.frame.inverse if isinstance(self.frame, Invertible) else self.frame.rmatvec
+        result = synthesis(c).reshape(image.shape)
+        if image.dtype.kind != "c":
+            result = result.real
+        return (result.astype(image.dtype) + mean).reshape(np.shape(x))

@@ -1,0 +1,71 @@
+"""Analysis, a threshold and synthesis."""
+
+import pickle
+
+import numpy as np
+import pylops
+import pytest
+import pywt
+from numpy.testing import assert_allclose
+from samples import FRAMES, random
+
+import pylops_dadcf as dadcf
+from pylops_dadcf import FrameSparsity, FrameThreshold
+
+KINDS = "soft", "hard", "garrote"
+SMALL = {name: lambda kind=kind: kind((6, 7), 4, shift=1) for name, kind in FRAMES.items()} | {
+    "tapered": lambda: dadcf.TaperedFrame(dadcf.DADCF, (6, 7), 4, boundary="reflect"),
+    "volume": lambda: dadcf.RDADCF((3, 4, 5), 3, axes=(0, 1, 2)),
+    "signal": lambda: dadcf.TaperedFrame(dadcf.RDADCF, 30, 8, axes=0),
+}
+
+
+@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("name", SMALL)
+def test_the_rules_are_pywavelets(name, kind):
+    frame = SMALL[name]()
+    matrix, x = frame.todense(), random(frame.shape[1])
+    weights = np.random.default_rng(0).uniform(0.1, 2, frame.dimsd)
+    c = [
+        pywt.threshold(c, 0.3 * w, kind)
+        for c, w in zip((matrix @ x)[:, None], weights.flat, strict=True)
+    ]
+    prior = FrameThreshold(frame, 0.2, kind, weights)
+    assert_allclose(prior.prox(x, 1.5), np.linalg.pinv(matrix) @ np.ravel(c), atol=1e-12)
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_complex_coefficients_keep_their_phase(kind):
+    frame, x = dadcf.RDADCF((6, 7), 4), random(42) + 1j * random(42, 1)
+    wanted = frame.rmatvec(pywt.threshold(frame.matvec(x), 0.5, kind))
+    assert_allclose(FrameThreshold(frame, 0.5, kind, 1).prox(x, 1.0), wanted, atol=1e-12)
+
+
+@pytest.mark.parametrize("name", SMALL)
+def test_the_value_and_the_default_weights_are_those_of_the_convex_prior(name):
+    frame = SMALL[name]()
+    x, prior = random(frame.dims), FrameThreshold(frame, 0.3)
+    assert prior(x) == pytest.approx(FrameSparsity(frame, 0.3)(x))
+    assert_allclose(prior.prox(x + 40, 1.0) - 40, prior.prox(x, 1.0), atol=1e-10)
+    assert_allclose(prior.prox(x, 0.0), x, atol=1e-12)
+    assert_allclose(pickle.loads(pickle.dumps(prior)).prox(x, 1.0), prior.prox(x, 1.0))
+
+
+def test_another_librarys_frame():
+    frame, x = pylops.signalprocessing.DCT((6, 7)), random(42)
+    wanted = frame.rmatvec(pywt.threshold(frame.matvec(x), 0.5, "soft"))
+    assert_allclose(FrameThreshold(frame, 0.5).prox(x, 1.0), wanted, atol=1e-12)
+
+
+def test_bad_input():
+    frame = dadcf.RDADCF((4, 6), 4)
+    for call, message in (
+        (lambda: FrameThreshold(frame, 1, "firm"), "kind must be one of"),
+        (lambda: FrameThreshold(frame, -1), "sigma must be finite and not negative"),
+        (lambda: FrameThreshold(frame, 1, weights=-np.ones(48)), "must not be negative"),
+        (lambda: FrameThreshold(frame, 1).prox(np.ones(48), 1.0), "takes images"),
+        (lambda: FrameThreshold(frame, 1).prox(np.full(24, np.nan), 1.0), "NaN"),
+        (lambda: FrameThreshold(frame, 1).prox(np.ones(24), np.ones(24)), "tau must be one"),
+    ):
+        with pytest.raises((ValueError, TypeError), match=message):
+            call()
