@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pylops_dadcf._checks import Array
+from pylops_dadcf.operators._grid import Grid, Region
 
 
 class Waves(NamedTuple):
@@ -26,8 +27,13 @@ class Directions:
 
     axes: tuple[int, ...]
 
-    def _described(self, what: str, direction: int) -> Array:
-        """Return the "wavenumbers" or "centres" along one of `axes`, or what is "directional"."""
+    def _wavenumbers(self, direction: int) -> Array:
+        raise NotImplementedError
+
+    def _centres(self, direction: int) -> Array:
+        raise NotImplementedError
+
+    def _directional(self) -> Array:
         raise NotImplementedError
 
     def wavenumbers(self) -> tuple[Array, ...]:
@@ -53,7 +59,7 @@ class Directions:
         >>> bool(np.std(frame.H @ (keep * (frame @ (down + up))) - down) < 0.2)
         True
         """
-        return tuple(self._described("wavenumbers", k) for k in range(len(self.axes)))
+        return tuple(self._wavenumbers(k) for k in range(len(self.axes)))
 
     def centres(self) -> tuple[Array, ...]:
         """Return the middle of each coefficient's block, in samples.
@@ -69,7 +75,7 @@ class Directions:
         >>> BlockDCT((1, 6), block=4).centres()[1]
         array([[1.5, 1.5, 1.5, 1.5, 4.5, 4.5]])
         """
-        return tuple(self._described("centres", k) for k in range(len(self.axes)))
+        return tuple(self._centres(k) for k in range(len(self.axes)))
 
     def directional(self) -> Array:
         """Tell which coefficients' atoms are one plane wave, and not a sum of mirrored ones.
@@ -86,4 +92,61 @@ class Directions:
         >>> int(RDADCF((8, 8)).directional().sum())
         72
         """
-        return self._described("directional", 0)
+        return self._directional()
+
+
+class BlockDirections(Directions):
+    """The geometry of a frame on one grid, which follows from that of one block's atoms."""
+
+    grid: Grid
+    planes: tuple[int, ...]
+
+    def analyse(self, blocks: Array) -> Array:
+        raise NotImplementedError
+
+    def _joined(self, planes: Array, lowpass: Array | None) -> Array:
+        raise NotImplementedError
+
+    @classmethod
+    def _waves(cls, shape: tuple[int, ...]) -> Waves:
+        """Return the frequencies and the directions of one block's atoms."""
+        raise NotImplementedError(f"the frequencies of {cls.__name__}'s atoms are not known")
+
+    def _wavenumbers(self, direction: int) -> Array:
+        planes = self.grid.tiled(lambda shape: self._waves(shape).wavenumbers[direction])
+        return self._joined(planes, None)
+
+    def _centres(self, direction: int) -> Array:
+        grid, sizes = self.grid, self.grid.sizes(direction)
+        middles = np.cumsum(sizes) - (sizes + 1) / 2
+        of_pixels = grid.along(direction, middles.repeat(sizes))
+        of_blocks = grid.along(direction, middles)
+        return self._joined(
+            np.broadcast_to(of_pixels, (*self.planes, *grid.dims)),
+            np.broadcast_to(of_blocks, grid.counts),
+        )
+
+    def _directional(self) -> Array:
+        lengths = [self.grid.dims[axis] for axis in self.axes]
+
+        def in_block(shape: tuple[int, ...]) -> Array:
+            long = tuple(side for side, length in zip(shape, lengths, strict=True) if length > 1)
+            flags = self._waves(long or shape).directional[(0,) * len(self.planes)]
+            return np.broadcast_to(flags.reshape(shape), (*self.planes, *shape))
+
+        return self._joined(self.grid.tiled(in_block), None)
+
+    def _spared(self, window: Array) -> tuple[Array, bool]:
+        """Mark the low-pass coefficients that a constant reaches, and tell if it reaches others."""
+        grid, leaky = self.grid, []
+
+        def blocks(region: Region) -> Array:
+            cut = grid.cut(np.broadcast_to(window, grid.dims), region)
+            first = cut[(slice(1),) * (cut.ndim - len(region))]
+            reached = np.abs(self.analyse(first)) > 1e-9
+            waves = np.moveaxis(self._waves(first.shape[-len(region) :]).wavenumbers, 0, -1)
+            low = (np.abs(waves) * grid.block < 0.51).all(axis=-1).reshape(reached.shape)
+            leaky.append((reached & ~low).any())
+            return np.broadcast_to(reached & low, (*self.planes, *cut.shape))
+
+        return self._joined(grid.assemble(blocks), np.ones(grid.counts, bool)), any(leaky)

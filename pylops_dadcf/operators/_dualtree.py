@@ -11,7 +11,8 @@ from scipy import sparse
 
 from pylops_dadcf._checks import Array
 from pylops_dadcf.operators._directions import Waves
-from pylops_dadcf.operators._frame import Basis, BlockFrame, along
+from pylops_dadcf.operators._frame import BlockFrame
+from pylops_dadcf.operators._separable import Basis, along
 
 
 def _patterns(axes: int) -> list[tuple[int, ...]]:

@@ -7,7 +7,7 @@ from scipy import sparse
 
 from pylops_dadcf._checks import Array
 from pylops_dadcf.bases import centred_fourier_matrix
-from pylops_dadcf.operators._frame import Basis
+from pylops_dadcf.operators._separable import Basis
 
 
 def from_centred(basis: Basis, height: int, width: int) -> Any:

@@ -1,9 +1,7 @@
 """What frames on several grids share."""
 
-import math
 import sys
 from collections.abc import Sequence
-from functools import partial
 from typing import Any
 from weakref import WeakKeyDictionary
 
@@ -14,25 +12,24 @@ from pyproximal import L1, ProxOperator
 
 from pylops_dadcf import _checks
 from pylops_dadcf._checks import Array, Dims, Pair
-from pylops_dadcf._kernels import frames
-from pylops_dadcf._kernels.compiling import aligned, source
 from pylops_dadcf.chunked import is_lazy
-from pylops_dadcf.operators._base import Frame, applied, on_parts
+from pylops_dadcf.operators._base import Frame, applied
 from pylops_dadcf.operators._directions import Directions
-from pylops_dadcf.operators._frame import BlockFrame, kernel_parts
-from pylops_dadcf.operators._mirror import Mirror, extended, folded, times
+from pylops_dadcf.operators._frame import BlockFrame
+from pylops_dadcf.operators._mirror import extended, folded, times
 from pylops_dadcf.operators._penalty import CoefficientL1, Weighted
+from pylops_dadcf.operators._planning import CompiledUnion
+from pylops_dadcf.operators._planning import grids as grids
 from pylops_dadcf.operators.dadcfpyramid import DADCFPyramid
 
 #: What `spared` has found. It costs a few transforms, and one frame often serves many priors.
 _SPARED: WeakKeyDictionary[Frame, tuple[Array, bool]] = WeakKeyDictionary()
 
 
-class Union(Frame, Directions):
+class Union(CompiledUnion, Directions):
     """One block frame on several grids, each behind a window. The squared windows sum to one."""
 
-    #: The axes along which the members work on a mirrored canvas, and have only whole blocks.
-    mirrors: tuple[Mirror, ...] = ()
+    frames: list[BlockFrame]
 
     def __init__(
         self,
@@ -60,56 +57,26 @@ class Union(Frame, Directions):
         super().__init__(dims, dimsd, first.dtype, name, first.engine, first.workers)
         self.forceflat = first.forceflat
 
-    @property
-    def uses_numba(self) -> bool:
-        """Whether NumPy arrays go to compiled kernels."""
-        return self.frames[0].uses_numba
-
     def _window(self, frame: BlockFrame) -> Array:
         """Return what multiplies the image before a member; it broadcasts."""
         raise NotImplementedError
 
-    def _atom_window(self) -> Array:
-        """Return that window over one whole block."""
-        raise NotImplementedError
-
-    def _blank(self, frame: BlockFrame, c: Array) -> None:
-        """Zero those of a member's flat coefficients that no kernel writes."""
-        planes = math.prod((*frame.planes, *frame.dims))
-        c[: frame.shape[0] - planes] = c[frame.shape[0] :] = 0
-        c = c[frame.shape[0] - planes : frame.shape[0]].reshape(-1, *frame.dims)
-        for direction in _mirrored(self):
-            for run in frame.grid.runs[direction]:
-                if run.size < self.block[direction]:
-                    np.moveaxis(c, 1 + self.axes[direction], 0)[run.pixels] = 0
-
-    def _in_kernels(self, adjoint: bool, x: Array) -> Array:
-        """Window each block as it is loaded, or add it to the image as it is stored."""
-        x, size, first = source(x), self.shape[0] // len(self.frames), self.frames[0]
-        out = aligned(first.shape[1] if adjoint else self.shape[0], x.dtype, zeros=adjoint)
-        work = []
-        for k, (frame, parts) in enumerate(zip(self.frames, grids(self, x.dtype), strict=True)):
-            start, stop = k * size, k * size + frame.shape[0]
-            ends = (x[start:stop], out) if adjoint else (x, out[start:stop])
-            work += [(part, *ends) for part in parts]
-            if adjoint:  # The grids overlap, so each waits for the one before.
-                frames.transform(work, adjoint, self.workers)
-                work = []
-            else:
-                self._blank(frame, out[start : start + size])
-        frames.transform(work, adjoint, self.workers)
-        return out.reshape(first.dims if adjoint else self.dimsd)
-
     def _forward(self, x: Array) -> Array:
         x = extended(self.mirrors, x)
         if not is_lazy(x) and self._compiled(x):
-            return on_parts(partial(self._in_kernels, False), x)
+            return self._in_kernels(x, adjoint=False)
         return self._stacked([applied(each, times(x, self._window(each))) for each in self.frames])
 
-    def _described(self, what: str, direction: int) -> Array:
-        values = self._stacked([frame._described(what, direction) for frame in self.frames])
+    def _wavenumbers(self, direction: int) -> Array:
+        return self._stacked([frame._wavenumbers(direction) for frame in self.frames])
+
+    def _centres(self, direction: int) -> Array:
+        on_canvas = self._stacked([frame._centres(direction) for frame in self.frames])
         margins = {mirror.axis: mirror.inside.start for mirror in self.mirrors}
-        return values - margins.get(self.axes[direction], 0) if what == "centres" else values
+        return on_canvas - margins.get(self.axes[direction], 0)
+
+    def _directional(self) -> Array:
+        return self._stacked([frame._directional() for frame in self.frames])
 
     def _spared(self) -> tuple[Array, bool]:
         marks, leaky = zip(*(each._spared(self._window(each)) for each in self.frames), strict=True)
@@ -127,7 +94,7 @@ class Union(Frame, Directions):
 
     def _backward(self, y: Array) -> Array:
         if not is_lazy(y) and self._compiled(y):
-            return folded(self.mirrors, on_parts(partial(self._in_kernels, True), y))
+            return folded(self.mirrors, self._in_kernels(y, adjoint=True))
         members = self._members(y)
         total: Any = sum(times(applied(each, c, True), self._window(each)) for each, c in members)
         return folded(self.mirrors, total)
@@ -232,20 +199,8 @@ class Union(Frame, Directions):
         return Weighted(self, sigma, 1.0 if weights is None else weights, paired=1)
 
 
-def _mirrored(frame: Union) -> tuple[int, ...]:
-    return tuple(frame.axes.index(mirror.axis) for mirror in frame.mirrors)
-
-
 def spared(frame: BlockFrame | Union) -> tuple[Array, bool]:
     """Mark the coefficients that hold brightness, and tell whether a constant reaches others."""
     if frame not in _SPARED:
         _SPARED[frame] = frame._spared() if isinstance(frame, Union) else frame._spared(np.ones(()))
     return _SPARED[frame]
-
-
-def grids(frame: BlockFrame | Union, dtype: Any) -> list[list[Any]]:
-    """Return the blocks of each of a frame's grids, behind their window, for the kernels."""
-    if isinstance(frame, BlockFrame):
-        return [kernel_parts(frame, dtype, np.ones(frame.block))]
-    window = np.broadcast_to(frame._atom_window(), frame.block)
-    return [kernel_parts(member, dtype, window, _mirrored(frame)) for member in frame.frames]

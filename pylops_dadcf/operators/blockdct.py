@@ -9,7 +9,9 @@ from scipy import sparse
 from pylops_dadcf._checks import Array
 from pylops_dadcf.bases import dct_matrix
 from pylops_dadcf.operators._directions import Waves
-from pylops_dadcf.operators._frame import BlockFrame, documented, separable
+from pylops_dadcf.operators._docstrings import documented
+from pylops_dadcf.operators._frame import BlockFrame
+from pylops_dadcf.operators._separable import separable
 
 
 @documented

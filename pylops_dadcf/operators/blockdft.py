@@ -11,9 +11,11 @@ from scipy import sparse
 from pylops_dadcf._checks import Array
 from pylops_dadcf.bases import centred_fourier_matrix, dft_matrix
 from pylops_dadcf.operators._directions import Waves
+from pylops_dadcf.operators._docstrings import documented
 from pylops_dadcf.operators._fourier import fourier_waves, from_centred
-from pylops_dadcf.operators._frame import BlockFrame, documented, separable
+from pylops_dadcf.operators._frame import BlockFrame
 from pylops_dadcf.operators._penalty import CoefficientL21, Weighted
+from pylops_dadcf.operators._separable import separable
 
 
 @documented

@@ -10,8 +10,10 @@ from scipy import sparse
 from pylops_dadcf._checks import Array
 from pylops_dadcf.bases import centred_fourier_matrix, hartley_matrix
 from pylops_dadcf.operators._directions import Waves
+from pylops_dadcf.operators._docstrings import documented
 from pylops_dadcf.operators._fourier import fourier_waves, from_centred
-from pylops_dadcf.operators._frame import BlockFrame, documented, separable
+from pylops_dadcf.operators._frame import BlockFrame
+from pylops_dadcf.operators._separable import separable
 
 
 def _pairing(height: int, width: int) -> tuple[Array, Array, Array]:

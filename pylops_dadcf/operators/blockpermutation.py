@@ -8,7 +8,7 @@ from numpy.typing import DTypeLike
 from pylops_dadcf import _checks
 from pylops_dadcf._checks import Array, Dims, Pair
 from pylops_dadcf.operators._base import Invertible
-from pylops_dadcf.operators._frame import documented
+from pylops_dadcf.operators._docstrings import documented
 from pylops_dadcf.operators._grid import Grid
 
 

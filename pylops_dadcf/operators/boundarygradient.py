@@ -8,7 +8,7 @@ from pylops.utils.backend import get_array_module
 
 from pylops_dadcf._checks import Array, Dims, Pair
 from pylops_dadcf.operators._base import Operator
-from pylops_dadcf.operators._frame import documented
+from pylops_dadcf.operators._docstrings import documented
 from pylops_dadcf.operators._grid import Grid
 
 

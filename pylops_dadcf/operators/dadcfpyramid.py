@@ -10,8 +10,8 @@ from scipy import sparse
 
 from pylops_dadcf._checks import Array, Dims, Pair
 from pylops_dadcf.bases import dct_matrix, dst_matrix
+from pylops_dadcf.operators._docstrings import documented
 from pylops_dadcf.operators._dualtree import DualTreeFrame
-from pylops_dadcf.operators._frame import documented
 from pylops_dadcf.operators._grid import Run
 
 

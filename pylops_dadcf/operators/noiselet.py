@@ -12,7 +12,7 @@ from pylops_dadcf._checks import Array, Dims
 from pylops_dadcf._kernels import hadamard
 from pylops_dadcf.chunked import as_one_task, is_lazy
 from pylops_dadcf.operators._base import Invertible, on_parts
-from pylops_dadcf.operators._frame import documented
+from pylops_dadcf.operators._docstrings import documented
 
 
 def _hadamard(x: Array) -> Array:

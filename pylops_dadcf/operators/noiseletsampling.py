@@ -8,7 +8,7 @@ from pylops_dadcf import _checks
 from pylops_dadcf._checks import Array, Dims
 from pylops_dadcf.chunked import as_one_task, is_lazy
 from pylops_dadcf.operators._base import Invertible, applied
-from pylops_dadcf.operators._frame import documented
+from pylops_dadcf.operators._docstrings import documented
 from pylops_dadcf.operators.noiselet import Noiselet
 
 

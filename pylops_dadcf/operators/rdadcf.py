@@ -1,8 +1,8 @@
 """The regularity-constrained DADCF."""
 
 from pylops_dadcf.bases import dct_matrix, rdst_matrix
+from pylops_dadcf.operators._docstrings import documented
 from pylops_dadcf.operators._dualtree import DualTreeFrame
-from pylops_dadcf.operators._frame import documented
 
 
 @documented

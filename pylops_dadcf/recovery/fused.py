@@ -14,7 +14,8 @@ from pylops_dadcf._kernels.factors import workspace
 from pylops_dadcf._kernels.frames import Blocks
 from pylops_dadcf._kernels.threads import run_split, thread_count
 from pylops_dadcf._kernels.tiles import SPARE
-from pylops_dadcf.operators._frame import BlockFrame, kernel_plan
+from pylops_dadcf.operators._frame import BlockFrame
+from pylops_dadcf.operators._planning import kernel_plan
 from pylops_dadcf.operators.blockdft import BlockDFT
 from pylops_dadcf.operators.boundarygradient import on_rings
 from pylops_dadcf.operators.noiseletsampling import NoiseletSampling

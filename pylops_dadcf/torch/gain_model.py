@@ -15,7 +15,7 @@ from torch.nn import functional
 from pylops_dadcf._checks import Array
 from pylops_dadcf._networks import architecture
 from pylops_dadcf._networks.architecture import Design, Stage
-from pylops_dadcf.operators._frame import block_trees
+from pylops_dadcf.operators._planning import block_trees
 from pylops_dadcf.operators.taperedframe import sine_window
 
 #: Blocks of at most this many samples are transformed fastest by one dense matrix.
