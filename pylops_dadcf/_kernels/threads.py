@@ -5,57 +5,33 @@ layers can abort a process that forks or calls them from several threads. Work i
 that do not depend on the number of threads, so neither do the results.
 """
 
-import math
 import os
 import threading
 from collections import deque
 from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
 from functools import cache
-from pathlib import Path
+
+import loky
 
 # Below this share, waking a thread and moving data to its cache costs what it saves.
 _PIXELS_PER_THREAD = 1 << 18
 SHARES_PER_THREAD = 4
 
 
-def _numbers(*paths: Path) -> list[float]:
-    try:
-        return [float(word) for path in paths for word in path.read_text().split()]
-    except (OSError, ValueError):  # No such file, or "max".
-        return []
-
-
-@cache
-def cpu_quota(root: Path = Path("/")) -> float:
-    """Return the processors' worth of time that this process's control groups allow it."""
-    try:
-        lines = (root / "proc/self/cgroup").read_text().splitlines()
-    except (OSError, ValueError):
-        lines = []
-    groups = {"": Path(), "cpu": Path()}
-    for line in lines:  # Version 2 has one group, and version 1 has one for each controller.
-        _, controllers, path = [*line.split(":", 2), "", ""][:3]
-        groups |= dict.fromkeys(controllers.split(","), Path(path.lstrip("/")))
-    mount, quota = root / "sys/fs/cgroup", math.inf
-    old = "cpu.cfs_quota_us", "cpu.cfs_period_us"
-    for base, own, names in (mount, groups[""], ["cpu.max"]), (mount / "cpu", groups["cpu"], old):
-        for group in own, *own.parents:
-            pair = _numbers(*(base / group / name for name in names))
-            if len(pair) == 2 and min(pair) > 0:
-                quota = min(quota, pair[0] / pair[1])
-    return quota
+@cache  # It reads files, which would take a good share of a transform's time.
+def _cpu_count() -> int:
+    return loky.cpu_count()
 
 
 def default_threads() -> int:
     """Return the least of the affinity, a container's quota and the usual limits on threads."""
-    affinity = getattr(os, "sched_getaffinity", None)
-    limits = [len(affinity(0)) if affinity else os.cpu_count() or 1, cpu_quota()]
+    limits = [_cpu_count()]
     for name in ("OMP_NUM_THREADS", "NUMBA_NUM_THREADS"):
         outermost = os.environ.get(name, "").partition(",")[0].strip()
         if outermost.isdecimal() and int(outermost):
             limits.append(int(outermost))
-    return math.ceil(min(limits))
+    return min(limits)
 
 
 _pool: ThreadPoolExecutor
@@ -70,6 +46,8 @@ _new_pool()
 if hasattr(os, "register_at_fork"):
     # A child inherits the pool's bookkeeping but none of its threads.
     os.register_at_fork(after_in_child=_new_pool)
+    # It may also be given other processors than its parent.
+    os.register_at_fork(after_in_child=_cpu_count.cache_clear)
 
 
 def thread_count(workers: int | None, pixels: int) -> int:

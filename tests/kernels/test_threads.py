@@ -174,28 +174,23 @@ except RuntimeError as error:
 )
 def test_the_default_count_honours_every_limit(monkeypatch, name, value, expected):
     monkeypatch.setattr(os, "environ", {name: value})
-    monkeypatch.setattr(os, "sched_getaffinity", lambda _: range(8), raising=False)
-    monkeypatch.setattr(threads, "cpu_quota", lambda: 5.5)
+    monkeypatch.setattr(threads, "_cpu_count", lambda: 6)
     assert threads.default_threads() == expected
 
 
-@pytest.mark.parametrize(
-    ("files", "expected"),
-    [
-        ({}, np.inf),
-        ({"cpu.max": "max 100000"}, np.inf),
-        ({"cpu.max": "150000 100000"}, 1.5),
-        ({"pod/cpu.max": "200000 100000", "pod/job/cpu.max": "max 100000"}, 2),
-        ({"cpu/cpu.cfs_quota_us": "-1", "cpu/cpu.cfs_period_us": "100000"}, np.inf),
-        ({"cpu/cpu.cfs_quota_us": "300000", "cpu/cpu.cfs_period_us": "100000"}, 3),
-    ],
-)
-def test_a_containers_quota(tmp_path, files, expected):
-    texts = {f"sys/fs/cgroup/{name}": text for name, text in files.items()}
-    for name, text in (texts | {"proc/self/cgroup": "0::/pod/job"}).items():
-        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
-        (tmp_path / name).write_text(text)
-    assert threads.cpu_quota(tmp_path) == expected
+@pytest.mark.skipif(sys.platform != "linux", reason="other systems have no affinity")
+def test_the_default_count_follows_the_affinity_of_a_forked_child():
+    code = """
+import os
+from pylops_dadcf._kernels.threads import default_threads
+default_threads()
+if os.fork():
+    os.wait()
+else:
+    os.sched_setaffinity(0, [min(os.sched_getaffinity(0))])
+    print(default_threads())
+"""
+    assert python(code, OMP_NUM_THREADS="", NUMBA_NUM_THREADS="99") == ["1"]
 
 
 def test_help_loads_no_heavy_library():
@@ -207,17 +202,6 @@ with contextlib.suppress(SystemExit), contextlib.redirect_stdout(io.StringIO()):
 print("pylops_dadcf" in sys.modules, *{"numba", "pylops", "scipy", "numpy"} & set(sys.modules))
 """
     assert python(code) == ["True"]
-
-
-def test_the_quota_is_that_of_the_cpu_controllers_own_group(tmp_path):
-    texts = {"proc/self/cgroup": "5:memory:/other\n3:cpu,cpuacct:/own\n"}
-    for group, quota in ("own", "400000"), ("other", "100000"):
-        texts[f"sys/fs/cgroup/cpu/{group}/cpu.cfs_quota_us"] = quota
-        texts[f"sys/fs/cgroup/cpu/{group}/cpu.cfs_period_us"] = "100000"
-    for name, text in texts.items():
-        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
-        (tmp_path / name).write_text(text)
-    assert threads.cpu_quota(tmp_path) == 4
 
 
 @pytest.mark.parametrize("member", ["_index_key", "_load_overload", "cache_path"])
