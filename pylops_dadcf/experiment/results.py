@@ -184,7 +184,7 @@ class Results:
         comma = any("," in each.row[name] for each in self._stored for name in ("rate", "noise"))
         for row in rows:
             row = row | {name: row[name].replace(".", ",") for name in _DECIMAL if comma}
-            sheet.rows.append([sheet.storable(row.get(name, "")) for name in names])
+            sheet.rows.append([row.get(name, "") for name in names])
         image = names.index("image")
         for values in (values for values in sheet.rows if len(values) > image):
             values[image] = guarded(unguarded(values[image]))

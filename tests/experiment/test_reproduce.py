@@ -69,7 +69,6 @@ def test_an_interrupted_run_resumes(run, monkeypatch):
         FORMAT_1.encode(),
         FORMAT_1.rstrip().encode(),
         FORMAT_1.replace("\n", "\r\n\r\n").encode("utf-8-sig"),
-        FORMAT_1.encode("utf-16"),
         (FORMAT_1 + "2,ramp,0.5,8,dct,1").encode(),
     ],
 )
@@ -83,7 +82,7 @@ def test_format_1_resumes_however_it_was_saved(run, content):
     "content",
     [
         FORMAT_1.replace("0.5", "\uff10\uff0e\uff15").encode(),
-        FORMAT_1.replace(",", "\t").encode("utf-16"),
+        FORMAT_1.replace(",", "\t").encode(),
         ("My results\n\n" + FORMAT_1.upper().replace("RAMP", "ramp")).encode(),
         FORMAT_1.replace(",", ";").replace(".", ",").encode(),
         FORMAT_1.replace("0.5", '"0,5"').replace("12.345", '"12,345"').encode(),
@@ -95,6 +94,22 @@ def test_format_1_resumes_in_a_spreadsheets_dialect(run, content):
     RESULTS.write_bytes(content)
     assert "12.35" in run("--images", "ramp")[1]
     assert "4 of the 4" in run("--images", "ramp")[2][0]
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "cp1252", "mac-roman"])
+def test_a_users_text_keeps_its_bytes(run, encoding):
+    text = FORMAT_1.replace("t\n", "t,note\n").replace(",1\n", ",1,d\xe9j\xe0\n")
+    RESULTS.write_bytes(text.encode(encoding))
+    assert "12.35" in run("--images", "ramp")[1]
+    assert RESULTS.read_bytes().startswith(text.encode(encoding) + b"1,ramp")
+
+
+@pytest.mark.parametrize("encoding", ["utf-16", "utf-16-be"])
+def test_utf_16_is_named_and_left_as_it_is(run, encoding):
+    RESULTS.write_text(FORMAT_1, encoding)
+    status, _, (line,) = run()
+    assert (status, "UTF-16, save it as CSV in UTF-8" in line) == (1, True)
+    assert RESULTS.read_text(encoding) == FORMAT_1
 
 
 @pytest.mark.parametrize(("name", "saved"), [("001", "1"), ("1-2", "02-Jan"), ("=1+1", "2")])
