@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import DTypeLike
 from pylops import LinearOperator
-from pylops.utils.backend import get_array_module
 
 from pylops_dadcf import _checks
 from pylops_dadcf._checks import Array
 from pylops_dadcf._kernels import compiling
 from pylops_dadcf.chunked import is_lazy, measured, reshaped
+from pylops_dadcf.operators._devices import floats, numbers
 
 ENGINES = ("auto", "numba", "numpy")
 
@@ -53,20 +53,15 @@ class Operator(LinearOperator):
     def _floats(self, x: Any, shape: tuple[int, ...]) -> Array:
         """Return `x` in `shape` and in the native float type that keeps its precision."""
         x = measured(x)
-        if get_array_module(x) is np and not is_lazy(x):
-            x = _checks.numeric("the input", x)
+        if not is_lazy(x):
+            x = numbers("the input", x)
         # Adjoints and products reach here unchecked, and the kernels trust sizes.
         if x.size != math.prod(shape):
             raise ValueError(
                 f"the input has {x.size} values but {type(self).__name__} needs "
                 f"{math.prod(shape)}, in shape {shape} or flat"
             )
-        dtype = _checks.float_type(x.dtype, self.dtype)
-        if x.dtype.kind == "c":
-            dtype = np.result_type(dtype, np.complex64)
-        if get_array_module(x) is not np and x.dtype.kind in "biu":
-            return reshaped(x * 1.0, shape)  # JAX has float64 only where the user enabled it.
-        return reshaped(x if x.dtype == dtype else x.astype(dtype), shape)
+        return reshaped(floats(x, self.dtype), shape)
 
     def _coefficients(self, c: Any) -> Array:
         """Return coefficients in `dimsd`, refusing any shape but that one and the flat one."""

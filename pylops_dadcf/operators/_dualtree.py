@@ -10,6 +10,7 @@ from pylops.utils.backend import get_array_module
 from scipy import sparse
 
 from pylops_dadcf._checks import Array
+from pylops_dadcf.operators._devices import full_precision, placed
 from pylops_dadcf.operators._directions import Waves
 from pylops_dadcf.operators._frame import BlockFrame
 from pylops_dadcf.operators._separable import Basis, along
@@ -63,7 +64,7 @@ class DualTreeFrame(BlockFrame):
         return [tuple(cls.trees[bit] for bit in bits) for bits in _patterns(axes)]
 
     @classmethod
-    @lru_cache(maxsize=64)
+    @lru_cache(maxsize=256)
     def _weights(cls, *shape: int) -> Array:
         """Return the weights, indexed [plane, tree, *subband]."""
         kinds = np.array(
@@ -97,12 +98,13 @@ class DualTreeFrame(BlockFrame):
         """Mix trees into planes, or back. `parts` is overwritten."""
         xp, edge = get_array_module(parts), self.directional_from
         if xp is not np:  # Each slice would be a kernel to compile or to launch.
-            weights = self._weights(*parts.shape[-len(self.axes) :])
-            weights = xp.asarray(weights.swapaxes(0, 1) if adjoint else weights, dtype=parts.dtype)
-            return xp.einsum("pt...,t...->p...", weights, parts)
+            weights = placed(self._weights(*parts.shape[-len(self.axes) :]), parts)
+            formula = "pt...,p...->t..." if adjoint else "pt...,t...->p..."
+            with full_precision(parts):
+                return xp.einsum(formula, weights, parts)
         for kind in itertools.product((False, True), repeat=len(self.axes)):
             matrix = _plane_waves(kind)[0] / math.sqrt(len(parts))
-            matrix = xp.asarray(matrix.T if adjoint else matrix, dtype=parts.dtype)
+            matrix = np.asarray(matrix.T if adjoint else matrix, dtype=parts.dtype)
             where = (..., *(slice(edge, None) if high else slice(edge) for high in kind))
             parts[where] = np.tensordot(matrix, parts[where], 1)
         return parts

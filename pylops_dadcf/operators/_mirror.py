@@ -8,15 +8,23 @@ from pylops.utils.backend import get_array_module
 
 from pylops_dadcf._checks import Array
 from pylops_dadcf.chunked import is_planned
+from pylops_dadcf.operators._devices import placed, table
 
 
 def times(x: Any, factors: Array) -> Array:
-    """Multiply an array of any backend by NumPy values that broadcast, in its own precision."""
-    factors = get_array_module(x).asarray(factors, dtype=np.finfo(x.dtype).dtype)
+    """Multiply an array by values on its device, which broadcast."""
     if not is_planned(x):
         return x * factors
     da = sys.modules["dask.array"]  # Query planning multiplies only by its own arrays.
     return x * da.from_array(np.broadcast_to(factors, x.shape), x.chunks, name=False)
+
+
+def _copies(samples: Array) -> Array:
+    """Return the places [copy, sample] that show each sample, and -1 where it has no more."""
+    order, counts = np.argsort(samples, kind="stable"), np.bincount(samples)
+    copy = np.arange(counts.max())[:, None]
+    places = order[np.cumsum(counts) - counts + np.minimum(copy, counts - 1)]
+    return np.where(copy < counts, places, -1)
 
 
 class Mirror(NamedTuple):
@@ -45,20 +53,16 @@ class Mirror(NamedTuple):
 
     def extended(self, x: Array) -> Array:
         """Return the canvas, for an array of any backend."""
-        xp = get_array_module(x)
-        return times(
-            xp.take(x, xp.asarray(self.samples), self.axis), self._along(self.scale, x.ndim)
-        )
+        canvas = get_array_module(x).take(x, placed(self.samples, x), self.axis)
+        return times(canvas, self._along(placed(self.scale, x), x.ndim))
 
     def folded(self, canvas: Array) -> Array:
         """Apply the adjoint of `extended`, as a sum over each sample's mirror images."""
-        xp, counts = get_array_module(canvas), np.bincount(self.samples)
-        order, firsts = np.argsort(self.samples, kind="stable"), np.cumsum(counts) - counts
+        xp, scale = get_array_module(canvas), placed(self.scale, canvas)
         total: Any = 0
-        for number in range(counts.max()):
-            places = order[firsts + np.minimum(number, counts - 1)]
-            factors = self._along(self.scale[places] * (number < counts), canvas.ndim)
-            total = total + times(xp.take(canvas, xp.asarray(places), self.axis), factors)
+        for places in table(_copies, self.samples, like=canvas):
+            factors = self._along(xp.where(places < 0, 0, scale[places]), canvas.ndim)
+            total = total + times(xp.take(canvas, places, self.axis), factors)
         return total
 
     def scale_rims(self, canvas: Array) -> None:

@@ -12,41 +12,76 @@ from pyproximal import L1, L21, ProxOperator
 from pylops_dadcf import _checks
 from pylops_dadcf._checks import Array
 from pylops_dadcf.chunked import is_lazy
+from pylops_dadcf.operators._devices import (
+    floats,
+    is_jax,
+    is_traced,
+    moved,
+    numbers,
+    on_device,
+    placed,
+    with_tracers,
+)
 
 
-def checked_weights(weights: Any, dimsd: tuple[int, ...]) -> Array:
-    """Return one weight for each coefficient, flat. A single number is not repeated in memory."""
-    values = _checks.finite("weights", _checks.numeric("weights", weights))
+def fails(check: Any) -> bool:
+    """Tell whether any of some flags is set. Traced flags are unknown, and count as not set."""
+    found = check.any()
+    return not is_traced(found) and bool(found)
+
+
+def _check_nonnegative(name: str, values: Array) -> None:
     if values.dtype.kind == "c":
-        raise TypeError(f"weights must be real, got dtype {values.dtype}")
+        raise TypeError(f"{name} must be real, got dtype {values.dtype}")
+    if fails(~get_array_module(values).isfinite(values)):
+        raise ValueError(f"{name} has NaN or infinity among its values")
+    if fails(values < 0):
+        raise ValueError(f"{name} must not be negative, got values down to {values.min():g}")
+
+
+def checked_sigma(sigma: Any) -> Any:
+    """Return the weight of a penalty as a float, or as an array of no axes if it is on a device."""
+    if not on_device(sigma):
+        return _checks.nonnegative("sigma", sigma)
+    if sigma.size != 1:
+        raise TypeError(f"sigma must be a real number, got an array of shape {sigma.shape}")
+    _check_nonnegative("sigma", sigma)
+    return floats(sigma).reshape(()).copy()
+
+
+def checked_weights(weights: Any, dimsd: tuple[int, ...], name: str = "weights") -> Array:
+    """Return one weight for each coefficient, flat. A single number is not repeated in memory."""
+    values, size = numbers(name, weights), math.prod(dimsd)
+    _check_nonnegative(name, values)
     fits = values.ndim == len(dimsd) and all(
         n in (1, m) for n, m in zip(values.shape, dimsd, strict=True)
     )
-    if not (fits or values.shape in ((), (math.prod(dimsd),))):
+    if not (fits or values.shape in ((), (size,))):
         raise ValueError(
-            f"weights has shape {values.shape} but the frame's coefficients have "
-            f"{dimsd}: give that "
+            f"{name} has shape {values.shape} but the frame's coefficients have {dimsd}: give that "
             "shape, one with as many axes that broadcasts to it, or a flat array"
         )
-    if (values < 0).any():
-        raise ValueError(f"weights must not be negative, got values down to {values.min():g}")
+    xp, values = get_array_module(values), floats(values)
     if not values.ndim:
-        return np.broadcast_to(values.astype(float), math.prod(dimsd))
-    return np.array(np.broadcast_to(values, dimsd if fits else math.prod(dimsd)), float).reshape(-1)
+        return xp.broadcast_to(values.copy(), (size,))
+    return xp.broadcast_to(values, dimsd if fits else (size,)).copy().reshape(-1)
 
 
 def checked_steps(tau: Any, shape: tuple[int, ...]) -> Any:
-    """Return a proximal step: a number, or an array of `shape`. A traced one is not checked."""
-    if get_array_module(tau) is not np:
-        return tau.reshape(shape if tau.size > 1 else ())
+    """Return a proximal step: a number, or an array of `shape`.
+
+    The values of a device's array are not checked, which would wait for the device in each call.
+    """
     if np.size(tau) == 1:  # Some solvers pass an array.
+        if on_device(tau):
+            return floats(tau).reshape(())
         return _checks.nonnegative("tau", np.ravel(tau)[0].item() if np.ndim(tau) else tau)
-    steps = _checks.finite("tau", _checks.numeric("tau", tau))
+    steps = numbers("tau", tau)
     if steps.shape not in (shape, (math.prod(shape),)):
         raise ValueError(f"tau has shape {steps.shape}: give one step, or one for each of {shape}")
-    if steps.dtype.kind == "c" or steps.min() < 0:
-        raise ValueError(f"tau must be real and not negative, got values down to {steps.min():g}")
-    return steps.reshape(shape)
+    if not on_device(steps):
+        _check_nonnegative("tau", steps)
+    return floats(steps).reshape(shape)
 
 
 def moduli(x: Array, axis: int | None = None) -> Array:
@@ -59,21 +94,22 @@ def moduli(x: Array, axis: int | None = None) -> Array:
 
 def clipped(x: Array, bounds: Any, axis: int | None = None) -> Array:
     """Return the nearest values whose `moduli` are within `bounds`."""
-    xp, real = get_array_module(x), np.finfo(x.dtype)
-    bounds = xp.asarray(bounds, dtype=real.dtype)
+    xp, bounds = get_array_module(x), moved(bounds, x)
     if axis is None and x.dtype.kind != "c":
+        if is_jax(x):  # The derivative of `clip` at a bound of 0 would be 1/4, and not 0.
+            return xp.where(xp.abs(x) < bounds, x, xp.sign(x) * bounds)
         return xp.clip(x, -bounds, bounds)
     sizes = moduli(x, axis)
-    over = sizes > bounds
-    return x * xp.where(over, bounds / xp.where(over, sizes, 1), 1)
+    inside = sizes < bounds
+    return x * xp.where(inside, 1, bounds / xp.where(inside | (sizes == 0), 1, sizes))
 
 
-def same_along(name: str, values: Any, axis: int | None) -> Any:
+def same_along(name: str, values: Any, axis: int | None, check: bool = True) -> Any:
     """Return values that are the same for all members of a group, with one for each group."""
     if axis is None or not np.ndim(values):
         return values
     first = get_array_module(values).split(values, values.shape[axis], axis)[0]
-    if isinstance(values, np.ndarray) and (values != first).any():
+    if check and fails(values != first):
         raise ValueError(
             f"{name} must be the same for values that are shrunk together: the channels, or the "
             "real and the imaginary plane"
@@ -96,45 +132,57 @@ class _OnCoefficients:
 
     def _floats(self, x: Any) -> Array:
         """Refuse an image, whose pixels would otherwise be thresholded without a word."""
-        x = _checks.numeric("x", x) if get_array_module(x) is np and not is_lazy(x) else x
+        x = x if is_lazy(x) else numbers("x", x)
         if x.size != self.shape[0]:
-            what = "an image of " * (x.size == self.shape[1]) + f"{x.size} values"
+            what = f"an image of {x.size} values" if x.size == self.shape[1] else f"{x.size} values"
             raise ValueError(
                 f"penalty() is for the frame's {self.shape[0]} coefficients, but got {what}: for a "
                 "prior on images, use FrameSparsity(frame)"
             )
-        return (x if x.dtype.kind in "fc" else x * 1.0).reshape(self._layout())
+        return floats(x).reshape(self._layout())
+
+    def _posed(self, x: Any, steps: Any = None) -> tuple[Array, Any]:
+        """Return the coefficients and their weights, on one device."""
+        weights = self._weights()
+        c = with_tracers(self._floats(x), weights, steps)
+        return c, placed(weights, c)
 
     def __call__(self, x: Array) -> Any:
         """Return the penalty's value."""
-        total = (self._weights() * moduli(self._floats(x), self._paired)).sum()
-        return float(total) if get_array_module(x) is np else total
+        c, weights = self._posed(x)
+        total = (weights * moduli(c, self._paired)).sum()
+        return total if on_device(c) else float(total)
 
     def prox(self, x: Array, tau: Any) -> Array:
         """Soft-threshold the moduli."""
-        c, steps = (
-            self._floats(x),
-            same_along("tau", checked_steps(tau, self._layout()), self._paired),
-        )
-        return (c - clipped(c, steps * self._weights(), self._paired)).reshape(np.shape(x))
+        steps = checked_steps(tau, self._layout())
+        steps = same_along("tau", steps, self._paired, check=not on_device(steps))
+        c, weights = self._posed(x, steps)
+        return (c - clipped(c, moved(steps, c) * weights, self._paired)).reshape(np.shape(x))
 
     def proxdual(self, x: Array, tau: Any) -> Array:
         """Clip the moduli, whatever the step."""
         checked_steps(tau, self._layout())
-        return clipped(self._floats(x), self._weights(), self._paired).reshape(np.shape(x))
+        return clipped(*self._posed(x), self._paired).reshape(np.shape(x))
 
 
 class CoefficientL1(_OnCoefficients, L1):
-    """PyProximal's `L1`, for a frame's coefficients. As there, `sigma` may follow the iteration."""
+    """PyProximal's `L1`, for a frame's coefficients.
+
+    As there, `sigma` may have a value for each coefficient, or be a function of the iteration.
+    """
 
     def __init__(self, frame: LinearOperator, sigma: Any) -> None:
-        fixed = not callable(sigma) and not np.ndim(sigma) and get_array_module(sigma) is np
-        super().__init__(sigma=_checks.nonnegative("sigma", sigma) if fixed else sigma)
         self.shape = frame.shape
+        super().__init__(sigma=sigma if callable(sigma) else self._checked(sigma))
+
+    def _checked(self, sigma: Any) -> Any:
+        if np.size(sigma) == 1:
+            return checked_sigma(np.reshape(sigma, ()) if np.ndim(sigma) else sigma)
+        return checked_weights(numbers("sigma", sigma).reshape(-1), self.shape[:1], "sigma")
 
     def _weights(self) -> Any:
-        sigma = self.sigma(self.count) if callable(self.sigma) else self.sigma
-        return sigma.reshape(-1) if hasattr(sigma, "reshape") else sigma
+        return self._checked(self.sigma(self.count)) if callable(self.sigma) else self.sigma
 
     def prox(self, x: Array, tau: Any) -> Array:
         """Soft-threshold the coefficients."""
@@ -148,7 +196,7 @@ class CoefficientL21(_OnCoefficients, L21):
     _paired = 0
 
     def __init__(self, frame: LinearOperator, sigma: Any) -> None:
-        super().__init__(ndim=2, sigma=_checks.nonnegative("sigma", sigma))
+        super().__init__(ndim=2, sigma=checked_sigma(sigma))
         self.shape = frame.shape
 
     def _weights(self) -> Any:
@@ -163,7 +211,9 @@ class Weighted(_OnCoefficients, ProxOperator):
     ) -> None:
         super().__init__(None, False)
         self.shape, self._paired, self._dimsd = frame.shape, paired, frame.dimsd
-        bounds = _checks.nonnegative("sigma", sigma) * checked_weights(weights, frame.dimsd)
+        sigma = checked_sigma(sigma)
+        weights = with_tracers(checked_weights(weights, frame.dimsd), sigma)
+        bounds = moved(sigma, weights) * weights
         self._bounds = same_along("weights", bounds.reshape(frame.dimsd), paired)
 
     def _layout(self) -> tuple[int, ...]:

@@ -4,19 +4,31 @@ import numpy as np
 from pylops.utils.backend import get_array_module
 
 from pylops_dadcf._checks import Array
+from pylops_dadcf.operators._devices import table
 from pylops_dadcf.operators._grid import Grid
+
+
+def _by_subband(grid: Grid, direction: int) -> Array:
+    """Return the place along an axis of each [subband, block], or one past the end if none."""
+    sizes, subband = grid.sizes(direction), np.arange(grid.block[direction])[:, None]
+    return np.where(subband < sizes, np.cumsum(sizes) - sizes + subband, sizes.sum())
+
+
+def _by_block(grid: Grid, direction: int) -> Array:
+    """Return the flat index in [subband, block] of each place along an axis."""
+    number, subband = grid.positions(direction)
+    return subband * grid.counts[grid.axes[direction]] + number
 
 
 def by_subband(grid: Grid, c: Array) -> Array:
     """Regroup (*planes, *dims) as (*planes, *block, *counts), with zeros past short blocks."""
     xp, lead = get_array_module(c), c.ndim - len(grid.dims)
     for direction in range(len(grid.axes)):
-        sizes, axis = grid.sizes(direction), grid.axes[direction] - len(grid.dims)
-        subband = np.arange(grid.block[direction])[:, None]
-        index = np.where(subband < sizes, np.cumsum(sizes) - sizes + subband, sizes.sum())
-        c = xp.concatenate([c, xp.zeros_like(xp.take(c, xp.asarray([0]), axis))], axis)
+        axis = grid.axes[direction] - len(grid.dims)
+        index = table(_by_subband, grid, direction, like=c)
+        c = xp.concatenate([c, xp.zeros_like(xp.take(c, index[0, :1], axis))], axis)
         shape = (*c.shape[:axis], *index.shape, *c.shape[c.ndim + axis + 1 :])
-        c = xp.take(c, xp.asarray(index.ravel()), axis).reshape(shape)
+        c = xp.take(c, index.ravel(), axis).reshape(shape)
         c = xp.moveaxis(c, axis - 1, lead + direction)
     return c
 
@@ -25,10 +37,8 @@ def by_block(grid: Grid, c: Array) -> Array:
     """Undo `by_subband`."""
     xp, lead = get_array_module(c), c.ndim - len(grid.dims) - len(grid.axes)
     for direction in reversed(range(len(grid.axes))):
-        number, place = grid.positions(direction)
         axis = grid.axes[direction] - len(grid.dims)
         c = xp.moveaxis(c, lead + direction, axis - 1)
-        index = place * c.shape[axis] + number
         c = c.reshape(*c.shape[: axis - 1], -1, *c.shape[c.ndim + axis + 1 :])
-        c = xp.take(c, xp.asarray(index), axis)
+        c = xp.take(c, table(_by_block, grid, direction, like=c), axis)
     return c

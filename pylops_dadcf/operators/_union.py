@@ -14,6 +14,7 @@ from pylops_dadcf import _checks
 from pylops_dadcf._checks import Array, Dims, Pair
 from pylops_dadcf.chunked import is_lazy
 from pylops_dadcf.operators._base import Frame, applied
+from pylops_dadcf.operators._devices import table
 from pylops_dadcf.operators._directions import Directions
 from pylops_dadcf.operators._frame import BlockFrame
 from pylops_dadcf.operators._mirror import extended, folded, times
@@ -61,11 +62,14 @@ class Union(CompiledUnion, Directions):
         """Return what multiplies the image before a member; it broadcasts."""
         raise NotImplementedError
 
+    def _windowed(self, frame: BlockFrame, x: Array) -> Array:
+        return times(x, table(type(self)._window, self, frame, like=x))
+
     def _forward(self, x: Array) -> Array:
         x = extended(self.mirrors, x)
         if not is_lazy(x) and self._compiled(x):
             return self._in_kernels(x, adjoint=False)
-        return self._stacked([applied(each, times(x, self._window(each))) for each in self.frames])
+        return self._stacked([applied(each, self._windowed(each, x)) for each in self.frames])
 
     def _wavenumbers(self, direction: int) -> Array:
         return self._stacked([frame._wavenumbers(direction) for frame in self.frames])
@@ -96,7 +100,7 @@ class Union(CompiledUnion, Directions):
         if not is_lazy(y) and self._compiled(y):
             return folded(self.mirrors, self._in_kernels(y, adjoint=True))
         members = self._members(y)
-        total: Any = sum(times(applied(each, c, True), self._window(each)) for each, c in members)
+        total: Any = sum(self._windowed(each, applied(each, c, True)) for each, c in members)
         return folded(self.mirrors, total)
 
     def subbands(self, c: Array) -> list[Array]:

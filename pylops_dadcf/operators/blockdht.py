@@ -1,14 +1,15 @@
 """The directional block discrete Hartley transform."""
 
 import math
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
-from pylops.utils.backend import get_array_module
 from scipy import sparse
 
 from pylops_dadcf._checks import Array
 from pylops_dadcf.bases import centred_fourier_matrix, hartley_matrix
+from pylops_dadcf.operators._devices import floats, placed
 from pylops_dadcf.operators._directions import Waves
 from pylops_dadcf.operators._docstrings import documented
 from pylops_dadcf.operators._fourier import fourier_waves, from_centred
@@ -16,6 +17,7 @@ from pylops_dadcf.operators._frame import BlockFrame
 from pylops_dadcf.operators._separable import separable
 
 
+@lru_cache(maxsize=256)
 def _pairing(height: int, width: int) -> tuple[Array, Array, Array]:
     """Return the weight of each subband and of its mirror (-kv, -kh), and the mirror's index."""
     kv, kh = np.indices((height, width)).reshape(2, -1)
@@ -27,9 +29,8 @@ def _pairing(height: int, width: int) -> tuple[Array, Array, Array]:
 
 def _pair_up(blocks: Array) -> Array:
     """Replace mirrored subbands with their sum and difference. This is its own inverse."""
-    xp = get_array_module(blocks)
-    own, other, mirror = _pairing(*blocks.shape[-2:])
-    own, other = (xp.asarray(weight, dtype=blocks.dtype) for weight in (own, other))
+    blocks = floats(blocks)
+    own, other, mirror = (placed(each, blocks) for each in _pairing(*blocks.shape[-2:]))
     flat = blocks.reshape(*blocks.shape[:-2], -1)
     return (own * flat + other * flat[..., mirror]).reshape(blocks.shape)
 

@@ -8,6 +8,7 @@ from numpy.typing import DTypeLike
 from pylops_dadcf import _checks
 from pylops_dadcf._checks import Array, Dims, Pair
 from pylops_dadcf.operators._base import Invertible
+from pylops_dadcf.operators._devices import placed
 from pylops_dadcf.operators._docstrings import documented
 from pylops_dadcf.operators._grid import Grid
 
@@ -86,7 +87,7 @@ class BlockPermutation(Invertible):
         return sources
 
     def _forward(self, x: Array) -> Array:
-        return x.reshape(-1)[self._sources]
+        return x.reshape(-1)[placed(self._sources, x)]
 
     def _backward(self, y: Array) -> Array:
-        return y[self._targets]
+        return y[placed(self._targets, y)]

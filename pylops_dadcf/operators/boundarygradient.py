@@ -8,6 +8,7 @@ from pylops.utils.backend import get_array_module
 
 from pylops_dadcf._checks import Array, Dims, Pair
 from pylops_dadcf.operators._base import Operator
+from pylops_dadcf.operators._devices import table
 from pylops_dadcf.operators._docstrings import documented
 from pylops_dadcf.operators._grid import Grid
 
@@ -73,13 +74,13 @@ class BoundaryGradient(Operator):
         xp = get_array_module(x)
         return xp.stack(
             [
-                xp.where(xp.asarray(on_rings(self.grid, k)), xp.roll(x, -1, axis) - x, 0)
+                xp.where(table(on_rings, self.grid, k, like=x), xp.roll(x, -1, axis) - x, 0)
                 for k, axis in enumerate(self.axes)
             ]
         )
 
     def _backward(self, y: Array) -> Array:
         xp = get_array_module(y)
-        parts = [xp.where(xp.asarray(on_rings(self.grid, k)), y[k], 0) for k in range(len(y))]
+        parts = [xp.where(table(on_rings, self.grid, k, like=y), y[k], 0) for k in range(len(y))]
         total: Any = sum(xp.roll(p, 1, axis) - p for p, axis in zip(parts, self.axes, strict=True))
         return total

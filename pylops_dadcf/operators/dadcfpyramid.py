@@ -10,13 +10,18 @@ from scipy import sparse
 
 from pylops_dadcf._checks import Array, Dims, Pair
 from pylops_dadcf.bases import dct_matrix, dst_matrix
+from pylops_dadcf.operators._devices import table
 from pylops_dadcf.operators._docstrings import documented
 from pylops_dadcf.operators._dualtree import DualTreeFrame
-from pylops_dadcf.operators._grid import Run
+from pylops_dadcf.operators._grid import Grid, Run
 
 
 def _mean(blocks: Array) -> Array:
     return blocks.mean(axis=(-2, -1), keepdims=True)
+
+
+def _areas(grid: Grid) -> Array:
+    return 1.0 * grid.along(0, grid.sizes(0)) * grid.along(1, grid.sizes(1))
 
 
 @documented
@@ -151,8 +156,7 @@ class DADCFPyramid(DualTreeFrame):
             return self._backward(y)
         # The adjoint spreads a mean over its block; the inverse must repeat it instead.
         grid, xp, count = self.grid, get_array_module(y), self._lowpass_size()
-        areas = grid.along(0, grid.sizes(0)) * grid.along(1, grid.sizes(1))
-        means = y[:count].reshape(grid.counts) * xp.asarray(areas, dtype=y.dtype)
+        means = y[:count].reshape(grid.counts) * table(_areas, grid, like=y)
         return self._backward(xp.concatenate([means.ravel(), y[count:]]))
 
     @classmethod

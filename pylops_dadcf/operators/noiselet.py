@@ -12,6 +12,7 @@ from pylops_dadcf._checks import Array, Dims
 from pylops_dadcf._kernels import hadamard
 from pylops_dadcf.chunked import as_one_task, is_lazy
 from pylops_dadcf.operators._base import Invertible, on_parts
+from pylops_dadcf.operators._devices import placed
 from pylops_dadcf.operators._docstrings import documented
 
 
@@ -23,7 +24,7 @@ def _hadamard(x: Array) -> Array:
     return x / math.sqrt(x.size)
 
 
-@lru_cache(maxsize=2)
+@lru_cache(maxsize=4)
 def _real_factors(size: int) -> tuple[Array, Array]:
     """Return s and T such that entry (j, k) is s[j] s[k] times Hadamard entry (T[j], k)."""
     j = np.arange(size)
@@ -32,7 +33,7 @@ def _real_factors(size: int) -> tuple[Array, Array]:
     return np.array([1, -1, -1, 1], np.int8)[turns % 4], changes ^ (changes >> 1)
 
 
-@lru_cache(maxsize=2)
+@lru_cache(maxsize=4)
 def _complex_factors(size: int) -> tuple[Array, Array]:
     """Return i^popcount(j), and j with its bits reversed."""
     j = np.arange(size)
@@ -104,11 +105,10 @@ class Noiselet(Invertible):
 
     def _dyadic(self, x: Array, adjoint: bool) -> Array:
         """Transform 2^p points. Both kinds are symmetric, so the adjoint is the conjugate."""
-        xp = get_array_module(x)
         compiled = self._compiled(x) and x.size >= hadamard.MIN_SIZE
         if self.kind == "complex":
-            phases, reverse = _complex_factors(x.size)
-            phases = xp.asarray(phases.conj() if adjoint else phases)
+            phases, reverse = (placed(each, x) for each in _complex_factors(x.size))
+            phases = phases.conj() if adjoint else phases
             turn = complex(np.exp((1j if adjoint else -1j) * np.pi / 4 * (x.size.bit_length() - 1)))
             y = self._kernel(phases * x, noiselet=False) if compiled else _hadamard(phases * x)
             return turn * (phases * y[reverse])
@@ -116,8 +116,8 @@ class Noiselet(Invertible):
             return self._kernel(x, noiselet=True)
         if x.size == 1:
             return x.copy()
-        signs, rows = _real_factors(x.size)
-        return xp.asarray(signs) * _hadamard(xp.asarray(signs) * x)[rows]
+        signs, rows = (placed(each, x) for each in _real_factors(x.size))
+        return signs * _hadamard(signs * x)[rows]
 
     def _apply(self, x: Array, adjoint: bool) -> Array:
         if is_lazy(x):  # Every output depends on every input.

@@ -8,6 +8,7 @@ from pylops_dadcf import _checks
 from pylops_dadcf._checks import Array, Dims
 from pylops_dadcf.chunked import as_one_task, is_lazy
 from pylops_dadcf.operators._base import Invertible, applied
+from pylops_dadcf.operators._devices import placed
 from pylops_dadcf.operators._docstrings import documented
 from pylops_dadcf.operators.noiselet import Noiselet
 
@@ -121,7 +122,7 @@ class NoiseletSampling(Invertible):
         self.forceflat = forceflat
 
     def _forward(self, x: Array) -> Array:
-        return applied(self.noiselet, x)[self.iava]
+        return applied(self.noiselet, x)[placed(self.iava, x)]
 
     def _backward(self, y: Array) -> Array:
         if is_lazy(y):
@@ -132,4 +133,5 @@ class NoiseletSampling(Invertible):
             )
             return as_one_task(self._backward, y, (self.shape[1],), dtype)
         spectrum = get_array_module(y).zeros(self.shape[1], dtype=y.dtype)
-        return applied(self.noiselet, inplace_set(y, spectrum, self.iava), adjoint=True)
+        spectrum = inplace_set(y, spectrum, placed(self.iava, y))
+        return applied(self.noiselet, spectrum, adjoint=True)

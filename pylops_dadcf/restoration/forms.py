@@ -18,6 +18,7 @@ from pylops_dadcf._checks import Array
 from pylops_dadcf._inverse.layout import Layout
 from pylops_dadcf.chunked import example_of, gathering, is_lazy, measured
 from pylops_dadcf.chunked.halos import map_with_halo
+from pylops_dadcf.operators._devices import refuse_device
 
 #: Cuts and halos are multiples of the largest block, so each chunk has the whole image's grids.
 #: Chunks smaller than the second number would be mostly halo. Volumes have the second pair.
@@ -26,6 +27,7 @@ _CHUNKS = (64, 256), (32, 64)
 
 def as_floats(name: str, image: Any, preserve_range: bool = False) -> Array:
     """Return an image as native floats, with integers scaled as scikit-image scales them."""
+    refuse_device(name, image)
     array = _checks.numeric(name, image)
     if array.dtype.kind in "fc" or preserve_range:
         return array.astype(_checks.result_type(array.dtype), copy=False)
@@ -36,11 +38,12 @@ def _is_labelled(array: Any) -> bool:
     return isinstance(array, getattr(sys.modules.get("xarray"), "DataArray", ()))
 
 
-def unlabelled(array: Any, like: Any = None) -> Any:
+def unlabelled(array: Any, like: Any = None, name: str = "array") -> Any:
     """Return a NumPy or a Dask array. Named axes are put in the order that `like` has them in."""
     if _is_labelled(array) and _is_labelled(like) and set(array.dims) <= set(like.dims):
-        array = array.transpose(*(name for name in like.dims if name in array.dims))
+        array = array.transpose(*(axis for axis in like.dims if axis in array.dims))
     array = array.data if _is_labelled(array) else array
+    refuse_device(name, example_of(array) if is_lazy(array) else array)
     return measured(array) if is_lazy(array) else np.asanyarray(array)
 
 
@@ -106,7 +109,7 @@ class Request:
     """A user's image and mask, checked."""
 
     def __init__(self, image: Any, mask: Any, channel_axis: Any, preserve_range: Any) -> None:
-        self.given, array = image, unlabelled(image)
+        self.given, array = image, unlabelled(image, name="image")
         if not isinstance(preserve_range, bool | np.bool_):
             raise TypeError(f"preserve_range must be True or False, got {preserve_range!r}")
         self.layout, self.dtype = (
@@ -116,7 +119,7 @@ class Request:
         self.form = Form(self.layout, bool(preserve_range), 1 + (self.dtype.kind == "c"))
         self.lazy, self.arrays = is_lazy(array), [array]
         if mask is not None:
-            mask = _spread(unlabelled(mask, image), self.layout)
+            mask = _spread(unlabelled(mask, image, "mask"), self.layout)
             if self.lazy:
                 mask = sys.modules["dask.array"].asanyarray(mask).rechunk(array.chunks)
             self.arrays.append(mask.compute() if is_lazy(mask) and not self.lazy else mask)
