@@ -3,12 +3,13 @@
 import argparse
 from collections.abc import Sequence
 from fractions import Fraction
+from functools import partial
 from pathlib import Path
 from typing import Any, NoReturn
 
 from pylops_dadcf._version import __version__
 from pylops_dadcf.experiment import BLOCKS, FRAME_NAMES, PAPER_FRAMES, PROBLEMS, RATES
-from pylops_dadcf.files.formats import GATHER_KEYS, MAX_MEGAPIXELS
+from pylops_dadcf.files.formats import HEADER_FIELDS, MAX_MEGAPIXELS
 
 
 class _Parser(argparse.ArgumentParser):
@@ -43,8 +44,8 @@ def _bound(text: str) -> float | None:
     return -number(text[1:]) if text.startswith("-") else number(text)
 
 
-def _gather_key(text: str) -> str:
-    names = *GATHER_KEYS, "bin", "none"
+def _field(text: str, others: Sequence[str] = ()) -> str:
+    names = *HEADER_FIELDS, *others
     if text not in names and not (text.isdecimal() and 1 <= int(text) <= 237):
         raise argparse.ArgumentTypeError(
             f"expected one of {', '.join(names)}, or a byte from 1 to 237, got {text!r}"
@@ -68,9 +69,8 @@ def _command(commands: Any, run: str, summary: str, examples: str) -> Any:
         epilog="examples:\n" + "\n".join(f"  dadcf {name} {line}" for line in examples.split("\n")),
         formatter_class=argparse.RawDescriptionHelpFormatter,
     )
-    parser.set_defaults(
-        run=f"pylops_dadcf.cli.{run}", volume=None, gather_key=None, add_absent=False
-    )
+    parser.set_defaults(run=f"pylops_dadcf.cli.{run}", volume=None)
+    parser.set_defaults(gather_key=None, iline=None, xline=None, add_absent=False)
     parser.add_argument(
         "--workers",
         type=_workers,
@@ -121,12 +121,20 @@ def _repairs(commands: Any) -> None:
         parser.add_argument("input", type=Path, metavar="IN", help="the image")
         parser.add_argument(
             "--gather-key",
-            type=_gather_key,
+            type=partial(_field, others=("bin", "none")),
             metavar="KEY",
-            help=f"what tells SEG-Y gathers apart: {', '.join(GATHER_KEYS)}, bin (both "
+            help=f"what tells SEG-Y gathers apart: {', '.join(HEADER_FIELDS)}, bin (both "
             f"lines), none, "
             "or the first byte of a four-byte field (default: found from the headers)",
         )
+        for name, line in ("iline", "inline"), ("xline", "crossline"):
+            parser.add_argument(
+                f"--{name}",
+                type=_field,
+                metavar="FIELD",
+                help=f"the field of a SEG-Y trace's {line} number, by name or first byte as for "
+                f"--gather-key (default: {HEADER_FIELDS[name]}, or else found from the headers)",
+            )
         stack = parser.add_mutually_exclusive_group().add_argument
         stack(
             "--volume",

@@ -2,6 +2,7 @@
 
 import argparse
 import sys
+from dataclasses import fields
 from pathlib import Path
 
 from pylops_dadcf.files.choices import Reading
@@ -21,8 +22,8 @@ def on_terminal() -> bool:
 
 def read_input(path: Path, options: argparse.Namespace) -> Picture:
     """Read a picture as the flags say."""
-    flags = options.page, options.channel_axis, options.max_megapixels, options.volume
-    return read(path, Reading(*flags, options.series, options.gather_key, options.add_absent))
+    flags = {field.name: getattr(options, field.name) for field in fields(Reading)}
+    return read(path, Reading(**flags))
 
 
 def tell_notes(path: Path, notes: list[str]) -> None:

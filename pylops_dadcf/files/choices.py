@@ -17,10 +17,19 @@ class Reading:
     #: True to take a stack as a volume, False to take its planes one by one.
     volume: bool | None = None
     series: int | None = None
-    #: For SEG-Y: one of `GATHER_KEYS`, "bin", "none", or a header field's first byte.
+    #: For SEG-Y: one of `HEADER_FIELDS`, "bin", "none", or a header field's first byte.
     gather_key: str | None = None
     #: For a SEG-Y cube: whether the empty places of its grid get traces.
     add_absent: bool = False
+    #: For SEG-Y: the fields of the line numbers, each one of `HEADER_FIELDS` or a first byte.
+    iline: str | None = None
+    xline: str | None = None
+
+    def refuse_segy_flags(self, path: Path) -> None:
+        """Raise if a flag is given that is for SEG-Y alone."""
+        for name in "gather_key", "add_absent", "iline", "xline":
+            if getattr(self, name):
+                raise FileError(f"--{name.replace('_', '-')} is for SEG-Y, which {path} is not")
 
     def check_size(self, path: Path, *sizes: float) -> None:
         """Refuse a header that declares too many pixels."""

@@ -20,7 +20,7 @@ HEADED = "SEG-Y", "SU", "NIfTI"
 #: NIfTI's pairs of files, which are read but not written.
 PAIRS = ".hdr", ".img", ".hdr.gz", ".img.gz"
 #: Fields of a SEG-Y trace's header, by their usual names, and their first bytes.
-GATHER_KEYS = {"fldr": 9, "ep": 17, "cdp": 21, "offset": 37, "iline": 189, "xline": 193}
+HEADER_FIELDS = {"fldr": 9, "ep": 17, "cdp": 21, "offset": 37, "iline": 189, "xline": 193}
 MAX_MEGAPIXELS = 300.0
 
 

@@ -48,11 +48,11 @@ def read(path: Path, reading: Reading | None = None) -> Picture:
                 f"{path} is of an unsupported variant ({error}); save it another way"
             ) from error
         raise FileError(f"{path} is truncated or damaged: {error}") from error
-    if reading and (reading.gather_key or reading.add_absent) and reader is not segy.read:
-        flag = "--gather-key" if reading.gather_key else "--add-absent"
-        raise FileError(f"{flag} is for SEG-Y, which {path} is not")
+    if reading and reader is not segy.read:
+        reading.refuse_segy_flags(path)
     pixels, picture.path = picture.pixels, path
-    if pixels.dtype.kind not in "biuf" + "c" * (reader is nifti.read) or pixels.size == 0:
+    kinds = "biufc" if reader in (nifti.read, segy.read) else "biuf"
+    if pixels.dtype.kind not in kinds or pixels.size == 0:
         raise FileError(
             f"{path} holds no real pixels: it has {pixels.dtype} of shape {pixels.shape}"
         )

@@ -12,88 +12,90 @@ import numpy as np
 
 from pylops_dadcf._checks import Array
 from pylops_dadcf.files.choices import Reading
-from pylops_dadcf.files.formats import GATHER_KEYS, FileError, format_of
+from pylops_dadcf.files.formats import FileError, format_of
 from pylops_dadcf.files.metadata import Metadata
 from pylops_dadcf.files.picture import Picture
-from pylops_dadcf.files.segyfields import TYPES, Fields
-from pylops_dadcf.files.segygeometry import absent_traces, gathers_of, grid_of
+from pylops_dadcf.files.segyabsent import completed
+from pylops_dadcf.files.segyaligning import scales_of, shifts_of
+from pylops_dadcf.files.segyfields import COMPLEX, KIND, PACKED, TYPES, Fields
+from pylops_dadcf.files.segygeometry import Geometry, geometry_of, line_bytes
 from pylops_dadcf.files.segylayout import Layout, layout_of
 
-#: The bytes of a trace's number in its line and in its file, and of revision 2's count of traces.
-_NUMBERS, _COUNT = (1, 5), 3513
-#: A start that is this share of a sample off the common time axis is worth a note.
-_OFF = 0.1
+#: The byte of revision 2's count of traces.
+_COUNT = 3513
 
 
 class _Survey(NamedTuple):
     path: Path
     layout: Layout
     fields: Fields
-    #: The picture's shape without time, and each trace's place there, or -1 if it has none.
-    shape: tuple[int, ...]
-    places: Array
-    #: Each trace's first sample on the picture's time axis.
+    geometry: Geometry
+    #: A trace's samples, of which a complex one takes two in the file.
+    samples: int
+    #: Each trace's factor, and its first sample on the picture's time axis.
+    scales: Array
     shifts: Array
     add_absent: bool
 
 
-def _gathers(
-    layout: Layout, rows: Array, fields: Fields, classes: Array, key: str | None
-) -> tuple[list[Array], list[str]]:
-    """Return the traces that belong together, and notes on how they were told apart."""
-    gathers: list[Array] = []
-    keys: dict[str, None] = {}
-    for number in np.unique(classes[fields.seismic]):
-        own = fields.seismic & (classes == number)
-        name, gather = gathers_of(layout, rows, own, fields.live, key)
-        order, keys[name] = np.argsort(gather, kind="stable"), None
-        gathers += np.split(np.flatnonzero(own)[order], np.flatnonzero(np.diff(gather[order])) + 1)
-    if named := " and ".join(name for name in keys if name != "none"):
-        return gathers, [f"it is taken as {len(gathers)} gathers by {named} (see --gather-key)"]
-    lines = (layout.field(rows, GATHER_KEYS[name])[fields.seismic] for name in ("iline", "xline"))
-    gridless = bool(keys) and not key and all(map(np.ptp, lines))
-    return gathers, [
-        "its inlines and crosslines form no grid, so it is taken as one section"
-    ] * gridless
-
-
-def _shifts(starts: Array, groups: list[Array]) -> tuple[Array, list[str]]:
-    """Return each trace's start after the earliest of its group, in whole samples, and notes."""
-    exact = np.zeros(len(starts))
-    for group in groups:
-        exact[group] = starts[group] - starts[group].min()
-    shifts, notes = np.rint(exact).astype(int), []
-    if exact.any():
-        off = np.abs(exact - shifts).max()
-        rounded = f", to within {off:.1g} of a sample" * bool(off > _OFF)
-        notes.append(f"its traces are aligned by their recording delays{rounded}")
-    return shifts, notes
+def _paired(path: Path, traces: Array, fields: Fields) -> Array:
+    """Return the traces, as complex numbers if Seismic Unix has marked them so."""
+    codes = np.unique(fields.values[KIND][fields.live])
+    for code, name in PACKED.items():
+        if code in codes:
+            raise FileError(f"{path} has {name} (trace code {code}), which are not supported")
+    marked = np.isin(codes, COMPLEX)
+    if not marked.any():
+        return traces
+    if not marked.all() or traces.dtype.kind != "f" or traces.shape[1] % 2:
+        raise FileError(
+            f"{path} has complex traces (trace code {codes[marked][0]}), but not all its samples "
+            "are pairs of floats; put the complex traces in a file of their own"
+        )
+    return traces.view(np.result_type(traces.dtype, np.complex64))
 
 
 def _picture(survey: _Survey, traces: Array) -> Picture:
     """Lay the traces out, on one scale and one time axis."""
-    fields, placed, scales = survey.fields, survey.places >= 0, survey.fields.scales()
-    notes, steps = [], None
-    if (scales != 1).any():
-        notes.append("its traces differ in their weighting, and are brought to the typical one's")
+    fields, (shape, places), steps = survey.fields, survey.geometry[:2], None
+    if (survey.scales != 1).any():
         steps = (traces.dtype, 1.0)
-        traces = (traces * scales[:, None]).astype(np.promote_types(traces.dtype, "f4"))
+        traces = (traces * survey.scales[:, None]).astype(np.promote_types(traces.dtype, "f4"))
     muted = np.logical_and.accumulate(traces == 0, axis=1)
     muted |= np.logical_and.accumulate(traces[:, ::-1] == 0, axis=1)[:, ::-1]
     missing = (fields.seismic & ~fields.live)[:, None] | ~np.isfinite(traces)
 
     def laid_out(values: Array, elsewhere: int) -> Array:
-        length = traces.shape[1] + survey.shifts.max()
-        out = np.full((np.prod(survey.shape), length), elsewhere, values.dtype)
+        length = survey.samples + survey.shifts.max()
+        out = np.full((np.prod(shape), length), elsewhere, values.dtype)
         for shift in np.unique(survey.shifts):
-            own = placed & (survey.shifts == shift)
-            out[survey.places[own], shift : shift + traces.shape[1]] = values[own]
-        return out.reshape(*survey.shape, -1)
+            own = (places >= 0) & (survey.shifts == shift)
+            out[places[own], shift : shift + survey.samples] = values[own]
+        return out.reshape(*shape, -1)
 
     kind = format_of(survey.path)
-    metadata = Metadata(format=kind, native=survey, names=[f"{kind} headers"])
-    marks = {"gaps": laid_out(missing, True), "blank": laid_out(muted, True)}
-    return Picture(laid_out(traces, 0), None, metadata, notes=notes, steps=steps, **marks)  # type: ignore[arg-type]
+    return Picture(
+        laid_out(traces, 0),
+        metadata=Metadata(format=kind, native=survey, names=[f"{kind} headers"]),
+        gaps=laid_out(missing, True),
+        blank=laid_out(muted, True),
+        gathers=survey.geometry.gathers,
+        steps=steps,
+    )
+
+
+def _counts(survey: _Survey) -> list[str]:
+    """Return notes on the places without a trace, and the traces without a place."""
+    seismic, placed = survey.fields.seismic, survey.geometry.places >= 0
+    absent = np.prod(survey.geometry.shape) - placed.sum()
+    unplaced = (seismic & ~placed).sum()
+    fate = "are added" if survey.add_absent else "get none without dadcf inpaint --add-absent"
+    counts = {
+        f"places of its grid have no trace, and {fate}": absent,
+        "traces repeat a place of its grid or have none, and take no part": unplaced,
+        "traces are not seismic data, and take no part": (~seismic).sum(),
+    }
+    return [f"{count} {words}" for words, count in counts.items() if count]
 
 
 def read(path: Path, reading: Reading) -> Picture:
@@ -103,37 +105,31 @@ def read(path: Path, reading: Reading) -> Picture:
     reading.check_size(path, layout.traces, layout.samples)
     rows = layout.rows(path)
     traces = layout.decoded(rows)
-    fields = Fields.of(layout, rows, np.count_nonzero(traces, axis=1) == 0)
+    fields = Fields.of(layout, rows, np.count_nonzero(traces, axis=1) == 0, line_bytes(reading))
     classes, differences = fields.classes(layout)
-    lines = [layout.field(rows, GATHER_KEYS[name]) for name in ("iline", "xline")]
-    apart = reading.gather_key or differences
-    cube = None if apart else grid_of(lines, fields.seismic, fields.live)
-    if reading.add_absent and not cube:
+    geometry = geometry_of(path, layout, rows, fields, classes, reading)
+    scales, weighted = scales_of(traces, fields, classes)
+    traces = _paired(path, traces, fields)
+    samples, groups = traces.shape[1], geometry.gathers
+    if groups is None:
+        groups = [np.flatnonzero(geometry.places >= 0)]
+    shifts, aligned = shifts_of(fields.starts(layout), groups, samples)
+    reading.check_size(path, *geometry.shape, samples)
+    length = samples + shifts.max()
+    if np.prod(geometry.shape) * length > 1e6 * reading.max_megapixels:
         raise FileError(
-            f"--add-absent needs inlines and crosslines on one grid, which {path} lacks"
+            f"the recording delays (bytes 109-110) of {path} spread traces of {samples} samples "
+            f"over {length}, with trace {1 + shifts.argmax()} the latest, which exceeds "
+            f"{reading.max_megapixels:g} megapixels; correct them, or raise --max-megapixels"
         )
-    shape, places = cube or ((len(traces),), np.arange(len(traces)))
-    gathers, notes = (
-        (None, []) if cube else _gathers(layout, rows, fields, classes, reading.gather_key)
-    )
-    groups = [np.flatnonzero(places >= 0)] if gathers is None else gathers
-    shifts, aligned = _shifts(fields.starts(layout), groups)
-    reading.check_size(path, *shape, layout.samples + shifts.max())
-    survey = _Survey(path, layout, fields, shape, places, shifts, reading.add_absent)
-    picture, absent = _picture(survey, traces), np.prod(shape) - np.count_nonzero(places >= 0)
-    fate = "are added" if reading.add_absent else "get none without dadcf inpaint --add-absent"
-    counts = {
-        f"places of its grid have no trace, and {fate}": absent,
-        "traces repeat a place of its grid or have none, and take no part": np.count_nonzero(
-            fields.seismic & (places < 0)
-        ),
-        "traces are not seismic data, and take no part": np.count_nonzero(~fields.seismic),
-    }
-    notes += [f"traces that differ in their {name} are taken apart" for name in differences]
-    notes += [f"{count} {words}" for words, count in counts.items() if count]
-    picture.notes += [*notes, *aligned, *fields.doubts(layout), *filter(None, [layout.note])]
-    picture.gathers = gathers
-    return picture.arrange(reading.roles(path, "ZYX"[-len(shape) - 1 :], picture.pixels.shape))
+    survey = _Survey(path, layout, fields, geometry, samples, scales, shifts, reading.add_absent)
+    picture = _picture(survey, traces)
+    picture.notes += [*weighted, *geometry.notes]
+    picture.notes += [f"traces that differ in their {name} are taken apart" for name in differences]
+    picture.notes += [*_counts(survey), *aligned, *fields.doubts(layout)]
+    if layout.note:
+        picture.notes.append(layout.note)
+    return picture.arrange(reading.roles(path, "ZYX"[-picture.pixels.ndim :], picture.pixels.shape))
 
 
 def _stored(layout: Layout, trace: Array) -> tuple[Array, int]:
@@ -147,16 +143,11 @@ def _stored(layout: Layout, trace: Array) -> tuple[Array, int]:
 
 def _traces(survey: _Survey) -> tuple[Array, Array, Array]:
     """Return the output's traces as bytes, their places, and the input's that describe them."""
-    layout, places = survey.layout, survey.places
-    rows, models = np.array(layout.rows(survey.path)), np.arange(layout.traces)
-    if not (survey.add_absent and survey.fields.live.any()):
-        return rows, places, models
-    absent, where, own, new = absent_traces(layout, rows, survey.shape, places, survey.fields.live)
-    numbered = [byte for byte in _NUMBERS if (layout.field(rows, byte) == 1 + models).all()]
-    rows = np.insert(rows, where, new, axis=0)
-    for byte in numbered:
-        layout.put(rows, byte, 1 + np.arange(len(rows)))
-    return rows, np.insert(places, where, absent), np.insert(models, where, own)
+    layout, geometry, live = survey.layout, survey.geometry, survey.fields.live
+    rows = np.array(layout.rows(survey.path))
+    if survey.add_absent and live.any():
+        return completed(layout, rows, geometry.shape, geometry.places, live, geometry.line_bytes)
+    return rows, geometry.places, np.arange(layout.traces)
 
 
 def write(file: BinaryIO, pixels: Array, like: Picture) -> None:
@@ -165,24 +156,29 @@ def write(file: BinaryIO, pixels: Array, like: Picture) -> None:
     path, layout, fields = survey[:3]
     if layout_of(path) != layout:
         raise ValueError(f"{path} has changed since it was read")
-    (rows, places, models), scales, clipped = _traces(survey), fields.scales(), 0
+    (rows, places, models), scales, clipped = _traces(survey), survey.scales, 0
     new, old = (
-        like.as_stored(each).reshape(np.prod(survey.shape), -1) for each in (pixels, like.pixels)
+        like.as_stored(each).reshape(np.prod(survey.geometry.shape), -1)
+        for each in (pixels, like.pixels)
     )
     changed = np.zeros(len(rows), bool)
     for number in np.flatnonzero(places >= 0).tolist():
         model = models[number]
-        where = places[number], slice(survey.shifts[model], survey.shifts[model] + layout.samples)
-        if not np.array_equal(new[where], old[where], equal_nan=True):
-            trace = new[where] if scales[model] == 1 else new[where] / scales[model]
+        where = places[number], slice(survey.shifts[model], survey.shifts[model] + survey.samples)
+        after, before = (each[where].view(each.real.dtype) for each in (new, old))
+        if not np.array_equal(after, before, equal_nan=True):
+            trace = after if scales[model] == 1 else after / scales[model]
             (stored, count), samples = _stored(layout, trace), rows[number, layout.header :]
-            np.copyto(samples.view(layout.dtype), stored, where=new[where] != old[where])
+            np.copyto(samples.view(layout.dtype), stored, where=after != before)
             clipped += count
             changed[number] = True
-    for byte, values in fields.values.items():  # Only those of dead traces can differ.
+    added = np.isin(places, survey.geometry.places, invert=True)
+    for byte, values in fields.values.items():
+        revived = changed & fields.borrowed[byte][models]
+        if byte == KIND:
+            revived |= changed & added
         own = layout.field(rows, byte, TYPES[byte])
-        if (revived := changed & (values[models] != own)).any():
-            layout.put(rows, byte, np.where(revived, values[models], own), TYPES[byte])
+        layout.put(rows, byte, np.where(revived, values[models], own), TYPES[byte])
     like.notes += [f"{clipped} samples exceed their trace's range, and are clipped"] * (clipped > 0)
     with path.open("rb") as source:
         head = bytearray(source.read(layout.start))

@@ -5,12 +5,25 @@ from typing import NamedTuple
 import numpy as np
 
 from pylops_dadcf._checks import Array
-from pylops_dadcf.files.segylayout import Layout
+from pylops_dadcf.files.segylayout import SEISMIC_UNIX, Layout
 
 #: The byte of a trace's identification code, and some of the codes: live; dead or dummy; and time
 #: breaks, sweeps, source signatures and the like. Other codes over 1 name a sensor's component.
 KIND, LIVE, DEAD = 29, 1, (2, 3)
 _AUXILIARY = (*range(4, 11), *range(18, 25))
+#: Seismic Unix's codes for traces of real and imaginary parts in turn: two of spectra, one of time.
+_SPECTRA = 110, 111
+COMPLEX = *_SPECTRA, 113
+#: Its codes for other traces that are not rows of samples.
+PACKED = {
+    112: "complex spectra with a packed Nyquist frequency",
+    114: "complex spectra as amplitude and phase",
+    115: "complex signals as amplitude and phase",
+    201: "packed samples",
+    202: "packed samples",
+}
+WEIGHTING = "weighting factor (bytes 169-170)"
+TRANSDUCTION = "transduction constant (bytes 205-210)"
 #: The weighting factor N, for 2**-N volts; and the mantissa and the power of ten that turn volts
 #: into the sensor's unit.
 _WEIGHT, _MANTISSA, _POWER = 169, 205, 209
@@ -29,6 +42,15 @@ _GAINS = 119, 121, 123
 #: The type of each field.
 TYPES = dict.fromkeys([*_APART, _WEIGHT, _POWER, _DELAY, _SCALAR, *_GAINS], "i2")
 TYPES |= {_MANTISSA: "i4", _INTERVAL: "u2"}
+#: Revision 0 leaves the bytes after this one unassigned, and Seismic Unix has its own fields there.
+_LAST_COMMON_BYTE = 180
+#: The values that revision 1 allows in those fields. A file of revision 0 may have anything there.
+_ALLOWED = {
+    _SCALAR: [0, *(sign * 10**power for sign in (1, -1) for power in range(5))],
+    203: range(-1, 10),
+    211: range(-1, 10),
+    _POWER: range(-30, 31),
+}
 #: The most components that are looked for in turn.
 _CYCLE = 12
 
@@ -59,6 +81,19 @@ def _models(kinds: Array, live: Array) -> Array:
     return models
 
 
+def _values(layout: Layout, rows: Array, line_bytes: tuple[int, ...]) -> dict[int, Array]:
+    """Read the fields. Those whose bytes the file uses for something else are zero."""
+    values = {byte: layout.field(rows, byte, kind) for byte, kind in TYPES.items()}
+    foreign = []
+    if layout.revision == SEISMIC_UNIX:
+        foreign = [byte for byte in values if byte > _LAST_COMMON_BYTE]
+    elif layout.revision == 0:
+        foreign = [byte for byte, own in _ALLOWED.items() if not np.isin(values[byte], own).all()]
+    for first in line_bytes:
+        foreign += [byte for byte in values if first <= byte < first + 4]
+    return values | {byte: np.zeros(len(rows), np.int64) for byte in foreign}
+
+
 class Fields(NamedTuple):
     """What the headers say of each trace."""
 
@@ -67,20 +102,25 @@ class Fields(NamedTuple):
     live: Array
     #: By their first bytes. Where a dead trace's are blank, they are a live neighbour's.
     values: dict[int, Array]
+    #: By their first bytes, the traces for which that is so.
+    borrowed: dict[int, Array]
 
     @classmethod
-    def of(cls, layout: Layout, rows: Array, silent: Array) -> "Fields":
+    def of(
+        cls, layout: Layout, rows: Array, silent: Array, line_bytes: tuple[int, ...]
+    ) -> "Fields":
         """Read the headers of traces, of which some are `silent`."""
-        values = {byte: layout.field(rows, byte, kind) for byte, kind in TYPES.items()}
+        values = _values(layout, rows, line_bytes)
         kinds = values[KIND]
         seismic, flagged = ~np.isin(kinds, _AUXILIARY), np.isin(kinds, DEAD)
         live = seismic & ~flagged & ~silent
         models = _models(kinds, live) if live.any() else np.arange(len(kinds))
+        mended = {}
         for byte, own in values.items():
             blank = ~live & (own == 0) & own[live].all()
-            values[byte] = np.where(blank | (flagged & (byte == KIND)), own[models], own)
-        values[KIND] = np.where(flagged & (values[KIND] <= max(DEAD)), LIVE, values[KIND])
-        return cls(seismic, live, values)
+            mended[byte] = np.where(blank | (flagged & (byte == KIND)), own[models], own)
+        mended[KIND] = np.where(flagged & (mended[KIND] <= max(DEAD)), LIVE, mended[KIND])
+        return cls(seismic, live, mended, {byte: mended[byte] != values[byte] for byte in values})
 
     def _varies(self, values: Array) -> bool:
         return len(np.unique(values[self.live])) > 1
@@ -96,21 +136,32 @@ class Fields(NamedTuple):
         table = np.column_stack([np.zeros_like(self.live), *varying.values()])
         return np.unique(table, axis=0, return_inverse=True)[1].ravel(), list(varying)
 
-    def scales(self) -> Array:
-        """Return the size of each trace's unit, over that of the typical trace."""
+    def _relative(self, logs: Array, signs: Array) -> Array:
+        """Return ``signs * 2**logs`` over that of the median live trace."""
+        if not self.live.any():
+            return np.ones(len(logs))
+        typical = np.flatnonzero(self.live)[np.argsort(logs[self.live])[self.live.sum() // 2]]
+        factors = signs * signs[typical] * 2.0 ** (logs - logs[typical]).clip(-49, 49)
+        return np.where(self.seismic, factors, 1)
+
+    def factors(self) -> dict[str, Array]:
+        """Return by name the factors on each trace's samples, over those of the typical trace."""
         mantissa, powers = self.values[_MANTISSA], self.values[_POWER]
         logs = np.log2(np.abs(mantissa).clip(1)) + np.log2(10) * powers * (mantissa != 0)
-        logs -= self.values[_WEIGHT]
-        logs -= np.sort(logs[self.live])[self.live.sum() // 2] if self.live.any() else logs
-        return np.where(self.seismic, np.where(mantissa < 0, -1, 1) * 2.0 ** logs.clip(-99, 99), 1)
+        return {
+            WEIGHTING: self._relative(-self.values[_WEIGHT], np.ones(len(logs))),
+            TRANSDUCTION: self._relative(logs, np.where(mantissa < 0, -1, 1)),
+        }
 
     def starts(self, layout: Layout) -> Array:
-        """Return the time of each trace's first sample, in samples. It is 0 with no interval."""
-        times, intervals = (
-            scaled(self.values[_DELAY], self.values[_SCALAR]),
-            self._intervals(layout),
-        )
-        return np.divide(1000 * times, intervals, out=0 * times, where=intervals > 0)
+        """Return the time of each trace's first sample, in samples.
+
+        It is 0 with no interval, and for spectra, whose samples are frequencies.
+        """
+        times = scaled(self.values[_DELAY], self.values[_SCALAR])
+        intervals = self._intervals(layout)
+        in_time = (intervals > 0) & ~np.isin(self.values[KIND], _SPECTRA)
+        return np.divide(1000 * times, intervals, out=0 * times, where=in_time)
 
     def doubts(self, layout: Layout) -> list[str]:
         """Return notes on what varies from trace to trace, and cannot be allowed for."""

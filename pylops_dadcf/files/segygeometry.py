@@ -1,24 +1,45 @@
 """How SEG-Y traces lie beside each other: on the grid of a cube, or in gathers."""
 
-import itertools
+from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
-from scipy import ndimage
 
 from pylops_dadcf._checks import Array
-from pylops_dadcf.files.formats import GATHER_KEYS
-from pylops_dadcf.files.segyfields import DEAD, KIND, scaled
+from pylops_dadcf.files.choices import Reading
+from pylops_dadcf.files.formats import HEADER_FIELDS, FileError
+from pylops_dadcf.files.segyfields import Fields
 from pylops_dadcf.files.segylayout import Layout
 
 #: The sorting codes of CDP ensembles and of a stack.
 _BY_CDP, _STACKED = (2, 8), 4
-#: The bytes of the coordinates of the source, the receivers and the CDP, and of their scalar.
-_COORDINATES, _SCALAR = (73, 77, 81, 85, 181, 185), 71
+#: Where cubes kept their inline and crossline numbers before revision 1 gave them a place.
+_USUAL_LINE_BYTES = (9, 21), (5, 21), (17, 21)
 
 
-def grid_of(
-    lines: list[Array], seismic: Array, live: Array
-) -> tuple[tuple[int, ...], Array] | None:
+class Geometry(NamedTuple):
+    """Where each trace lies."""
+
+    #: The picture's shape without time, and each trace's place there, or -1 if it has none.
+    shape: tuple[int, ...]
+    places: Array
+    #: The traces that belong together, or None for a cube.
+    gathers: list[Array] | None
+    #: The first bytes of the inline and the crossline number.
+    line_bytes: tuple[int, ...]
+    notes: list[str]
+
+
+def _byte(field: str) -> int:
+    return HEADER_FIELDS[field] if field in HEADER_FIELDS else int(field)
+
+
+def line_bytes(reading: Reading) -> tuple[int, int]:
+    """Return the first bytes of the line numbers: as given, or else the standard's."""
+    return _byte(reading.iline or "iline"), _byte(reading.xline or "xline")
+
+
+def _grid(lines: list[Array], seismic: Array, live: Array) -> tuple[tuple[int, ...], Array] | None:
     """Return the grid of a stacked cube and each trace's place in it. A repeated trace has none."""
     count = np.count_nonzero(seismic)
     for known in seismic, live:  # Dead traces may have blank headers.
@@ -46,15 +67,16 @@ def _runs(values: Array) -> Array:
     return np.cumsum(np.r_[False, values[1:] != values[:-1]])
 
 
-def gathers_of(
-    layout: Layout, rows: Array, seismic: Array, live: Array, key: str | None
+def _gather_numbers(
+    layout: Layout, rows: Array, lines: list[Array], seismic: Array, live: Array, key: str | None
 ) -> tuple[str, Array]:
     """Return the key that tells the gathers apart, and each seismic trace's gather."""
 
     def values(name: str) -> Array:
         if name == "bin":
             return values("iline") << 32 | values("xline") & 0xFFFFFFFF
-        own = layout.field(rows, GATHER_KEYS[name] if name in GATHER_KEYS else int(name))[seismic]
+        named = dict(zip(("iline", "xline"), lines, strict=True))
+        own = (named[name] if name in named else layout.field(rows, _byte(name)))[seismic]
         headed = np.where(live[seismic] | (own != 0), np.arange(len(own)), np.argmax(live[seismic]))
         return own[np.maximum.accumulate(headed)]  # A dead trace with no header follows the last.
 
@@ -78,41 +100,73 @@ def gathers_of(
     )[1]
 
 
-def _ranks(shape: tuple[int, ...], places: Array) -> Array:
-    """Return each place's rank in the raster that comes closest to the order of `places`."""
-    count = shape[0] * shape[1]
-    rasters = np.arange(count).reshape(shape), np.arange(count).reshape(shape[::-1]).T
-    turns = itertools.product(rasters, (1, -1), (1, -1))
-    ranks = [raster[::down, ::across].ravel() for raster, down, across in turns]
-    return max(ranks, key=lambda each: np.count_nonzero(np.diff(each[places]) > 0))
+def _gathers(
+    layout: Layout, rows: Array, lines: list[Array], fields: Fields, classes: Array, key: str | None
+) -> tuple[list[Array], list[str]]:
+    """Return the traces that belong together, and notes on how they were told apart."""
+    gathers: list[Array] = []
+    keys: dict[str, None] = {}
+    for number in np.unique(classes[fields.seismic]):
+        own = fields.seismic & (classes == number)
+        name, gather = _gather_numbers(layout, rows, lines, own, fields.live, key)
+        order, keys[name] = np.argsort(gather, kind="stable"), None
+        gathers += np.split(np.flatnonzero(own)[order], np.flatnonzero(np.diff(gather[order])) + 1)
+    if named := " and ".join(name for name in keys if name != "none"):
+        return gathers, [f"it is taken as {len(gathers)} gathers by {named} (see --gather-key)"]
+    if keys and not key and all(np.ptp(each[fields.seismic]) for each in lines):
+        return gathers, [
+            "its inlines and crosslines form no grid, so it is taken as one section "
+            "(see --iline and --xline)"
+        ]
+    return gathers, []
 
 
-def absent_traces(
-    layout: Layout, rows: Array, shape: tuple[int, ...], places: Array, live: Array
-) -> tuple[Array, Array, Array, Array]:
-    """Make dead traces for the empty places of a grid, in the file's own order.
+def _search(layout: Layout, rows: Array, fields: Fields) -> tuple[Geometry | None, list[str]]:
+    """Look for a cube's line numbers in the usual older bytes. If in doubt, return only a note.
 
-    Return their places, the traces before which they go, their nearest live ones, and their bytes.
-    Each has that neighbour's header, with the lines and the coordinates moved along the grid.
+    The shots and CDPs of a 2-D line form a grid too. But that is mostly empty, or has offsets.
     """
-    placed, known = np.flatnonzero(places >= 0), np.flatnonzero((places >= 0) & live)
-    ranks, owners = _ranks(shape, places[placed]), np.full(shape, -1)
-    absent = np.setdiff1d(np.arange(owners.size), places)
-    absent = absent[np.argsort(ranks[absent])]
-    followers = np.searchsorted(np.maximum.accumulate(ranks[places[placed]]), ranks[absent])
-    owners.flat[places[known]] = known
-    nearest = ndimage.distance_transform_edt(
-        owners < 0, return_distances=False, return_indices=True
-    )
-    models = owners[tuple(nearest)].ravel()[absent]
-    new, lines = np.array(rows[models]), np.indices(shape).reshape(2, -1).T
-    design = np.column_stack([lines[places[known]], np.ones(len(known))])
-    for byte in *_COORDINATES, *(GATHER_KEYS[name] for name in ("cdp", "iline", "xline")):
-        scalars = layout.field(rows, _SCALAR, "i2") * (byte in _COORDINATES)
-        values = scaled(layout.field(rows, byte), scalars)
-        slopes = np.linalg.lstsq(design, values[known], rcond=None)[0][:2]
-        moved = values[models] + (lines[absent] - lines[places[models]]) @ slopes
-        layout.put(new, byte, np.rint(scaled(moved, -scalars[models])))
-    layout.put(new, KIND, DEAD[0], "i2")
-    new[:, layout.header :] = 0
-    return absent, np.r_[placed, placed[-1] + 1][followers], models, new
+    offsets = layout.field(rows, HEADER_FIELDS["offset"])[fields.live]
+    stacked = layout.sorting == _STACKED or len(np.unique(offsets)) < 2
+    doubts: list[str] = []
+    for pair in _USUAL_LINE_BYTES:
+        lines = [layout.field(rows, byte) for byte in pair]
+        grid = _grid(lines, fields.seismic, fields.live)
+        if grid is None:
+            continue
+        (shape, places), (inline, crossline) = grid, pair
+        if stacked and np.count_nonzero(places >= 0) > np.prod(shape) / 2:
+            note = (
+                f"it is taken as a cube with line numbers in bytes {inline} and {crossline} "
+                "(see --iline, --xline and --gather-key)"
+            )
+            return Geometry(shape, places, None, pair, [note]), []
+        doubts.append(f"if it is a cube, pass --iline {inline} --xline {crossline}")
+    return None, doubts[:1]
+
+
+def geometry_of(
+    path: Path, layout: Layout, rows: Array, fields: Fields, classes: Array, reading: Reading
+) -> Geometry:
+    """Lay the traces on the grid of a cube if they have one, and otherwise sort them in gathers."""
+    pair = line_bytes(reading)
+    lines = [layout.field(rows, byte) for byte in pair]
+    doubts: list[str] = []
+    if not reading.gather_key and len(np.unique(classes[fields.live])) < 2:
+        if grid := _grid(lines, fields.seismic, fields.live):
+            return Geometry(*grid, None, pair, [])
+        if reading.iline or reading.xline:
+            raise FileError(
+                f"the line numbers in bytes {pair[0]} and {pair[1]} of {path} form no grid; check "
+                "--iline and --xline, or for data before the stack add --gather-key bin"
+            )
+        cube, doubts = _search(layout, rows, fields)
+        if cube:
+            return cube
+    if reading.add_absent:
+        raise FileError(
+            f"--add-absent needs inlines and crosslines on one grid, which {path} lacks "
+            "(see --iline and --xline)"
+        )
+    gathers, notes = _gathers(layout, rows, lines, fields, classes, reading.gather_key)
+    return Geometry((len(rows),), np.arange(len(rows)), gathers, pair, notes + doubts)

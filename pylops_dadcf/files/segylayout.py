@@ -33,10 +33,9 @@ _UNSUPPORTED = {
     7: "three-byte samples",
     15: "three-byte samples",
 }
-#: The last byte of a trace's header that all revisions assign, and that of the line numbers, which
-#: files of revision 0 have as well.
-_COMMON, _LINES = 180, 196
+SEISMIC_UNIX = -1
 _END = "((SEG:ENDTEXT))"
+_FIRST_EXTENSION = "SEG00001"
 
 
 def from_ibm(words: Array) -> Array:
@@ -69,7 +68,7 @@ class Layout(NamedTuple):
     samples: int
     #: The code of their sorting.
     sorting: int
-    #: The standard's revision, or -1 for Seismic Unix, whose bytes from 181 on mean other things.
+    #: The standard's revision, or `SEISMIC_UNIX`.
     revision: int = 0
     #: The sample interval in microseconds, for traces that give none.
     interval: int = 0
@@ -91,16 +90,19 @@ class Layout(NamedTuple):
         return np.memmap(path, "u1", "r", self.start, (self.traces, self.step))
 
     def field(self, rows: Array, byte: int, kind: str = "i4") -> Array:
-        """Return one integer of each trace's header: zero, if this revision has no such field."""
-        if byte > {-1: _COMMON, 0: _LINES}.get(self.revision, _HEADER):
-            return np.zeros(len(rows), np.int64)
-        part = rows[:, byte - 1 : byte - 1 + int(kind[1])]
-        return np.array(part).view(self.order + kind)[:, 0].astype(np.int64)
+        """Return one number of each trace's header, in 64 bits."""
+        part = np.array(rows[:, byte - 1 : byte - 1 + int(kind[1])])
+        return part.view(self.order + kind)[:, 0].astype(float if kind[0] == "f" else np.int64)
 
     def put(self, rows: Array, byte: int, values: Any, kind: str = "i4") -> None:
-        """Set one integer of each trace's header."""
+        """Set one number of each trace's header."""
         values = np.broadcast_to(values, len(rows)).astype(self.order + kind)
-        rows[:, byte - 1 : byte - 1 + int(kind[1])] = values.view("u1").reshape(len(rows), -1)
+        rows[:, byte - 1 : byte - 1 + int(kind[1])] = values.view("u1").reshape(-1, int(kind[1]))
+
+    def has_first_extension(self, rows: Array) -> bool:
+        """Tell whether the standard's own extension follows each trace's header."""
+        names = [_FIRST_EXTENSION.encode(code) for code in ("ascii", "cp037")]
+        return self.header > _HEADER and rows[0, 472:480].tobytes() in names
 
     def decoded(self, rows: Array) -> Array:
         """Return the samples (trace, sample)."""
@@ -229,7 +231,7 @@ def _checked(path: Path, head: bytes) -> Layout:
 def _seismic_unix(path: Path) -> Layout:
     """Return the layout of traces of floats without file headers, in either byte order."""
     layouts, fitting = (
-        [Layout(o, 5, 0, 0, _HEADER, _length_at(path, o, 0), 0, -1) for o in "<>"],
+        [Layout(o, 5, 0, 0, _HEADER, _length_at(path, o, 0), 0, SEISMIC_UNIX) for o in "<>"],
         [],
     )
     for layout in layouts:

@@ -7,32 +7,12 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
-from problems import layers
 from samples import random
+from segyfiles import DEAD, TRACES, close, events, header, segyio, write, written
 
 import pylops_dadcf as dadcf
 from pylops_dadcf.files.reading import read
 from pylops_dadcf.files.segylayout import from_ibm, to_ibm
-
-segyio = pytest.importorskip("segyio", reason="needs the interop extra")
-TRACES = (layers((24, 40)) + 0.3 * random((24, 40))).astype("f4")
-
-
-def write(traces=TRACES, fields=(), code=5):
-    spec = segyio.spec()
-    spec.samples, spec.tracecount, spec.format = range(traces.shape[1]), len(traces), code
-    with segyio.create("in.sgy", spec) as file:
-        for k, trace in enumerate(traces):
-            file.header[k] = {29: 1} | {
-                byte: int(values[k]) for byte, values in dict(fields).items()
-            }
-            file.trace[k] = trace.copy()
-    return bytearray(Path("in.sgy").read_bytes())
-
-
-def written():
-    with segyio.open("out.sgy", ignore_geometry=True) as file:
-        return file.trace.raw[:]
 
 
 def revised(data, kind):
@@ -121,23 +101,6 @@ def test_advice_on_sigma_suits_the_type(dadcf_command):
     assert "300/32767" in dadcf_command("denoise", "in.sgy", "out.sgy", "--sigma", 300)[2][0]
 
 
-def events(samples=96, dip=0.5):
-    traces, times = np.indices((32, samples))
-    return np.cos(0.45 * (times - dip * traces)).astype("f4") + np.float32(0.01)
-
-
-DEAD = np.arange(32) % 9 == 4
-
-
-def header(byte):
-    with segyio.open("out.sgy", ignore_geometry=True) as file:
-        return file.attributes(byte)[:]
-
-
-def close(filled, truth):
-    return np.linalg.norm(filled - truth) < 0.06 * np.linalg.norm(truth)
-
-
 @pytest.mark.parametrize("blank", [False, True])
 def test_weighting_factors_are_honoured_and_a_blank_one_is_a_neighbours(dadcf_command, blank):
     powers = 9 + np.arange(32) * 7 % 5
@@ -148,13 +111,14 @@ def test_weighting_factors_are_honoured_and_a_blank_one_is_a_neighbours(dadcf_co
     assert close((written() * 2.0 ** -header(169)[:, None])[DEAD], events()[DEAD])
 
 
-def test_transduction_constants_and_scaled_delays_are_honoured(dadcf_command):
+@pytest.mark.parametrize("revision", [0, 1])
+def test_transduction_constants_and_scaled_delays_are_honoured(dadcf_command, revision):
     shifts, gains = np.arange(32) % 3 * 5, np.where(np.arange(32) % 2, -25, 4)
     truth = np.array([x[k : k + 80] for x, k in zip(events(), shifts, strict=True)])
     truth = (truth / gains[:, None]).astype("f4")
     fields = {109: 20 * shifts, 215: [-10] * 32, 117: [2000] * 32, 205: gains}
     data = write(truth * ~DEAD[:, None], fields)
-    Path("in.sgy").write_bytes(data[:3500] + b"\1" + data[3501:])
+    Path("in.sgy").write_bytes(data[:3500] + bytes([revision]) + data[3501:])
     assert dadcf_command("inpaint", "in.sgy", "out.sgy")[0] == 0
     assert close(written()[DEAD], truth[DEAD])
 
