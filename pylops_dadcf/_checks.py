@@ -18,7 +18,7 @@ Pair = int | Sequence[int]
 MAX_BLOCK = 256
 #: The most samples in a block, of which the kernels hold several at once.
 MAX_VOLUME = 64**3
-#: The most axes that the kernels and the networks take. More go to array code.
+#: The most axes that the kernels of the networks and of total variation take.
 KERNEL_AXES = 3
 
 

@@ -1,4 +1,4 @@
-"""Straight-line vector code for one pass over a strip of blocks (see `strips`).
+"""Straight-line vector code for one pass over a strip or a bar of blocks (see `strips` and `bars`).
 
 A pass down the columns takes its vectors along the rows, just as they lie in memory. The pass along
 the rows takes as many rows as a vector has lanes, transposes them in registers, and mixes the trees
@@ -17,12 +17,15 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
+from pylops_dadcf._kernels import rules
 from pylops_dadcf._kernels.compiling import addressable
 from pylops_dadcf._kernels.flowgraphs import graph
 from pylops_dadcf._kernels.simd import fetch, lane_count, shuffle
 
 #: The least side of a block, and so the most lanes.
 LEAST = 8
+#: The sides that have codelets. Longer ones would take seconds to compile.
+SIDES = (LEAST, 16, 32, 64)
 
 
 class Pass(NamedTuple):
@@ -30,23 +33,23 @@ class Pass(NamedTuple):
 
     Its arguments are three pointers: to the side of the pixels, to that of the coefficients, and to
     a table. Then come, for each of the three, the step from row to row and that from tree to tree,
-    and last how far ahead to fetch the user's array and the number of columns. A window has no
-    trees, and gives its width less one instead.
+    and last the place of a dual and the number of columns. A window has no trees, and gives its
+    width less one instead.
     """
 
+    #: The method of `_Emitter`: "plain", "down", "across" or "shrink".
+    method: str
     size: int
-    #: Each resulting tree's basis, and which of the incoming trees it transforms.
-    trees: tuple[tuple[Any, int], ...]
+    #: Each tree's basis.
+    trees: tuple[Any, ...]
     #: Along the rows: for each subband, which set of mixing weights in the table it takes.
     kinds: tuple[int, ...] = ()
-    #: Down the columns: the table is a window for the pixels, and the adjoint adds to them.
+    #: "down": the table is a window for the pixels, and the adjoint adds to them.
     windowed: bool = False
-    #: Whether to fetch ahead. The processor cannot follow a volume's rows by itself.
-    streamed: bool = False
-    #: Along the rows: go forwards, add a dual and clip it, and go back with its negative. The
-    #: second pointer is then to the dual, as (block, subband, plane, row). Its bounds lie as far
-    #: ahead as is given, and its first step is theirs from column to column.
-    clipped: bool = False
+    #: "plain": whether the result is added to what is there.
+    adds: bool = False
+    #: "shrink": one of `rules`.
+    rule: int = rules.SOFT
 
 
 class _Emitter:
@@ -55,7 +58,7 @@ class _Emitter:
     def __init__(self, builder: Any, args: Any, lanes: int, spec: Pass, adjoint: bool) -> None:
         self.ops, self.lanes, self.spec, self.adjoint = builder, lanes, spec, adjoint
         self.pointers, self.steps = args[:3], [args[3:5], args[5:7], args[7:9]]
-        self.ahead = args[9]
+        self.dual = args[9]
         self.vector = ir.VectorType(args[0].type.pointee, lanes)
         self.scratch = cgutils.alloca_once(builder, self.vector, 2 * len(spec.trees) * spec.size)
         self.constants: dict[float, int] = {}
@@ -99,12 +102,6 @@ class _Emitter:
     def store(self, value: Any, pointer: Any) -> None:
         self.ops.store(value, pointer, align=1)
 
-    def announce(self, pointer: Any) -> None:
-        """Start to fetch the line that a later turn will want in the place of this one."""
-        fetch(
-            self.ops, self.ops.gep(self.ops.bitcast(pointer, self.pointers[0].type), [self.ahead])
-        )
-
     def constant(self, number: float) -> Any:
         place = self.constants.setdefault(number, len(self.constants))
         return self.load(self.ops.gep(self.first, [_index(place)]))
@@ -132,7 +129,7 @@ class _Emitter:
     ) -> None:
         """Run a tree's graph from ``read(row)`` to the pointers ``outputs(row)``."""
         self.fence()
-        flow = graph(self.spec.trees[tree][0], self.spec.size, adjoint)
+        flow = graph(self.spec.trees[tree], self.spec.size, adjoint)
         for row, factor, value in flow.run(lambda n, k: self.add(None, k, read(n)), self.add):
             before = self.load(outputs(row)) if add else None
             self.store(self.add(before, factor, value), outputs(row))
@@ -153,35 +150,39 @@ class _Emitter:
     def _reader(self, pointers: Any) -> Any:
         return lambda k: self.load(pointers(k))
 
-    def _move_pixels(self, column: Any, source: int) -> None:
+    def _move_pixels(self, column: Any) -> None:
         # Rows often share a set of the cache, so each is visited once, for a whole line.
         for row, part in itertools.product(range(self.spec.size), range(LEAST // self.lanes)):
-            pixels, slot = self.at(0, column, source, row, part * self.lanes), self.slot(part, row)
+            pixels, slot = self.at(0, column, 0, row, part * self.lanes), self.slot(part, row)
             value = self.load(slot if self.adjoint else pixels)
-            if self.spec.streamed and not part:
-                self.announce(pixels)
             if self.spec.windowed:
                 place = self.ops.and_(column, self.steps[2][1])
                 window = self.load(self.at(2, place, 0, row, part * self.lanes))
                 value = self.fused(window, value, self.load(pixels) if self.adjoint else None)
             self.store(value, pixels if self.adjoint else slot)
 
+    def plain(self, column: Any) -> None:
+        """Emit one tree's transform of a vector of columns, from pointer to pointer.
+
+        The steps from tree to tree are those from column to column instead.
+        """
+        inputs, outputs = (partial(self.at, side, _index(0), column) for side in (0, 1))
+        self.transform(0, self.adjoint, self._reader(inputs), outputs, self.spec.adds)
+
     def down(self, column: Any) -> None:
-        """Emit the transform of `LEAST` columns."""
-        for source in sorted({source for _, source in self.spec.trees}):
-            trees = [tree for tree, (_, own) in enumerate(self.spec.trees) if own == source]
-            if not self.adjoint:
-                self._move_pixels(column, source)
-            count = self.hidden(_index(LEAST // self.lanes))  # Unrolled, it outgrows the decoder.
-            with cgutils.for_range(self.ops, count) as loop:
-                here = self.ops.add(column, self.ops.mul(loop.index, _index(self.lanes)))
-                for tree in trees:
-                    ends = [partial(self.slot, loop.index), partial(self.at, 1, here, tree)]
-                    adds = self.adjoint and tree != trees[0]
-                    inputs, outputs = ends[::-1] if self.adjoint else ends
-                    self.transform(tree, self.adjoint, self._reader(inputs), outputs, adds)
-            if self.adjoint:
-                self._move_pixels(column, source)
+        """Emit the transform of `LEAST` columns of pixels."""
+        if not self.adjoint:
+            self._move_pixels(column)
+        count = self.hidden(_index(LEAST // self.lanes))  # Unrolled, it outgrows the decoder.
+        with cgutils.for_range(self.ops, count) as loop:
+            here = self.ops.add(column, self.ops.mul(loop.index, _index(self.lanes)))
+            for tree in range(len(self.spec.trees)):
+                ends = [partial(self.slot, loop.index), partial(self.at, 1, here, tree)]
+                adds = self.adjoint and tree > 0
+                inputs, outputs = ends[::-1] if self.adjoint else ends
+                self.transform(tree, self.adjoint, self._reader(inputs), outputs, adds)
+        if self.adjoint:
+            self._move_pixels(column)
 
     def _mixed(self, read: Any, own: int, place: int, adjoint: bool) -> Any:
         """Return a plane's value from ``read(tree)``, or a tree's from ``read(plane)``."""
@@ -217,7 +218,7 @@ class _Emitter:
 
     def across(self, column: Any) -> None:
         """Emit the transform of some rows of one block. Each tree has an input of its own."""
-        spec, adjoint, count = self.spec, self.adjoint, len(self.spec.trees)
+        adjoint, count = self.adjoint, len(self.spec.trees)
 
         def mixed(line: int, place: int) -> Any:
             read = partial(self._given if adjoint else self._made, place=place)
@@ -225,18 +226,21 @@ class _Emitter:
 
         self._turn_in(int(adjoint), column)
         for tree in range(count):
-            starts = range(0, spec.size * spec.streamed, LEAST)
-            for row, start in itertools.product(range(self.lanes), starts):
-                self.announce(self.at(1, column, tree, row, start))
             read = partial(mixed if adjoint else self._given, tree)
             self.transform(tree, adjoint, read, partial(self.slot, count + tree))
         self._turn_out(int(not adjoint), column, self._made if adjoint else mixed)
 
-    def clipped(self, column: Any) -> None:
-        """Emit `across`, the dual's update and the way back, with no transposes between them."""
-        ops, count = self.ops, len(self.spec.trees)
-        dual = ops.gep(self.pointers[1], [ops.mul(column, _index(count * self.lanes))])
-        bounds = ops.gep(self.pointers[1], [ops.add(self.ahead, ops.mul(column, self.steps[1][0]))])
+    def shrink(self, column: Any) -> None:
+        """Emit `across`, a rule and the way back, with no transposes between them.
+
+        The second pointer is to the bounds, as (block, subband, plane, row), and a dual lies ahead
+        of it in the same order. Its steps are the bounds' from column to column, and the place in
+        the table of their factor.
+        """
+        ops, count, rule = self.ops, len(self.spec.trees), self.spec.rule
+        bounds = ops.gep(self.pointers[1], [ops.mul(column, self.steps[1][0])])
+        dual = ops.add(self.dual, ops.mul(column, _index(count * self.lanes)))
+        dual = ops.gep(self.pointers[1], [dual])
 
         def at(first: Any, number: int) -> Any:
             return ops.gep(ops.bitcast(first, self.vector.as_pointer()), [_index(number)])
@@ -247,20 +251,23 @@ class _Emitter:
                 self.transform(tree, adjoint, read, partial(self.slot, count + tree))
 
         self._turn_in(0, column)
-        for number in range(0, count * self.spec.size, max(LEAST // self.lanes, 1)):
-            fetch(ops, at(dual, number))
+        if rule == rules.DUAL:
+            for number in range(0, count * self.spec.size, LEAST // self.lanes):
+                fetch(ops, at(dual, number))
         transforms(False)
+        scale = self.load(at(ops.gep(self.pointers[2], [self.steps[1][1]]), 0))
         for place in range(self.spec.size):
             trees, planes = [self._made(tree, place) for tree in range(count)], []
             for plane in range(count):
-                own, bound = at(dual, place * count + plane), at(bounds, place * count + plane)
-                value = ops.fadd(
-                    self._mixed(trees.__getitem__, plane, place, False), self.load(own)
-                )
-                for sign, limit in ("<", top := self.load(bound)), (">", ops.fneg(top)):
-                    value = ops.select(ops.fcmp_ordered(sign, value, limit), value, limit)
-                self.store(value, own)
-                planes.append(ops.fneg(value))
+                value = self._mixed(trees.__getitem__, plane, place, False)
+                bound = ops.fmul(scale, self.load(at(bounds, place * count + plane)))
+                if rule == rules.DUAL:
+                    own = at(dual, place * count + plane)
+                    value = rules.emit(rule, ops, ops.fadd(value, self.load(own)), bound)
+                    self.store(value, own)
+                    planes.append(ops.fneg(value))
+                else:
+                    planes.append(rules.emit(rule, ops, value, bound))
             for tree in range(count):
                 self.store(
                     self._mixed(planes.__getitem__, tree, place, True), self.slot(tree, place)
@@ -274,24 +281,23 @@ def _index(value: Any) -> Any:
 
 
 def lanes_of(dtype: Any) -> int:
-    """Return the lanes of a codelet's vectors."""
+    """Return the lanes of the vectors in a strip's codelets."""
     return min(lane_count(dtype), LEAST)
 
 
 @cache
 def codelet(spec: Pass, adjoint: bool, dtype: Any) -> Any:
     """Return a compiled pass, whose ``address`` lasts as long as the process."""
-    lanes = lanes_of(dtype)
+    lanes = lane_count(dtype) if spec.method == "plain" else lanes_of(dtype)
 
     @intrinsic
     def body(_: Any, arguments: Any) -> Any:
         def codegen(context: Any, builder: Any, signature: Any, args: Any) -> None:
             *rest, count = cgutils.unpack_tuple(builder, args[0])
             emitter = _Emitter(builder, rest, lanes, spec, adjoint)
-            step = count.type(spec.size if spec.kinds else LEAST)
-            along = emitter.clipped if spec.clipped else emitter.across
+            step = count.type({"plain": lanes, "down": LEAST}.get(spec.method, spec.size))
             with cgutils.for_range_slice(builder, count.type(0), count, step) as (column, _):
-                (along if spec.kinds else emitter.down)(column)
+                getattr(emitter, spec.method)(column)
             emitter.finish()
 
         return types.none(arguments), codegen
@@ -301,7 +307,7 @@ def codelet(spec: Pass, adjoint: bool, dtype: Any) -> Any:
     ) -> None:
         body((a, b, c, d, e, f, g, h, i, j, n))
 
-    trees = [(basis.__name__, source) for basis, source in spec.trees]
+    trees = [basis.__name__ for basis in spec.trees]
     pointer = types.CPointer(numba.from_dtype(dtype))
     signature = types.void(*[pointer] * 3, *[types.intp] * 8)
     return addressable(

@@ -19,7 +19,7 @@ from pylops_dadcf._kernels.caching import cached
 _OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
 # Sums may be reordered for SIMD, but NaN and infinity keep their meaning.
 _FASTMATH = {"contract", "reassoc", "nsz"}
-_CACHE_LINE = 64
+CACHE_LINE = 64
 _FOLDER = Path(__file__).parent
 _SOURCES = hashlib.sha256(
     b"".join(map(Path.read_bytes, [*sorted(_FOLDER.glob("*.py")), _FOLDER.parent / "bases.py"]))
@@ -72,7 +72,7 @@ def addressable(function: Callable[..., Any], signature: Any, variant: str = "")
 
 @intrinsic
 def call(_: Any, address: Any, arguments: Any) -> Any:
-    """Call the `addressable` function at `address` with a tuple of pointers and integers."""
+    """Call the `addressable` function at `address` with a tuple of pointers and numbers."""
 
     def codegen(context: Any, builder: Any, signature: Any, args: Any) -> None:
         values = cgutils.unpack_tuple(builder, args[1])
@@ -104,7 +104,7 @@ def source(array: Array, dtype: Any = None) -> Array:
 def aligned(size: int, dtype: Any, zeros: bool = False) -> Array:
     """Allocate a flat array that starts on a cache line, as vector pointers require."""
     itemsize = np.dtype(dtype).itemsize
-    spare = _CACHE_LINE // itemsize
+    spare = CACHE_LINE // itemsize
     buffer = np.zeros(size + spare, dtype) if zeros else np.empty(size + spare, dtype)
-    start = -buffer.ctypes.data % _CACHE_LINE // itemsize
+    start = -buffer.ctypes.data % CACHE_LINE // itemsize
     return buffer[start : start + size]

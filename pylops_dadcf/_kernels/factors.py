@@ -1,28 +1,30 @@
 """A block transform in the form that the kernels take: separable trees, then a sparse mixing."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
 
 from pylops_dadcf._checks import Array
-from pylops_dadcf._kernels import product, solids
+from pylops_dadcf._kernels import product
+from pylops_dadcf._kernels.codelets import Pass, codelet
 from pylops_dadcf._kernels.compiling import aligned
 from pylops_dadcf._kernels.mixing import Mixing, as_butterflies
+from pylops_dadcf._kernels.passes import branches, call_table
 from pylops_dadcf._kernels.simd import lane_count
 
 
 class Factors(NamedTuple):
     """The transform of one block shape.
 
-    Every row of a tree is even or odd about the block's centre. The kernels fold the block into
-    quadrants or octants by parity and transform each with half-size matrices: half the work.
+    Every row of a tree is even or odd about the block's centre. With up to two axes, the kernels
+    fold the block into quadrants by parity and transform each with half-size matrices: half the
+    work. The gain networks' blocks of three axes go through `passes`.
     """
 
-    #: Two or three. With two, the depth is 1.
-    axes: int
+    #: With fewer than three axes, the depth is 1.
     depth: int
     height: int
     width: int
@@ -39,8 +41,8 @@ class Factors(NamedTuple):
     unmixing: Mixing
     #: The address of the compiled matrix product, valid in this process alone.
     product: int
-    #: Likewise those of `solids`, with three axes.
-    solid: tuple[int, int]
+    #: With three axes, the table of `passes`. Otherwise it is empty.
+    calls: Array
 
 
 def _halves(matrix: Array) -> tuple[Array, Array, Array]:
@@ -53,11 +55,10 @@ def _halves(matrix: Array) -> tuple[Array, Array, Array]:
     return parity, rank, halves
 
 
-def factorise(trees: Sequence[Sequence[Array]], mixing: Any, dtype: Any) -> Factors:
-    """Prepare ``mixing @ vstack([kron(*matrices) for each tree])`` for the kernels."""
-    trees = [[np.ones((1, 1)), *tree] if len(tree) == 1 else tree for tree in trees]  # One row.
+def _folded(trees: Sequence[Sequence[Array]]) -> tuple[list[Array], list[Array], Array, int]:
+    """Return the half matrices of both directions, and each output's place among so many."""
     sides = [len(matrix) for matrix in trees[0]]
-    folded_shape = (len(trees), *[2] * len(sides), *((side + 1) // 2 for side in sides))
+    folded_shape = (len(trees), 2, 2, *((side + 1) // 2 for side in sides))
     analysis, synthesis, places = [], [], []
     for number, tree in enumerate(trees):
         parities, ranks, matrices = zip(*map(_halves, tree), strict=True)
@@ -68,28 +69,53 @@ def factorise(trees: Sequence[Sequence[Array]], mixing: Any, dtype: Any) -> Fact
             if size % 2:  # Folding counts the middle sample twice.
                 halves[:, :, -1] /= 2
             analysis.append(halves.ravel())
-    taps = sparse.coo_array(mixing)
+    return analysis, synthesis, np.concatenate(places), math.prod(folded_shape)
+
+
+def _calls(bases: Any, shape: tuple[int, ...], dtype: Any) -> Array:
+    """Return the passes of a tile whose sides are powers of two. Each moves its axis to the end."""
+    size, trees = math.prod(shape) * lane_count(dtype), branches(bases)
+
+    def calls(adjoint: bool, axis: int) -> Iterator[list[int]]:
+        side = shape[axis]
+        for tree, (parent, basis, shared) in enumerate(trees[axis]):
+            ends = (parent * size, size // side, 1), (tree * size, lane_count(dtype), side)
+            x, out = ends[::-1] if adjoint else ends
+            function = codelet(
+                Pass("plain", side, (basis,), adds=adjoint and shared), adjoint, dtype
+            )
+            yield [function.address, x[0], out[0], 0, *x[1:], *out[1:], 0, 0, 0, size // side]
+
+    return call_table(calls, len(shape))
+
+
+def factorise(bases: Any, shape: tuple[int, ...], mixing: Any, dtype: Any) -> Factors:
+    """Prepare ``mixing @ vstack([kron(*matrices) for each tree])`` for the kernels."""
+    taps, calls = sparse.coo_array(mixing), np.empty((0, 0, 0), np.intp)
+    if len(shape) == 3:
+        calls, size = _calls(bases, shape, dtype), taps.shape[1]
+        analysis, synthesis, places = [np.empty(0)], [np.empty(0)], np.arange(size)
+    else:
+        trees = [[basis(n) for basis, n in zip(tree, shape, strict=True)] for tree in bases]
+        # A signal is an image of one row.
+        analysis, synthesis, places, size = _folded([[np.eye(1), *tree][-2:] for tree in trees])
     keep = np.abs(taps.data) > 1e-14
-    shape = (taps.shape[0], math.prod(folded_shape))
-    entries = (taps.row[keep], np.concatenate(places)[taps.col[keep]])
-    folded = sparse.csr_array((taps.data[keep], entries), shape=shape)
-    solid = (
-        [each.address for each in solids.compiled(np.dtype(dtype))] if len(sides) > 2 else [0, 0]
-    )
+    entries = (taps.row[keep], places[taps.col[keep]])
+    folded = sparse.csr_array((taps.data[keep], entries), shape=(taps.shape[0], size))
+    depth, height, width = [1, 1, *shape][-3:]
     return Factors(
-        len(sides),
-        [1, *sides][-3],
-        sides[-2],
-        sides[-1],
-        len(trees),
-        shape[0],
-        max(shape) + 1,  # One more keeps the buffers off each other's cache sets.
+        depth,
+        height,
+        width,
+        len(bases),
+        taps.shape[0],
+        max(folded.shape) + 1,  # One more keeps the buffers off each other's cache sets.
         np.concatenate(analysis).astype(dtype),
         np.concatenate(synthesis).astype(dtype),
         as_butterflies(folded, dtype),
         as_butterflies(folded.T.tocsr(), dtype),
         product.compiled(np.dtype(dtype)).address,
-        (solid[0], solid[1]),
+        calls,
     )
 
 

@@ -31,13 +31,7 @@ def misfit(spectrum: Array, rows: Array, data: Array, out: Array) -> float:
 @kernel
 def primal(arrays: tuple[Array, ...], numbers: Array, moves: Array, start: int, stop: int) -> None:
     """Finish the projection of `trial`, extrapolate it into `xhat` and relax `x` towards it."""
-    share, lower, upper, relaxation, unit = (
-        numbers[0],
-        numbers[1],
-        numbers[2],
-        numbers[3],
-        numbers[4],
-    )
+    share, lower, upper, relaxation, unit = numbers
     for chunk in range(start, stop):
         first = chunk * CHUNK
         x, xhat = scalars(arrays[0]) + first, scalars(arrays[1]) + first

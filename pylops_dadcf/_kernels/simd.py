@@ -17,6 +17,8 @@ from numba.core import cgutils
 from numba.core.codegen import get_host_cpu_features
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
+from pylops_dadcf._kernels.compiling import inlined
+
 # Numba keys its disk cache on the same features, so cached code always agrees with this width.
 _FEATURES = get_host_cpu_features() if config.CPU_FEATURES is None else config.CPU_FEATURES
 VECTOR_BYTES = 64 if "+avx512f" in _FEATURES else 32
@@ -88,24 +90,20 @@ _define([operator.mul, operator.imul], lambda ops, a, b: ops.fmul(a, b, flags=_F
 _define([operator.truediv], lambda ops, a, b: ops.fdiv(a, b))
 
 
-def vmin(a: Vec, b: Vec) -> Vec:
-    """Lane-wise minimum."""
-    raise TypeError("vmin exists only in compiled code")
+def binary(emit: Callable[[Any, Any, Any], Any]) -> Callable[[Vec, Vec], Vec]:
+    """Return a lane-wise function for kernels, whose code is ``emit(builder, a, b)``."""
+
+    def function(a: Vec, b: Vec) -> Vec:
+        raise TypeError("vectors exist only in compiled code")
+
+    _define([function], emit)
+    return function
 
 
-def vmax(a: Vec, b: Vec) -> Vec:
-    """Lane-wise maximum."""
-    raise TypeError("vmax exists only in compiled code")
-
-
-def vless(a: Vec, b: Vec) -> Vec:
-    """Lane-wise 1 where `a` is less than `b`, and 0 elsewhere."""
-    raise TypeError("vless exists only in compiled code")
-
-
-_define([vless], lambda ops, a, b: ops.uitofp(ops.fcmp_ordered("<", a, b), a.type))
-_define([vmin], lambda ops, a, b: ops.select(ops.fcmp_ordered("<", a, b), a, b))
-_define([vmax], lambda ops, a, b: ops.select(ops.fcmp_ordered(">", a, b), a, b))
+#: 1 where the first is less than the second, and 0 elsewhere.
+vless = binary(lambda ops, a, b: ops.uitofp(ops.fcmp_ordered("<", a, b), a.type))
+vmin = binary(lambda ops, a, b: ops.select(ops.fcmp_ordered("<", a, b), a, b))
+vmax = binary(lambda ops, a, b: ops.select(ops.fcmp_ordered(">", a, b), a, b))
 
 
 @intrinsic
@@ -172,6 +170,49 @@ def load(_: Any, pointer: Any) -> Any:
         return builder.load(builder.bitcast(args[0], kind.as_pointer()), align=1)
 
     return Vector(pointer.dtype)(pointer), codegen
+
+
+@intrinsic
+def store(_: Any, pointer: Any, value: Any) -> Any:
+    """Write one vector to a scalar pointer of any alignment."""
+
+    def codegen(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        builder.store(args[1], builder.bitcast(args[0], args[1].type.as_pointer()), align=1)
+
+    return types.none(pointer, value), codegen
+
+
+@intrinsic(prefer_literal=True)
+def stack(_: Any, like: Any, count: Any) -> Any:
+    """Point at a constant `count` of vectors on the stack, of the numbers at `like`."""
+
+    def codegen(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        kind = ir.ArrayType(context.get_value_type(Vector(like.dtype)), count.literal_value)
+        return builder.bitcast(cgutils.alloca_once(builder, kind), kind.element.as_pointer())
+
+    return types.CPointer(Vector(like.dtype))(like, count), codegen
+
+
+@inlined
+def read(pointer: Pointer, stride: int, count: int, spare: Pointer) -> Vec:
+    """Read up to `count` numbers, `stride` apart. Unless they fill a vector, they pass `spare`."""
+    if stride == 1 and count >= lanes(spare):
+        return load(pointer)
+    spare[0] = zero(spare)
+    for lane in range(min(count, lanes(spare))):
+        scalars(spare)[lane] = pointer[lane * stride]
+    return spare[0]
+
+
+@inlined
+def write(value: Vec, pointer: Pointer, stride: int, count: int, spare: Pointer) -> None:
+    """Write the numbers that `read` would read."""
+    if stride == 1 and count >= lanes(spare):
+        store(pointer, value)
+        return
+    spare[0] = value
+    for lane in range(min(count, lanes(spare))):
+        pointer[lane * stride] = scalars(spare)[lane]
 
 
 def fetch(builder: Any, pointer: Any) -> None:

@@ -4,6 +4,7 @@ from pylops_dadcf._kernels.compiling import call, inlined
 from pylops_dadcf._kernels.factors import Factors
 from pylops_dadcf._kernels.folds import fold, unfold
 from pylops_dadcf._kernels.mixing import mix
+from pylops_dadcf._kernels.passes import run_pass
 from pylops_dadcf._kernels.simd import Pointer, scalars
 
 #: Work buffers that `analyse` and `synthesise` need.
@@ -23,11 +24,9 @@ def _tree(
 
 
 @inlined
-def _solid(
-    factors: Factors, address: int, matrices: Pointer, tile: Pointer, spare: Pointer
-) -> None:
-    block = factors.depth, factors.height, factors.width
-    call(address, (matrices, tile, spare, *block, factors.trees, factors.span, factors.product))
+def _pass(factors: Factors, adjoint: int, axis: int, x: Pointer, out: Pointer) -> None:
+    calls = scalars(factors.calls) + (3 * adjoint + axis) * factors.calls.shape[2]
+    run_pass(calls, scalars(x), scalars(out), scalars(x))
 
 
 @inlined
@@ -35,8 +34,10 @@ def analyse(factors: Factors, tile: Pointer, spare: Pointer) -> None:
     """Replace the pixels in `tile` with their coefficients."""
     rows, cols = (factors.height + 1) // 2, (factors.width + 1) // 2
     trees = spare + factors.span
-    if factors.axes == 3:
-        _solid(factors, factors.solid[0], scalars(factors.analysis), tile, spare)
+    if len(factors.calls):
+        _pass(factors, 0, 0, tile, spare)
+        _pass(factors, 0, 1, spare, tile)
+        _pass(factors, 0, 2, tile, trees)
     else:
         fold(tile, spare, factors.height, factors.width)
         for tree in range(factors.trees):
@@ -51,8 +52,10 @@ def synthesise(factors: Factors, tile: Pointer, spare: Pointer) -> None:
     """Replace the coefficients in `tile` with pixels: the adjoint of `analyse`."""
     rows, cols = (factors.height + 1) // 2, (factors.width + 1) // 2
     mix(factors.unmixing, tile, spare)
-    if factors.axes == 3:
-        _solid(factors, factors.solid[1], scalars(factors.synthesis), tile, spare)
+    if len(factors.calls):
+        _pass(factors, 1, 2, spare, tile)
+        _pass(factors, 1, 1, tile, spare)
+        _pass(factors, 1, 0, spare, tile)
     else:
         for tree in range(factors.trees):
             matrices = scalars(factors.synthesis) + tree * 2 * (rows * rows + cols * cols)

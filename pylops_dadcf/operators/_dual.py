@@ -9,11 +9,11 @@ import numpy as np
 from pylops import LinearOperator
 
 from pylops_dadcf._checks import Array
-from pylops_dadcf._kernels.dual import FusedDual
+from pylops_dadcf._kernels.rules import DUAL
 from pylops_dadcf.operators._frame import BlockFrame
-from pylops_dadcf.operators._mirror import extended, folded
+from pylops_dadcf.operators._fused import FusedPass
 from pylops_dadcf.operators._penalty import clipped
-from pylops_dadcf.operators._union import Union, grids
+from pylops_dadcf.operators._union import Union
 from pylops_dadcf.operators.dadcfpyramid import DADCFPyramid
 
 #: The calls that are remembered, and the sums that stand for the input of each.
@@ -58,11 +58,12 @@ class Fused:
     def __init__(
         self, frame: BlockFrame | Union, weights: Array, scale: Any, repeated: bool
     ) -> None:
-        self._mirrors = frame.mirrors if isinstance(frame, Union) else ()
-        if not weights.strides[0]:  # The kernels' set-up needs an array in memory.
-            weights, scale = np.ones(weights.size, bool), scale * float(weights[0])
-        self._dual = FusedDual(grids(frame, scale.dtype), weights, scale, repeated)
-        self.rescale = self._dual.rescale
+        self._pass = FusedPass(frame, DUAL, weights, repeated, scale.dtype)
+        self._scale = float(scale)
+
+    def rescale(self, factor: float) -> None:
+        """Multiply the dual and its bounds."""
+        self._scale *= factor
 
     @staticmethod
     def suits(frame: LinearOperator, image: Array) -> bool:
@@ -72,10 +73,9 @@ class Fused:
 
     def step(self, x: Array, y: Array, workers: int | None) -> Array:
         """Update the dual from `x`, and return `y` less its synthesis."""
-        if not self._mirrors:
-            return self._dual.step(x, y, workers)
-        canvas = self._dual.step(extended(self._mirrors, x), np.zeros((), y.dtype), workers)
-        return y + folded(self._mirrors, canvas)
+        if not self._scale:
+            return y
+        return y + self._scale * self._pass(x / self._scale, 1.0)
 
 
 class State:

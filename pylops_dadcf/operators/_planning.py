@@ -1,22 +1,34 @@
 """The frames' side of the compiled engine: which frames it takes, their plans, and the calls."""
 
+import itertools
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import cached_property, lru_cache
 from typing import Any, ClassVar
 
 import numpy as np
+from scipy import sparse
 
-from pylops_dadcf._checks import KERNEL_AXES, Array
-from pylops_dadcf._kernels import frames, strips
+from pylops_dadcf._checks import Array
+from pylops_dadcf._kernels import bars, frames, strips
+from pylops_dadcf._kernels.codelets import SIDES
 from pylops_dadcf._kernels.compiling import aligned, source
 from pylops_dadcf._kernels.factors import Factors, factorise, fill_lanes, layout
+from pylops_dadcf._kernels.flowgraphs import FAST
+from pylops_dadcf._kernels.planes import Trees
 from pylops_dadcf.operators._base import Frame, on_parts
-from pylops_dadcf.operators._grid import Grid, Region
+from pylops_dadcf.operators._grid import Grid, Region, Run
 from pylops_dadcf.operators._mirror import Mirror
 from pylops_dadcf.operators._separable import Basis
 
-_NO_WINDOW = np.empty(0)
+#: The kernels mix trees into planes by dense matrices, whose tables grow eightfold with each axis.
+_MAX_PLANES = 64
+#: A bar is cut to about this size, so that its trees stay in cache.
+_BAR_BYTES = 1 << 18
+#: But its rows are not cut shorter than this, which memory would deliver slowly.
+_ROW_BYTES = 256
+#: A block's window along each axis, or none.
+Tapers = Sequence[Array]
 
 
 def _is_its_trees(kind: type) -> bool:
@@ -32,12 +44,25 @@ def _is_its_trees(kind: type) -> bool:
     return False
 
 
+def _subband_weights(mixing: Any, shape: tuple[int, ...]) -> Array | None:
+    """Return a mixing matrix as [plane, tree, *subband], if it keeps the subbands apart."""
+    area, taps = math.prod(shape), sparse.coo_array(mixing)
+    if taps.shape[0] != taps.shape[1] or ((taps.row - taps.col) % area).any():
+        return None
+    count = taps.shape[0] // area
+    weights = np.zeros((count, count, area))
+    weights[taps.row // area, taps.col // area, taps.row % area] = taps.data
+    return weights.reshape(count, count, *shape)
+
+
 class CompiledFrame(Frame):
     """A frame on one grid, as the kernels take it."""
 
     #: The package's frames give their map a second time, as `trees` and `_mixing`, for the Numba
     #: engine. Trees are separable transforms, each row of which is even or odd about the centre.
     trees: ClassVar[tuple[Basis, ...]] = ()
+    #: Along each axis, all subbands from this one on are mixed alike.
+    directional_from: ClassVar[int] = 0
     grid: Grid
     planes: tuple[int, ...]
 
@@ -45,13 +70,13 @@ class CompiledFrame(Frame):
         super().__init__(*args)
         if self.engine == "numba" and not self._has_kernels():
             raise ValueError(
-                "engine='numba' is for the package's own frames with up to three axes, and not for "
+                "engine='numba' is for the package's own frames with up to seven axes, and not for "
                 "subclasses that override analyse or synthesise: use 'auto'"
             )
 
     def _has_kernels(self) -> bool:
         own = bool(self.trees) and _is_its_trees(type(self))
-        return own and len(self.grid.axes) <= KERNEL_AXES
+        return own and math.prod(self.planes) <= _MAX_PLANES
 
     @property
     def uses_numba(self) -> bool:
@@ -79,16 +104,19 @@ class CompiledFrame(Frame):
     @classmethod
     @lru_cache(maxsize=256)
     def _factors(cls, shape: tuple[int, ...], dtype: Any, **options: Any) -> Factors:
-        trees = [
-            [basis(side) for basis, side in zip(tree, shape, strict=True)]
-            for tree in cls._bases(len(shape))
-        ]
-        return factorise(trees, cls._mixing(*shape, **options), dtype)
+        return factorise(cls._bases(len(shape)), shape, cls._mixing(*shape, **options), dtype)
 
     @classmethod
-    @lru_cache(maxsize=256)
-    def _passes(cls, shape: tuple[int, ...], **options: Any) -> strips.Passes | None:
-        return strips.as_passes(cls._bases(len(shape)), cls._mixing(*shape, **options), shape)
+    @lru_cache(maxsize=16)
+    def _trees(cls, axes: int, **options: Any) -> Any:
+        """Return the frame as `Trees`, or None if it mixes different subbands."""
+        edge, bases = cls.directional_from, cls._bases(axes)
+        shape = (edge + 1,) * axes
+        weights = _subband_weights(cls._mixing(*shape, **options), shape)
+        if weights is None:
+            return None
+        weights = np.moveaxis(weights, (0, 1), (-2, -1))[np.ix_(*[[0, edge]] * axes)]
+        return Trees(bases, weights, edge)
 
     def _tiled(self, region: Region, dtype: Any, window: Array) -> frames.Blocks:
         grid, shape = self.grid, tuple(run.size for run in region)
@@ -104,38 +132,70 @@ class CompiledFrame(Frame):
             window.astype(dtype).ravel(),
         )
 
-    def _part(self, region: Region, dtype: Any, window: Array) -> frames.Part:
-        """Return a region as the faster kernel takes it. `window` is that of a whole block."""
-        grid, shape = self.grid, tuple(run.size for run in region)
-        if window.size:
-            sides = zip(region, grid.shift, grid.block, strict=True)
-            window = window[
-                np.ix_(*((run.start - s + np.arange(run.size)) % m for run, s, m in sides))
-            ]
-        suits = grid.axes[-1] == len(grid.dims) - 1 and set(shape) <= set(strips.SIDES)
-        if suits and len(shape) > 1 and (passes := self._passes(shape, **self._options())):
+    def _window(self, tapers: Tapers, direction: int, run: Run) -> Array:
+        """Return the window of a run's blocks."""
+        if not tapers:
+            return np.ones(run.size)
+        first = (run.start - self.grid.shift[direction]) % self.grid.block[direction]
+        return tapers[direction][first : first + run.size]
+
+    def _part(self, region: Region, dtype: Any, tapers: Tapers) -> frames.Part:
+        """Return a region with one or two axes as the faster kernel takes it."""
+        grid, shape, window = self.grid, tuple(run.size for run in region), np.empty(0)
+        if tapers:
+            lines = (self._window(tapers, k, run) for k, run in enumerate(region))
+            window = np.asarray(math.prod(np.ix_(*lines)))
+        suits = grid.axes[-1] == len(grid.dims) - 1 and set(shape) <= set(SIDES)
+        fast = len(shape) == 2 and set(self.trees) <= set(FAST)
+        if suits and fast and (trees := self._trees(2, **self._options())):
             corners = grid.corners(region).reshape(-1, region[-1].blocks)
-            return strips.Strips(passes, corners, grid.strides, window, dtype)
+            return strips.Strips(trees, shape, corners, grid.strides[0], window, dtype)
         return self._tiled(region, dtype, window)
+
+    def _bars(
+        self, outer: Region, runs: list[Run], dtype: Any, tapers: Tapers
+    ) -> Iterator[frames.Part]:
+        """Cut into bars the blocks of `runs` along the last axis and of `outer` along the rest."""
+        grid, last = self.grid, len(outer)
+        blocks = [run for run in runs for _ in range(run.blocks)]
+        starts = np.cumsum([runs[0].start, *(run.size for run in blocks)])
+        most = max(_BAR_BYTES // math.prod(run.size for run in outer), _ROW_BYTES) // dtype.itemsize
+        count = min(math.ceil((starts[-1] - starts[0]) / most), len(blocks))
+        alike: dict[Region, list[int]] = {}
+        for a, b in itertools.pairwise(len(blocks) * k // count for k in range(count + 1)):
+            alike.setdefault(tuple(blocks[a:b]), []).append(starts[a] * grid.strides[-1])
+        first_column = grid.corners((*outer, Run(start=0, size=1, blocks=1, first=0)))
+        for bar, offsets in alike.items():
+            windows = [self._window(tapers, k, run) for k, run in enumerate(outer)]
+            windows += [self._window(tapers, last, run) for run in bar]
+            corners = np.add.outer(first_column, offsets).ravel()
+            yield bars.Bars(
+                self._trees(last + 1), corners, grid.strides, windows, bool(tapers), dtype
+            )
 
     @cached_property
     def _plans(self) -> dict[Any, list[frames.Part]]:
         return {}
 
     def _parts(
-        self, dtype: Any, window: Array = _NO_WINDOW, whole: tuple[int, ...] = ()
-    ) -> list[Any]:
+        self, dtype: Any, tapers: Tapers = (), whole: tuple[int, ...] = ()
+    ) -> list[frames.Part]:
         """Return the blocks, region by region, behind the window of the union that they are in.
 
         Blocks that are cut short in any of the directions `whole` are left out.
         """
-        key = dtype, window.size, window.flat[0] if window.size else 0, whole
+        key = dtype, tuple(taper[0] for taper in tapers), whole
         if key not in self._plans:
-            self._plans[key] = [
-                self._part(region, dtype, window)
-                for region in self.grid.regions()
-                if all(region[k].size == self.grid.block[k] for k in whole)
+            runs = [
+                [run for run in own if run.size == side or k not in whole]
+                for k, (own, side) in enumerate(zip(self.grid.runs, self.grid.block, strict=True))
             ]
+            if len(runs) <= 2:
+                parts = [self._part(region, dtype, tapers) for region in itertools.product(*runs)]
+            else:
+                outers = itertools.product(*runs[:-1])
+                parts = [p for outer in outers for p in self._bars(outer, runs[-1], dtype, tapers)]
+            self._plans[key] = parts
         return self._plans[key]
 
     def __getstate__(self) -> dict[str, Any]:
@@ -172,6 +232,11 @@ class CompiledUnion(Frame):
         """Return the window over one whole block; it broadcasts."""
         raise NotImplementedError
 
+    def _tapers(self) -> list[Array]:
+        """Return that window's factor along each axis. By default the window is constant."""
+        first, *rest = map(np.ones, self.block)
+        return [first * self._atom_window(), *rest]
+
     def _mirrored(self) -> tuple[int, ...]:
         return tuple(self.axes.index(mirror.axis) for mirror in self.mirrors)
 
@@ -207,17 +272,17 @@ class CompiledUnion(Frame):
         return out.reshape(first.dims if adjoint else self.dimsd)
 
 
-def grids(frame: CompiledFrame | CompiledUnion, dtype: Any) -> list[list[Any]]:
+def grids(frame: CompiledFrame | CompiledUnion, dtype: Any) -> list[list[frames.Part]]:
     """Return the blocks of each of a frame's grids, behind their window, for the kernels."""
     if isinstance(frame, CompiledFrame):
-        return [frame._parts(dtype, np.ones(frame.grid.block))]
-    window = np.broadcast_to(frame._atom_window(), frame.block)
-    return [member._parts(dtype, window, frame._mirrored()) for member in frame.frames]
+        return [frame._parts(dtype, [np.ones(side) for side in frame.grid.block])]
+    tapers = frame._tapers()
+    return [member._parts(dtype, tapers, frame._mirrored()) for member in frame.frames]
 
 
 def kernel_plan(frame: CompiledFrame, dtype: Any) -> list[frames.Blocks]:
     """Return a frame's blocks, region by region, as tiles."""
-    return [frame._tiled(region, dtype, _NO_WINDOW) for region in frame.grid.regions()]
+    return [frame._tiled(region, dtype, np.empty(0)) for region in frame.grid.regions()]
 
 
 def block_factors(kind: type[CompiledFrame], shape: tuple[int, ...], dtype: Any) -> Factors:
@@ -232,7 +297,6 @@ def block_trees(kind: Any, shape: tuple[int, ...]) -> tuple[list[list[Array]], A
     This holds for the frames that mix only within a subband: the DCT and the dual trees.
     """
     trees = [[basis(n) for basis, n in zip(t, shape, strict=True)] for t in kind._bases(len(shape))]
-    mixing, area = kind._mixing(*shape).tocsr(), math.prod(shape)
-    starts = range(0, area * len(trees), area)
-    weights = [[mixing[i : i + area, j : j + area].diagonal() for j in starts] for i in starts]
-    return trees, np.reshape(weights, (len(trees), len(trees), *shape))
+    weights = _subband_weights(kind._mixing(*shape), shape)
+    assert weights is not None
+    return trees, weights

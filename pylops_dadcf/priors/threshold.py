@@ -11,13 +11,23 @@ from pyproximal import ProxOperator
 
 from pylops_dadcf import _checks
 from pylops_dadcf._checks import Array
+from pylops_dadcf._kernels.rules import THRESHOLDS
 from pylops_dadcf.operators._base import Invertible
-from pylops_dadcf.operators._dual import members
-from pylops_dadcf.operators._penalty import checked_steps
+from pylops_dadcf.operators._devices import (
+    floats,
+    full_precision,
+    moved,
+    numbers,
+    on_device,
+    placed,
+    table,
+    with_tracers,
+)
+from pylops_dadcf.operators._dual import Fused, members
+from pylops_dadcf.operators._fused import FusedPass
+from pylops_dadcf.operators._penalty import checked_sigma, checked_steps
 from pylops_dadcf.operators._union import spared
 from pylops_dadcf.priors.sparsity import FrameSparsity
-
-KINDS = ("soft", "hard", "garrote")
 
 
 def shrink(c: Array, thresholds: Any, kind: str) -> Array:
@@ -47,8 +57,8 @@ class FrameThreshold(ProxOperator):
         The rule; see Notes.
     weights : numpy.ndarray, optional
         A factor on each coefficient's threshold: flat, of shape ``frame.dimsd``, or broadcasting to
-        that. The default is that of :class:`FrameSparsity`: the low-pass coefficients and the
-        image's mean are kept.
+        that. The default is that of :class:`FrameSparsity`: 0 for the low-pass coefficients and 1
+        for the others, and a constant passes unchanged.
 
     See Also
     --------
@@ -67,7 +77,10 @@ class FrameThreshold(ProxOperator):
     Calling the operator gives the value of :class:`FrameSparsity`, :math:`\sigma \sum w |F x|`.
     The soft threshold is the exact prox of that only for an orthonormal frame.
 
-    CuPy and JAX arrays stay on their device.
+    With this package's frames and real NumPy arrays, each block is analysed, thresholded and
+    synthesised while it is in cache, and no coefficients are stored. Otherwise, and for a pyramid,
+    the frame's own products are used. CuPy and JAX arrays stay on their device, and under JAX
+    `sigma`, `weights` and the step may be traced.
 
     References
     ----------
@@ -93,23 +106,45 @@ class FrameThreshold(ProxOperator):
         weights: ArrayLike | None = None,
     ) -> None:
         super().__init__(None, False)
-        self.kind = _checks.choice("kind", kind, KINDS)
-        self._sparsity = FrameSparsity(frame, sigma, weights=weights)
-        self.frame, self.sigma, self.weights = frame, self._sparsity.sigma, self._sparsity.weights
+        self.kind = _checks.choice("kind", kind, THRESHOLDS)
+        self._sparsity = FrameSparsity(frame, weights=weights)
+        self.frame, self.sigma, self.weights = frame, checked_sigma(sigma), self._sparsity.weights
         self._centred = weights is None and bool(members(frame)) and spared(frame)[1]
+        self._repeated = not np.ndim(weights)  # type: ignore[arg-type]
+        self._passes: dict[Any, FusedPass] = {}
+
+    def __getstate__(self) -> dict[str, Any]:
+        # The passes hold addresses of compiled code.
+        return {**self.__dict__, "_passes": {}}
 
     def __call__(self, x: ArrayLike) -> Any:
         """Return the weighted sum of the coefficients' moduli, times `sigma`."""
-        return self._sparsity(x)
+        image = self._image(x)
+        return placed(self.sigma, image) * self._sparsity(image)
 
-    def _image(self, x: Any) -> Array:
-        dims = tuple(self.frame.dims)
-        if get_array_module(x) is np:
-            x = _checks.finite("x", _checks.numeric("x", x))
-            x = x.astype(_checks.result_type(x.dtype), copy=False)
+    def _image(self, x: Any, tau: Any = None) -> Array:
+        dims, x = tuple(self.frame.dims), floats(numbers("x", x))
+        if not on_device(x):
+            _checks.finite("x", x)
         if x.shape not in (dims, (math.prod(dims),)) and dims != (x.size,):
             raise ValueError(f"x has shape {x.shape} but the frame takes images of {dims}")
-        return (x if x.dtype.kind in "fc" else 1.0 * x).reshape(dims)
+        return with_tracers(x.reshape(dims), self.sigma, self.weights, tau)
+
+    def _in_kernels(self, image: Array, scale: Any) -> Array:
+        rule, dtype = THRESHOLDS[self.kind], image.dtype
+        if (rule, dtype) not in self._passes:
+            self._passes[rule, dtype] = FusedPass(
+                self.frame, rule, self.weights, self._repeated, dtype
+            )
+        return self._passes[rule, dtype](image, float(scale))
+
+    def _by_products(self, image: Array, scale: Any) -> Array:
+        frame, thresholds = self.frame, scale * table(floats, self.weights, like=image)
+        synthesis = frame.inverse if isinstance(frame, Invertible) else frame.rmatvec
+        with full_precision(image):
+            result = synthesis(shrink(frame.matvec(image.reshape(-1)), thresholds, self.kind))
+        result = result if image.dtype.kind == "c" else result.real
+        return result.astype(image.dtype, copy=False).reshape(image.shape)
 
     def prox(self, x: ArrayLike, tau: Any) -> Array:
         """Return an image, flat or not, thresholded at ``tau * sigma * weights``.
@@ -122,13 +157,10 @@ class FrameThreshold(ProxOperator):
         """
         if np.size(tau) != 1:
             raise ValueError(f"tau must be one number, got shape {np.shape(tau)}: use weights")
-        image, scale = self._image(x), self.sigma * checked_steps(tau, ())
-        mean = image.mean(axis=self.frame.axes, keepdims=True) if self._centred else 0
-        c = self.frame.matvec((image - mean).reshape(-1))
-        weights = get_array_module(c).asarray(self.weights, dtype=c.real.dtype)
-        c = shrink(c, scale * weights, self.kind)
-        synthesis = self.frame.inverse if isinstance(self.frame, Invertible) else self.frame.rmatvec
-        result = synthesis(c).reshape(image.shape)
-        if image.dtype.kind != "c":
-            result = result.real
-        return (result.astype(image.dtype) + mean).reshape(np.shape(x))
+        image = self._image(x, tau)
+        scale = placed(self.sigma, image) * moved(checked_steps(tau, ()), image)
+        threshold = self._in_kernels if Fused.suits(self.frame, image) else self._by_products
+        if not self._centred:
+            return threshold(image, scale).reshape(np.shape(x))
+        mean = image.mean(axis=self.frame.axes, keepdims=True)
+        return (threshold(image - mean, scale) + mean).reshape(np.shape(x))

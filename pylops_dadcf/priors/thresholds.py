@@ -1,47 +1,63 @@
-"""Thresholding of frame coefficients, for arrays with more axes than any network takes.
-
-References
-----------
-Gao, "Wavelet shrinkage denoising using the non-negative garrote", J. Comput. Graph. Stat. 7, 1998.
-"""
+"""Denoising by `FrameThreshold`, for arrays with more axes than any network takes."""
 
 import itertools
 import math
-from collections.abc import Iterator
+from functools import lru_cache, partial
+from typing import Any
 
 import numpy as np
 
 from pylops_dadcf._checks import Array
-from pylops_dadcf.operators._frame import BlockFrame
+from pylops_dadcf._kernels.threads import run_split, thread_count
+from pylops_dadcf.priors.threshold import FrameThreshold
 
-#: The side of a block along the longest axis, which in a survey is time, and along the others.
-LONG, _SHORT = 64, 16
-#: The threshold, over the noise in a coefficient.
+#: The side of a block along the longest axis, which in a survey is time.
+_LONG_SIDE = 64
+#: Its side along the other axes.
+_SHORT_SIDE = 16
+#: The threshold, over the standard deviation of the noise in a coefficient.
 _THRESHOLD = 2.2
 
-
-def _blocks(shape: tuple[int, ...]) -> Iterator[Iterator[tuple[slice, ...]]]:
-    """Yield the blocks of two grids half a block apart, or of one if it has a single block."""
-    sides = np.full(len(shape), _SHORT)
-    sides[np.argmax(shape)] = LONG
-    for shifts in {(0,) * len(shape): 0, tuple(sides // 2 * (sides < shape)): 0}:
-        edges = [
-            sorted({0, *range(at, n, side), n})
-            for at, n, side in zip(shifts, shape, sides, strict=True)
-        ]
-        yield itertools.product(*(map(slice, each, each[1:]) for each in edges))
+_Block = tuple[slice, ...]
 
 
-def thresholded(kind: type[BlockFrame], values: Array, variance: Array) -> Array:
-    """Return one channel with its coefficients shrunk by the garrote, a block at a time."""
-    total, grids = np.zeros_like(values), list(_blocks(values.shape))
-    variance, axes = np.broadcast_to(variance, values.shape), tuple(range(values.ndim))
-    frame = kind(values.shape, _SHORT, axes=axes)
-    for where in itertools.chain(*grids):
-        mean, unit = values[where].mean(), math.sqrt(variance[where].mean(dtype=float)) or 1.0
-        c = frame.analyse(((values[where] - mean) / unit).astype(np.float32))
-        level = _THRESHOLD**2 / math.prod(frame.planes)
-        for plane in c.reshape(-1, *c.shape[-len(axes) :]):
-            plane -= plane * level / np.maximum(plane * plane, level)
-        total[where] += (mean + unit * frame.synthesise(c).astype(values.dtype)) / len(grids)
+def _grids(shape: tuple[int, ...]) -> list[list[_Block]]:
+    """Return the blocks of two grids half a block apart, or of one if it has a single block."""
+    sides = np.full(len(shape), _SHORT_SIDE)
+    sides[np.argmax(shape)] = _LONG_SIDE
+    origins = [np.zeros_like(sides)]
+    if (sides < shape).any():
+        origins.append(np.where(sides < shape, sides // 2, 0))
+    grids = []
+    for origin in origins:
+        axes = zip(origin, shape, sides, strict=True)
+        edges = [sorted({0, *range(first, length, side), length}) for first, length, side in axes]
+        grids.append(list(itertools.product(*(map(slice, each, each[1:]) for each in edges))))
+    return grids
+
+
+@lru_cache(maxsize=128)
+def _garrote(kind: Any, shape: tuple[int, ...]) -> FrameThreshold:
+    """Return the threshold for one block, whose step is the standard deviation of the noise."""
+    frame = kind(shape, shape, axes=range(len(shape)), workers=1)
+    return FrameThreshold(frame, _THRESHOLD / math.sqrt(math.prod(frame.planes)), "garrote", 1.0)
+
+
+def thresholded(kind: Any, values: Array, variance: Array, workers: int | None = None) -> Array:
+    """Return one channel denoised by the garrote, with a mean and a noise level for each block.
+
+    `kind` is a class of frame. The work is in the precision of `values`.
+    """
+    total, grids = np.zeros_like(values), _grids(values.shape)
+    variance = np.broadcast_to(variance, values.shape)
+
+    def add(blocks: list[_Block], start: int, stop: int) -> None:
+        for where in blocks[start:stop]:
+            block, noise = values[where], math.sqrt(variance[where].mean(dtype=float))
+            mean = block.mean()
+            total[where] += mean + _garrote(kind, block.shape).prox(block - mean, noise)
+
+    for blocks in grids:
+        run_split(partial(add, blocks), len(blocks), thread_count(workers, values.size))
+    total /= len(grids)
     return total

@@ -8,11 +8,11 @@ from numpy.testing import assert_allclose
 from samples import random
 
 import pylops_dadcf as dadcf
-from pylops_dadcf._kernels import flowgraphs, strips
+from pylops_dadcf._kernels import codelets, flowgraphs, strips
 
 
 @pytest.mark.parametrize("basis", flowgraphs.FAST)
-@pytest.mark.parametrize("size", strips.SIDES)
+@pytest.mark.parametrize("size", [4, *codelets.SIDES])
 @pytest.mark.parametrize("adjoint", [False, True])
 def test_a_graph_is_its_matrix(basis, size, adjoint):
     flow, matrix = flowgraphs.graph(basis, size, adjoint), np.zeros((size, size))
@@ -26,7 +26,7 @@ def test_a_graph_is_its_matrix(basis, size, adjoint):
     [
         (dadcf.RDADCF, (70, 1100), (64, 16), "f8"),
         (partial(dadcf.TaperedFrame, dadcf.DADCF), (50, 70), 32, "f4"),
-        (partial(dadcf.RDADCF, axes=(1, 2, 3), shift=3), (2, 20, 19, 43), 8, "f8"),
+        (partial(dadcf.BlockDCT, shift=3), (2, 19, 43), 8, "f8"),
     ],
 )
 def test_strips_equal_their_twin(make, dims, block, dtype, monkeypatch):

@@ -7,10 +7,12 @@ import pylops
 import pytest
 import pywt
 from numpy.testing import assert_allclose
-from samples import FRAMES, random
+from problems import survey
+from samples import FRAMES, peak, random
 
 import pylops_dadcf as dadcf
 from pylops_dadcf import FrameSparsity, FrameThreshold
+from pylops_dadcf.priors.thresholds import thresholded
 
 KINDS = "soft", "hard", "garrote"
 SMALL = {name: lambda kind=kind: kind((6, 7), 4, shift=1) for name, kind in FRAMES.items()} | {
@@ -69,3 +71,37 @@ def test_bad_input():
     ):
         with pytest.raises((ValueError, TypeError), match=message):
             call()
+
+
+def test_the_step_and_sigma_may_change_between_calls():
+    frame, x = dadcf.RDADCF((6, 7), 4), random(42)
+    prior = FrameThreshold(frame, 0.1)
+    prior.prox(x, 1.0)
+    prior.sigma = 0.2
+    assert_allclose(prior.prox(x, 2.0), FrameThreshold(frame, 0.4).prox(x, 1.0))
+    assert prior(x) == pytest.approx(FrameThreshold(frame, 0.2)(x))
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_zeros_and_a_threshold_of_zero_give_no_nan(kind):
+    for engine in "auto", "numpy":
+        prior = FrameThreshold(dadcf.RDADCF((6, 7), 4, engine=engine), 1.0, kind)
+        for tau in 0.0, 1.0:
+            assert not prior.prox(np.zeros(42, int), tau).any()
+
+
+def test_no_coefficients_are_stored():
+    frame = dadcf.DADCF((16, 16, 16, 128), 8, axes=range(4), workers=1)
+    prior, x = FrameThreshold(frame, 0.1), random(frame.dims)
+    prior.prox(x, 1.0)
+    assert peak(prior.prox, x, 1.0) < 4 * x.nbytes < frame.shape[0] * x.itemsize
+
+
+def test_the_denoiser_of_many_axes_follows_the_variance():
+    clean = survey((6, 5, 20, 100))
+    sigma = np.where(np.arange(100) < 64, 0.0, 0.3)
+    noisy = 50 + clean + sigma * random(clean.shape)
+    x = thresholded(dadcf.DADCF, noisy, sigma**2)
+    assert_allclose(x[..., :32], noisy[..., :32])
+    assert np.std((x - clean)[..., 64:]) < 0.15
+    assert_allclose(thresholded(dadcf.DADCF, 1e-30 * noisy, 1e-60 * sigma**2), 1e-30 * x)
