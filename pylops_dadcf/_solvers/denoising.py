@@ -9,7 +9,7 @@ from scipy import ndimage
 
 from pylops_dadcf._checks import Array
 from pylops_dadcf._inverse.filling import smooth_fill
-from pylops_dadcf.noise import blanks, likelihoods, outliers
+from pylops_dadcf.noise import blanks, likelihoods, offsets, outliers
 from pylops_dadcf.noise.model import Channel, Level, NoiseModel
 from pylops_dadcf.priors import phase
 from pylops_dadcf.priors.frames import FrameShrinkage
@@ -70,10 +70,10 @@ class Denoising(NamedTuple):
     prior: FrameShrinkage
     likelihood: str | None = None
 
-    def reach(self, channels: int, axes: int) -> int:
+    def reach(self, channels: int, space: Sequence[int]) -> int:
         """Return how far a sample can affect the result, leaving aside the filling of gaps."""
-        own = self.prior.reach(channels, axes) + phase.REACH * (self.prior.parts - 1)
-        return own + likelihoods.REACH
+        own = self.prior.reach(channels, space) + phase.REACH * (self.prior.parts - 1)
+        return own + max(likelihoods.REACH, offsets.REACH)  # No model needs both.
 
     def __call__(
         self,
@@ -97,6 +97,10 @@ class Denoising(NamedTuple):
             [valid[k] & ~blanks.no_data(image[k], valid[k], model.sigma[k]) for k in noisy]
         )
         values = image if len(noisy) == len(image) else image[noisy]
+        baseline = None
+        if model.offset_axis is not None:
+            baseline = offsets.running_means(values, sound, model.offset_axis)
+            values = values - baseline
         values = values if sound.all() else smooth_fill(values, sound)
         if self.likelihood == "robust":
             triples = zip(values, channels, maps, strict=True)
@@ -110,7 +114,8 @@ class Denoising(NamedTuple):
         ]
 
         def shrink(x: Array) -> Array:
-            return self.prior.denoised(x, replace(model, channels=channels), variances, done)
+            own = replace(model, channels=channels)
+            return self.prior.safely_denoised(x, own, variances, done, origin)
 
         clean = shrink(values) if self.prior.parts == 1 else phase.without_phase(shrink, values)
         result = clean if len(noisy) == len(image) else image.copy()
@@ -118,6 +123,8 @@ class Denoising(NamedTuple):
             noisy, clean, channels, maps, sound, strict=True
         ):
             x = _within_noise(x, values[noisy.index(number)], channel, level)
+            if baseline is not None:
+                x = x + baseline[noisy.index(number)]
             result[number] = self._unbiased(x, channel, level)
             np.copyto(result[number], image[number], where=~where | (level == 0))
         # A zero in one channel is a colour, not a blank.

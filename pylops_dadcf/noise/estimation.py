@@ -5,6 +5,7 @@ into a part that follows the signal, which holds in the next frame too, and a le
 """
 
 import math
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,9 +15,10 @@ from pylops_dadcf._inverse.vectors import TINY
 from pylops_dadcf._networks import noise as network
 from pylops_dadcf._networks.noise import BLOCK, FAR, KNOTS, PERIOD
 from pylops_dadcf.chunked.gathering import take
-from pylops_dadcf.noise import blanks, likelihoods
+from pylops_dadcf.noise import blanks, likelihoods, offsets
 from pylops_dadcf.noise.colours import rotated, rotation
 from pylops_dadcf.noise.model import Channel, Evidence, Level, NoiseModel, Spectrum, white_model
+from pylops_dadcf.noise.room import BANDS, DIFFERENCES, Room, rooms
 from pylops_dadcf.noise.sample import Lattice
 from pylops_dadcf.noise.white import white_noise
 
@@ -32,6 +34,8 @@ _FAINTEST = 3e-3
 _RESOLVED = PERIOD // (2 * BLOCK)
 #: The log ratios of the variance at the brightest block to that at the darkest that are tried.
 _RATIOS = np.linspace(-4, 8, 97)
+#: The data have no room for a model if they are quieter than this share of its noise.
+_MIN_ROOM = 0.75
 #: The axes within a block.
 _WITHIN = -2, -1
 
@@ -228,27 +232,11 @@ def _components(
     return results
 
 
-def fit_model(
-    sample: Array,
-    valid: Array,
-    shape: tuple[int, ...],
-    parts: int = 1,
-    likelihood: str | None = None,
+def _network_model(
+    lattice: Lattice, sample: Array, valid: Array, parts: int, likelihood: str | None
 ) -> NoiseModel:
-    """Return the model of a picture of `shape`, given its `sample.sample_lines` (channel, *space).
-
-    With two `parts`, the channels are real parts and then imaginary ones.
-    """
-    lattice = Lattice.of(shape)
-    valid = np.stack([v & ~blanks.no_data(x, v) for x, v in zip(sample, valid, strict=True)])
-    if len(lattice.plane()) != 2 or min(lattice.sides[axis] for axis in lattice.plane()) < BLOCK:
-        sigmas = np.array([white_noise(*pair) for pair in zip(sample, valid, strict=True)])
-        model = white_model(
-            np.tile(np.hypot.reduce(sigmas.reshape(parts, -1)), parts) / math.sqrt(parts)
-        )
-        none = np.empty(0)
-        evidence = Evidence(((none, none),) * len(sigmas), (none,) * len(model.spectra))
-        return NoiseModel(model.channels, model.spectra, evidence)
+    """Return the model that the noise network reads."""
+    shape = lattice.shape
     blocks, shares = zip(
         *(
             _filled(lattice.blocks(x).astype(float), None if v.all() else lattice.blocks(v))
@@ -295,6 +283,75 @@ def _shared(real: _Found | None, imaginary: _Found | None) -> _Found | None:
         return None
     sigma = math.hypot(*(each.channel.sigma for each in present)) / math.sqrt(2)
     return _Found(Channel(sigma), np.mean([each.level for each in present], 0), present[0].reading)
+
+
+def _white_model(channels: list[Channel], parts: int, doubt: float = 0.0) -> NoiseModel:
+    """Return a model of white, even noise, in which the parts of a complex value share a level."""
+    if parts > 1:
+        sigmas = np.reshape([each.sigma for each in channels], (parts, -1))
+        channels = [Channel(float(each)) for each in np.hypot(*sigmas) / math.sqrt(parts)] * parts
+    spectra, none = white_model([each.sigma for each in channels]).spectra, np.empty(0)
+    evidence = Evidence(((none, none),) * len(channels), (none,) * len(spectra), doubt)
+    return NoiseModel(tuple(channels), spectra, evidence)
+
+
+def _reduced(channel: Channel, sigma: float, likelihood: str | None) -> Channel:
+    """Return a channel with no more noise than `sigma`. Only counts keep their gain."""
+    if likelihood == "poisson" and channel.sigma > sigma:
+        return channel._replace(sigma=sigma, gain=channel.gain * (sigma / channel.sigma) ** 2)
+    if likelihood == "poisson":
+        return channel
+    return Channel(min(channel.sigma, sigma), channel.signal, limits=channel.limits)
+
+
+def _first_model(
+    lattice: Lattice, sample: Array, valid: Array, parts: int, likelihood: str | None
+) -> tuple[NoiseModel, list[Room]]:
+    """Return the model that a sample suggests, and the room that each channel has for it."""
+    if len(lattice.plane()) == 2 and min(lattice.sides[axis] for axis in lattice.plane()) >= BLOCK:
+        model = _network_model(lattice, sample, valid, parts, likelihood)
+        filters = DIFFERENCES
+    else:
+        model = _white_model([Channel(sigma) for sigma in map(white_noise, sample, valid)], parts)
+        filters = DIFFERENCES + BANDS
+    return model, rooms(model, sample, valid, lattice.lines(), filters, parts)
+
+
+def _least_ratio(found: list[Room], parts: int) -> float:
+    """Return the least room of any channel. A complex one has that of its louder part."""
+    return float(np.reshape([each.ratio for each in found], (parts, -1)).max(axis=0).min())
+
+
+def fit_model(
+    sample: Array,
+    valid: Array,
+    shape: tuple[int, ...],
+    parts: int = 1,
+    likelihood: str | None = None,
+) -> NoiseModel:
+    """Return the model of a picture of `shape`, given its `sample.sample_lines` (channel, *space).
+
+    With two `parts`, the channels are real parts and then imaginary ones.
+
+    A model that the data have no room for is not used. If the lines along the quietest axis have
+    offsets, the sample is read again without those. Otherwise the noise is taken to be the
+    strongest white noise that fits.
+    """
+    lattice = Lattice.of(shape)
+    valid = np.stack([v & ~blanks.no_data(x, v) for x, v in zip(sample, valid, strict=True)])
+    model, found = _first_model(lattice, sample, valid, parts, likelihood)
+    ratio, axis = _least_ratio(found, parts), min(found).axis
+    additive = likelihood not in ("poisson", "rician")
+    if ratio < 1 and additive and offsets.set_lines_apart(sample, valid, axis):
+        levelled = sample - offsets.running_means(sample, valid, axis)
+        second, room = _first_model(lattice, levelled, valid, parts, "gaussian")
+        if _least_ratio(room, parts) >= _MIN_ROOM:
+            return replace(second, offset_axis=axis)
+    if ratio >= _MIN_ROOM:
+        return model
+    pairs = zip(model.channels, found, strict=True)
+    channels = [_reduced(channel, room.sigma, likelihood) for channel, room in pairs]
+    return _white_model(channels, parts, max(each.doubt for each in found))
 
 
 def measure(

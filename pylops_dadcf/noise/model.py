@@ -130,7 +130,7 @@ class Evidence(NamedTuple):
     variances: tuple[tuple[Array, Array], ...]
     #: For each component, the power that was found in each subband of a block.
     powers: tuple[Array, ...]
-    #: From 0 to 1, how far what is kept as texture may be noise.
+    #: From 0 to 1, how hard texture is to tell from noise.
     doubt: float = 0.0
 
 
@@ -156,6 +156,9 @@ class NoiseModel:
     level : object or None
         None for even noise. Otherwise its ``values`` are the factors on each channel's variance at
         the ``centres`` of a lattice. It applies only to pictures of its own ``shape``.
+    offset_axis : int or None
+        The spatial axis along which each line has an offset of its own, as the channels of a
+        fibre-optic record have along time. :func:`denoise` keeps such offsets.
 
     Examples
     --------
@@ -170,6 +173,7 @@ class NoiseModel:
     spectra: tuple[Spectrum, ...]
     evidence: Evidence | None = field(default=None, compare=False)
     level: Level | None = None
+    offset_axis: int | None = None
 
     @property
     def sigma(self) -> tuple[float, ...]:
@@ -201,6 +205,8 @@ class NoiseModel:
             words.append(f"level from {low:.2g} to {high:.2g} times that across the picture")
         correlation = max((spectrum.correlation() for spectrum in self.spectra), key=abs)
         words.append(f"neighbours correlated by {correlation:.2f}" if correlation else "white")
+        if self.offset_axis is not None:
+            words.append(f"an offset for each line along axis {self.offset_axis}")
         ends = {end for channel in self.channels for end in channel.limits if math.isfinite(end)}
         return "; ".join(words + [f"clipped at {listed(sorted(ends))}"] * bool(ends))
 

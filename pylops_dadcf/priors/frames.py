@@ -2,8 +2,8 @@
 
 import math
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import lru_cache
-from itertools import zip_longest
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,15 +15,19 @@ from pylops_dadcf._networks.gains import GainNetwork
 from pylops_dadcf._networks.noise import PERIOD
 from pylops_dadcf._networks.weights import load
 from pylops_dadcf.noise.colours import rotated, rotation
-from pylops_dadcf.noise.model import NoiseModel, Spectrum, white_model
+from pylops_dadcf.noise.model import Channel, NoiseModel, Spectrum, white_model
 from pylops_dadcf.operators._frame import BlockFrame
 from pylops_dadcf.operators.blockdct import BlockDCT
 from pylops_dadcf.operators.dadcf import DADCF
 from pylops_dadcf.operators.rdadcf import RDADCF
+from pylops_dadcf.priors import signals
+from pylops_dadcf.priors.stein import combined_noise
 from pylops_dadcf.priors.thresholds import thresholded
 
 #: Along an axis that is shorter than the largest block, every such block holds a reflection.
 _SHORT = 32
+#: Along an axis this short, even the smallest blocks hold a reflection.
+_THIN = 4
 
 
 class Settings(NamedTuple):
@@ -47,8 +51,9 @@ class Settings(NamedTuple):
 class FrameShrinkage(NamedTuple):
     """Shrinkage of frame coefficients by a gain network.
 
-    The cleaned luminance guides the opponent colours. Beyond three axes there is no network, and
-    coefficients are thresholded.
+    The cleaned luminance guides the opponent colours. There is no network for signals, which have
+    their own shrinkage, nor beyond three axes, where coefficients are thresholded. Both take the
+    noise to be white.
     """
 
     settings: Settings
@@ -68,13 +73,20 @@ class FrameShrinkage(NamedTuple):
         name += "_quick" if self.kind == "quick" and directional else ""
         return [name] + ["image_guided" if directional and axes <= 2 else name] * (channels - 1)
 
-    def reach(self, channels: int, axes: int) -> int:
+    def reach(self, channels: int, space: Sequence[int]) -> int:
         """Return how far a sample can affect the result."""
-        return sum(DESIGNS[name].reach() for name in set(self.networks(channels, axes)))
+        if signals.is_signal(space):
+            return signals.REACH
+        return sum(DESIGNS[name].reach() for name in set(self.networks(channels, len(space))))
 
-    def stages(self, channels: int, axes: int) -> int:
-        """Return how many times `denoised` reports progress."""
-        return sum(len(DESIGNS[name].stages) for name in self.networks(channels, axes))
+    def stages(self, model: NoiseModel, space: Sequence[int]) -> int:
+        """Return how many times `safely_denoised` reports progress."""
+        channels = len(model.spectra)
+        if _is_risky(model, space):
+            return 1
+        if signals.is_signal(space):
+            return channels
+        return sum(len(DESIGNS[name].stages) for name in self.networks(channels, len(space)))
 
     def __call__(self, image: Array, sigma: float) -> Array:
         """Return the image with white noise of standard deviation `sigma` removed."""
@@ -86,44 +98,104 @@ class FrameShrinkage(NamedTuple):
         model: NoiseModel,
         variances: Sequence[Array] = (),
         done: Callable[[], object] = lambda: None,
+        origin: Sequence[int] | None = None,
     ) -> Array:
         """Remove the noise of a model in which every channel is noisy.
 
         Each channel's variance at each place is its ``sigma**2`` times its entry in `variances`.
+        `origin` is where the image starts, if it is a chunk of a larger one.
         """
-        if image.ndim == 2:  # A signal is an image of one row.
-            rows = [each[None] for each in variances]
-            return self.denoised(image[:, None], model, rows, done)[:, 0]
-        if image.ndim > 1 + KERNEL_AXES:
+        space, variances = image.shape[1:], variances or _even(image)
+        if len(space) > KERNEL_AXES and not signals.is_signal(space):
             kind = DADCF if self.settings.frame is RDADCF else BlockDCT
-            triples = zip_longest(image, model.sigma, variances, fillvalue=np.ones(()))
+            triples = zip(image, model.sigma, variances, strict=True)
             return np.stack([thresholded(kind, x, sigma**2 * each) for x, sigma, each in triples])
-        sigmas, names = np.array(model.sigma), self.networks(len(image), image.ndim - 1)
+        sigmas = np.array(model.sigma)
         matrix, unit = rotation(model.sigma, self.parts), float(sigmas.min())
         components = rotated(matrix * (unit / sigmas), image)
-        even = all(np.all(each == 1) for each in variances)
-        maps = np.array(np.broadcast_arrays(*variances))
-        sides = tuple(min(side, _SHORT) for side in image.shape[1:])
-        removed, guide = np.zeros(image.shape, np.float32), None
+        maps = rotated(matrix**2, np.array(np.broadcast_arrays(*variances)))
+        if signals.is_signal(space):
+            directional, starts = self.settings.frame is RDADCF, origin or [0] * len(space)
+            removed = np.zeros(image.shape, np.float32)
+            for number, values in enumerate(components):
+                removed[number] = signals.signal_noise(
+                    directional, values, unit, maps[number], starts
+                )
+                done()
+        else:
+            even = all(np.all(each == 1) for each in variances)
+            removed = self._network_noise(components, unit, model, None if even else maps, done)
+        noise = rotated(matrix.T, removed).astype(image.dtype)
+        noise *= -sigmas.reshape(-1, *[1] * len(space)).astype(image.dtype)
+        noise += image
+        return noise
+
+    def _network_noise(
+        self,
+        components: Array,
+        unit: float,
+        model: NoiseModel,
+        variances: Array | None,
+        done: Callable[[], object],
+    ) -> Array:
+        """Return the noise of luminance and opponent colours, over its deviation `unit`."""
+        names = self.networks(len(components), components.ndim - 1)
+        sides = tuple(min(side, _SHORT) for side in components.shape[1:])
+        removed, guide = np.zeros(components.shape, np.float32), None
         for number, (name, spectrum) in enumerate(zip(names, model.spectra, strict=True)):
             network, share = _network(name, self.block, spectrum, sides)
             if share:
-                variance = None if even else rotated(matrix[number, None] ** 2, maps)[0]
                 removed[number] = network.noise(
                     components[number],
                     unit * share,
-                    variance,
+                    None if variances is None else variances[number],
                     guide if network.design.guided else None,
                     self.settings.workers,
                     done,
                 )
                 removed[number] *= share
             if not number and len(names) > 1:
-                guide = components[0] - unit * removed[0].astype(image.dtype)
-        noise = rotated(matrix.T, removed).astype(image.dtype)
-        noise *= -sigmas.reshape(-1, *[1] * (image.ndim - 1)).astype(image.dtype)
-        noise += image
-        return noise
+                guide = components[0] - unit * removed[0].astype(components.dtype)
+        return removed
+
+    def safely_denoised(
+        self,
+        image: Array,
+        model: NoiseModel,
+        variances: Sequence[Array] = (),
+        done: Callable[[], object] = lambda: None,
+        origin: Sequence[int] | None = None,
+    ) -> Array:
+        """Return `denoised`, but remove less where that would do harm.
+
+        The threshold can, and so can a network that mirrors a thin axis. There Stein's unbiased
+        risk estimate scales what is removed, which takes twice the time.
+        """
+        if not _is_risky(model, image.shape[1:]):
+            return self.denoised(image, model, variances, done, origin)
+        unit, variances = max(model.sigma), variances or _even(image)
+        scaled = replace(model, channels=tuple(Channel(sigma / unit) for sigma in model.sigma))
+        values = np.stack([Channel(unit, float(np.median(x))).deviations(x) for x in image])
+        maps = [sigma**2 * each for sigma, each in zip(scaled.sigma, variances, strict=True)]
+
+        def removed(stack: Array) -> Array:
+            return np.stack([x - self.denoised(x, scaled, variances) for x in stack])
+
+        noise = combined_noise([removed], values, np.array(np.broadcast_arrays(*maps)))
+        done()
+        return image - unit * noise.astype(image.dtype)
+
+
+def _is_risky(model: NoiseModel, space: Sequence[int]) -> bool:
+    """Tell whether `denoised` may do harm, under noise that is white enough to find that out."""
+    if signals.is_signal(space) or any(spectrum.axes() for spectrum in model.spectra):
+        return False
+    return len(space) > KERNEL_AXES or min(space) <= _THIN
+
+
+def _even(image: Array) -> list[Array]:
+    """Return each channel's variance at each place, for even noise."""
+    return [np.ones((1,) * (image.ndim - 1), np.float32)] * len(image)
 
 
 @lru_cache(maxsize=32)

@@ -15,7 +15,7 @@ from pylops_dadcf._inverse.layout import Layout
 from pylops_dadcf._inverse.progress import progress
 from pylops_dadcf._solvers.denoising import Denoising
 from pylops_dadcf.noise.likelihoods import check_counts
-from pylops_dadcf.noise.model import NoiseModel
+from pylops_dadcf.noise.model import NoiseModel, white_model
 from pylops_dadcf.operators._frame import BlockFrame
 from pylops_dadcf.operators.rdadcf import RDADCF
 from pylops_dadcf.priors.frames import FrameShrinkage, Settings
@@ -34,7 +34,7 @@ class FrameDenoiser(ProxOperator):
     Parameters
     ----------
     dims : tuple of int
-        Shape of the image: two or three spatial axes, and perhaps `channel_axis`.
+        Shape of the image: any number of spatial axes, and perhaps `channel_axis`.
     sigma : float, optional
         The noise that a step of 1 removes.
     channel_axis : int, optional
@@ -99,7 +99,14 @@ class FrameDenoiser(ProxOperator):
             raise ValueError(f"x has shape {x.shape} but the denoiser needs {self.dims}")
         layout, parts = Layout(self.dims, self.channel_axis), 1 + (x.dtype.kind == "c")
         settings, kind = Settings(self.frame, self.workers), "quick" if self.quick else "best"
-        prior = suited(FrameShrinkage(settings, kind, parts), parts)
+        shrinkage = FrameShrinkage(settings, kind, parts)
+
+        def denoised(image: Array, sigma: float) -> Array:
+            if not sigma:
+                return image.copy()
+            return shrinkage.safely_denoised(image, white_model([sigma] * len(image)))
+
+        prior = suited(denoised, parts)
         clean = prior(layout.split(x.reshape(self.dims)), level / math.sqrt(parts))
         return layout.join(clean, parts > 1).reshape(x.shape)
 
@@ -113,7 +120,7 @@ def _denoised(
     origin: Sequence[int],
 ) -> Array:
     check_counts("image", image, method.likelihood)
-    stages = method.prior.stages(sum(map(bool, model.sigma)), image.ndim - 1)
+    stages = method.prior.stages(model, image.shape[1:])
     with progress(show, "denoise", stages) as bar:
         return method(image, valid, model, origin, bar.update)
 
@@ -130,7 +137,7 @@ def denoise(
     workers: int | None = None,
     show: bool = False,
 ) -> Array:
-    """Remove noise from an image or a volume.
+    """Remove noise from a signal, an image or a volume.
 
     Parameters
     ----------
@@ -169,13 +176,21 @@ def denoise(
     Warns
     -----
     UserWarning
-        If outliers are kept because no `likelihood` was given, or texture that may be noise.
+        If outliers are kept because no `likelihood` was given, or texture looks like noise.
 
     Notes
     -----
     A chain of small fitted networks gives each frame coefficient a gain from 0 to 1, from the
-    magnitudes of the coefficients around it. See :doc:`/fitting`. Beyond three spatial axes the
-    noise is taken to be white, and the coefficients are thresholded.
+    magnitudes of the coefficients around it. See :doc:`/fitting`.
+
+    There is no network for signals, nor beyond three spatial axes. There the noise is taken to be
+    white, the coefficients are thresholded, and Stein's unbiased risk estimate [1]_ decides how
+    much to remove. Signals are thresholded on blocks of 4 to 256 samples.
+
+    References
+    ----------
+    .. [1] Blu and Luisier, "The SURE-LET approach to image denoising", IEEE Trans. Image
+       Process. 16, 2007.
 
     Examples
     --------
@@ -190,6 +205,4 @@ def denoise(
     settings, show = (settings.alone(), False) if request.lazy else (settings, show)
     method = Denoising(FrameShrinkage(settings, "best", parts), likelihood)
     channels, *space = request.layout.shape(parts > 1)
-    return request.result(
-        partial(_denoised, method, show), model, method.reach(channels, len(space))
-    )
+    return request.result(partial(_denoised, method, show), model, method.reach(channels, space))

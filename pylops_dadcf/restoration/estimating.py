@@ -25,8 +25,10 @@ from pylops_dadcf.restoration.forms import Request, unlabelled
 Sigma = float | Sequence[float] | Array | NoiseModel | None
 #: Outliers are worth a warning where they hold this share of the finest detail.
 _OUTLYING = 0.1
-#: So is a doubt of this size, whether texture is noise.
-_DOUBT = 0.35
+#: So is a doubt whether texture is noise, from this size if the noise is faint.
+_DOUBT_IF_FAINT = 0.1
+#: Texture that is lost matters less beside strong noise.
+_DOUBT_IF_STRONG = 0.35
 
 
 def checked_map(sigma: Any, dims: tuple[int, ...], name: str = "the image") -> Array:
@@ -64,7 +66,8 @@ def _given(sigma: Any, request: Request) -> NoiseModel:
                 f"sigma is a model of {len(sigma.channels)} channels but the image has "
                 f"{channels * parts}"
             )
-        if any(each.axes() not in (0, len(space)) for each in sigma.spectra):
+        other_axes = any(each.axes() not in (0, len(space)) for each in sigma.spectra)
+        if other_axes or (sigma.offset_axis or 0) >= len(space):
             raise ValueError(
                 f"sigma is a model for other than the image's {len(space)} spatial axes"
             )
@@ -131,12 +134,22 @@ def _found(
     return without_texture(fit_model(sample, valid, *request, likelihood))
 
 
+def _is_doubtful(sample: Array, valid: Array, model: NoiseModel) -> bool:
+    """Tell whether the doubt exceeds the noise's share of the contrast, within the two limits."""
+    if model.evidence is None or model.evidence.doubt <= _DOUBT_IF_FAINT:
+        return False
+    doubt, loudest = model.evidence.doubt, int(np.argmax(model.sigma))
+    low, high = np.quantile(sample[loudest][valid[loudest]].astype(float), [0.16, 0.84])
+    return bool(doubt > _DOUBT_IF_STRONG or doubt * (high - low) / 2 > model.sigma[loudest])
+
+
 def _checked(found: Any, looks_for_outliers: bool, sample: Array, valid: Array) -> NoiseModel:
     model: NoiseModel = found(sample, valid)
-    if model.evidence and model.evidence.doubt > _DOUBT:
+    if _is_doubtful(sample, valid, model):
         warn(
-            "fine texture cannot be told from noise in this picture, and is kept: only noise of "
-            f"{max(model.sigma):.3g} is removed. If there is more, pass sigma",
+            "fine texture cannot be told from noise in this picture, so the estimate of "
+            f"{max(model.sigma):.3g} is uncertain: if the result is too smooth or too noisy, "
+            "pass sigma",
             UserWarning,
         )
     return _warn_of_outliers(sample, valid, model) if looks_for_outliers else model
@@ -196,6 +209,11 @@ def estimate_noise(
     the image's size; in a volume, those of a few slices. Pictures with a side under 16 are taken
     to have white, even noise. Fine, even texture that covers a whole clean picture looks just like
     correlated noise, and can be taken for it.
+
+    Data cannot be quieter than their noise. So the model is compared with the differences between
+    neighbours along each axis. If it is too loud for those, as it can be on a barcode, it gives way
+    to the strongest white noise that fits. If offsets of whole lines misled it, the noise is read
+    again without them.
 
     Examples
     --------

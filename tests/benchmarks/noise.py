@@ -7,7 +7,8 @@ import numpy as np
 from instruments import UNSEEN
 from measuring import DATA, noisy, picture_sets, psnr, row, table
 from problems import KERNELS, SPOILERS, deblurring_gain
-from skimage import io
+from scenes import SCENES, scene
+from skimage import io, restoration
 
 import pylops_dadcf as dadcf
 
@@ -36,6 +37,16 @@ def denoising():
         report(f"white, {level} of 255", [(noisy(x, level / 255), x) for x in images])
 
 
+def signals():
+    """With the true sigma, at a signal-to-noise ratio of 20 dB."""
+    table("signal", "gain", "wavelets' gain")
+    for kind in SCENES:
+        truth = scene(kind, (4000,))
+        y = noisy(truth, 0.1)
+        results = dadcf.denoise(y, 0.1), restoration.denoise_wavelet(y, 0.1, "sym8")
+        row(kind, *(f"{psnr(x, truth) - psnr(y, truth):.1f}" for x in results))
+
+
 def deblurring():
     table("kernel", "median gain", "least", "warned", "worse with no warning")
     cases = list(itertools.product(SPOILERS, ("camera", "astronaut")))
@@ -47,4 +58,5 @@ def deblurring():
 
 def main():
     denoising()
+    signals()
     deblurring()

@@ -1,0 +1,130 @@
+"""How much noise the data have room for, which bounds any estimate.
+
+Signal only adds to the power of a filter's output. So data whose differences are quieter than a
+model's noise alone would be cannot hold that noise.
+
+Edges would hide this in a barcode or in rock of two phases. So windows are sorted into classes by
+their mean, which puts those on edges into classes of their own. The loudest of the darkest, the
+brightest and the median class counts, since real noise may well be faint at some brightness.
+"""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from pylops_dadcf._checks import Array
+from pylops_dadcf._networks.noise import PERIOD
+from pylops_dadcf.noise import blanks
+from pylops_dadcf.noise.colours import rotation
+from pylops_dadcf.noise.model import NoiseModel
+
+#: First and second differences.
+DIFFERENCES = [np.array([1.0, -1.0]), np.array([1.0, -2.0, 1.0])]
+#: Band-pass filters, which find the noise between the tones of a signal.
+BANDS = [np.hanning(18)[1:-1] * np.cos(np.pi * k / 8 * (np.arange(16) - 7.5)) for k in range(2, 8)]
+
+_MAX_WINDOWS = 2**15
+_CLASSES = 16
+_MIN_WINDOWS_IN_CLASS = 32
+_MIN_WINDOWS = 3 * _MIN_WINDOWS_IN_CLASS
+
+
+class Room(NamedTuple):
+    """The room for noise in one channel."""
+
+    #: The least standard deviation of any filter's output, over that of the model's noise in it.
+    ratio: float = math.inf
+    #: The axis along which that is found.
+    axis: int = 0
+    #: The standard deviation of the strongest white noise that fits.
+    sigma: float = math.inf
+    #: From 0 to 1, how far that may still be texture. White noise fills all filters alike, so this
+    #: is the share by which the quietest output falls short of the next.
+    doubt: float = 0.0
+
+
+def _windows(valid: Array, blank: Array, lines: Array, axis: int, length: int) -> tuple[Array, ...]:
+    """Return the indices (window, tap) of some runs of adjacent samples along an axis.
+
+    All samples of a run are valid, and not all are blank.
+    """
+    firsts = np.flatnonzero(lines[length - 1 :] - lines[: 1 - length] == length - 1)
+    shape = *valid.shape[:axis], len(firsts), *valid.shape[axis + 1 :]
+    count = math.prod(shape)
+    drawn = np.random.default_rng(0).choice(count, min(count, _MAX_WINDOWS), replace=False)
+    index = [each[:, None] for each in np.unravel_index(drawn, shape)]
+    index[axis] = firsts[index[axis]] + np.arange(length)
+    usable = valid[tuple(index)].all(axis=1) & ~blank[tuple(index)].all(axis=1)
+    return tuple(each[usable] for each in index)
+
+
+def _loudness(outputs: Array) -> float:
+    """Return the standard deviation of a filter's outputs, given in order of brightness."""
+    size = max(len(outputs) // _CLASSES, _MIN_WINDOWS_IN_CLASS)
+    starts = np.linspace(0, len(outputs) - size, _CLASSES).round().astype(int)
+    powers = [np.mean(outputs[start : start + size] ** 2) for start in starts]
+    return math.sqrt(max(powers[0], np.median(powers), powers[-1]))
+
+
+def _power(model: NoiseModel, channel: int, axis: int, parts: int) -> Array:
+    """Return the spectrum of a channel's noise along one axis, on the FFT's grid."""
+    noisy = np.flatnonzero(model.sigma).tolist()
+    shares = rotation([model.sigma[k] for k in noisy], parts)[:, noisy.index(channel)] ** 2
+    power = np.zeros(PERIOD)
+    for share, spectrum in zip(shares, model.spectra, strict=True):
+        grid = spectrum.on_grid()
+        if grid.ndim:
+            grid = np.moveaxis(grid, axis, 0).reshape(PERIOD, -1).mean(axis=1)
+        power += share * grid
+    return power
+
+
+def _room(
+    model: NoiseModel,
+    channel: int,
+    values: Array,
+    valid: Array,
+    lines: Sequence[Array],
+    filters: Sequence[Array],
+    parts: int,
+) -> Room:
+    if model.channels[channel].gain and not any(each.axes() for each in model.spectra):
+        return Room()  # Single photons that saturate a sensor leave most neighbours equal.
+    unit, limits = model.sigma[channel], model.channels[channel].limits
+    blank = np.isin(values, limits) | blanks.painted(values)
+    level = 1.0 if model.level is None else model.level.at(channel, lines)
+    level = np.broadcast_to(level, values.shape)
+    ratios, sigmas = np.full(values.ndim, math.inf), np.full(len(filters), math.inf)
+    for axis in range(values.ndim):
+        power = _power(model, channel, axis, parts)
+        for number, taps in enumerate(filters):
+            index = _windows(valid, blank, lines[axis], axis, len(taps))
+            if len(index[0]) < _MIN_WINDOWS:
+                continue
+            windows = values[index].astype(float) / unit
+            order = np.argsort(windows.sum(axis=1), kind="stable")
+            outputs = (windows @ taps)[order]
+            gain = np.mean(power * np.abs(np.fft.fft(taps, PERIOD)) ** 2)
+            expected = np.sqrt(gain * level[index].mean(axis=1)[order])
+            ratios[axis] = min(ratios[axis], _loudness(outputs / expected))
+            sigmas[number] = min(sigmas[number], _loudness(outputs) / math.hypot(*taps))
+    least, second = np.sort(sigmas)[:2].tolist()
+    doubt = 1 - least / second if least and math.isfinite(second) else 0.0
+    return Room(float(ratios.min()), int(ratios.argmin()), unit * least, doubt)
+
+
+def rooms(
+    model: NoiseModel,
+    sample: Array,
+    valid: Array,
+    lines: Sequence[Array],
+    filters: Sequence[Array],
+    parts: int,
+) -> list[Room]:
+    """Return the room in each channel of a sample, which was taken at `lines` along each axis."""
+    return [
+        _room(model, k, sample[k], valid[k], lines, filters, parts) if sigma else Room()
+        for k, sigma in enumerate(model.sigma)
+    ]
