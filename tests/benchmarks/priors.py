@@ -50,6 +50,24 @@ def dual_steps():
     report(name, "ten steps of PyProximal's TV", fused, partial(tv.prox, y, 1.0))
 
 
+def thresholds():
+    for x in noisy(speed_picture(), 0.1), layers((96, 96, 96)):
+        frame = dadcf.TaperedFrame(dadcf.DADCF, x.shape, 16, range(x.ndim), boundary="reflect")
+
+        def plain(frame=frame, x=x):
+            c = frame.matvec(x.ravel())
+            c -= c.clip(-0.05, 0.05)
+            return frame.rmatvec(c)
+
+        report(
+            f"FrameThreshold, {' x '.join(map(str, x.shape))}",
+            "our matvec, NumPy's soft threshold and rmatvec",
+            partial(dadcf.FrameThreshold(frame, 0.05).prox, x.ravel(), 1.0),
+            plain,
+            heats=8 if x.ndim == 2 else 1,
+        )
+
+
 def restorers():
     x, psf = speed_picture(), bell(1.6)
     mask, y = (
@@ -106,6 +124,7 @@ def first_call():
 
 def main():
     table("work", "peer", "times faster", "seconds", "peer's")
+    thresholds()
     dual_steps()
     restorers()
     first_call()

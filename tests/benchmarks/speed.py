@@ -27,6 +27,14 @@ def frames(x):
     row("block 8", f"{ms(a)}, {ms(b)}", ms(c), f"{a / c:.2f}, {b / c:.2f}")
 
 
+def five_axes():
+    x = np.random.default_rng(0).random((8, 8, 8, 8, 64))
+    ours, plain = (dadcf.DADCF(x.shape, axes=range(5), engine=e) for e in ("numba", "numpy"))
+    a, b, c, d = race(*both_ways(ours, x), *both_ways(plain, x), heats=7)
+    table("DADCF, 8 x 8 x 8 x 8 x 64", "forward, adjoint, ms", 'engine="numpy"', "times faster")
+    row("block 8", f"{ms(a)}, {ms(b)}", f"{ms(c)}, {ms(d)}", f"{c / a:.1f}, {d / b:.1f}")
+
+
 def noiselets():
     try:
         from fht_cpu import fht
@@ -99,6 +107,7 @@ def scaling(x):
 def main():
     x = speed_picture()
     frames(x)
+    five_axes()
     noiselets()
     recovery(x)
     scaling(x)

@@ -26,12 +26,13 @@ def pocs(holed, missing, padding=1.0):
 
 def main():
     missing = np.broadcast_to(np.random.default_rng(0).random((*SHAPE[:-1], 1)) < 0.8, SHAPE)
-    table("events", "method", "dB", "seconds", "peak memory over the survey's")
+    table("events", "method", "dB", "seconds", "over POCS's", "peak memory over the survey's")
     for events, curvature in ("curved", 0.1), ("plane", 0.0):
-        truth = survey(SHAPE, curvature, seed=1)
-        jobs = {"inpaint": (dadcf.inpaint,), "POCS": (pocs,), "POCS, padded by half": (pocs, 1.5)}
+        truth, seconds = survey(SHAPE, curvature, seed=1), {}
+        dadcf.inpaint(truth[:4, :4], missing[:4, :4])  # Compiling takes time and memory too.
+        jobs = {"POCS": (pocs,), "POCS, padded by half": (pocs, 1.5), "inpaint": (dadcf.inpaint,)}
         for name, (method, *more) in jobs.items():
             results, given = [], (truth * ~missing, missing, *more)
-            most, seconds = timed(peak, lambda f=method, a=given, r=results: r.append(f(*a)))
-            figures = f"{snr(results[0], truth):.1f}", f"{seconds:.0f}"
-            row(events, name, *figures, f"{most / truth.nbytes:.1f}")
+            most, seconds[name] = timed(peak, lambda f=method, a=given, r=results: r.append(f(*a)))
+            times = f"{seconds[name]:.0f}", f"{seconds[name] / seconds['POCS']:.1f}"
+            row(events, name, f"{snr(results[0], truth):.1f}", *times, f"{most / truth.nbytes:.1f}")
