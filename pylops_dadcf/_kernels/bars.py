@@ -94,7 +94,7 @@ def _run(
             for row in range(top, top + height):
                 trees = held + (plan.trees + (row - top) * plan.steps[-1])
                 ends = trees, scalars(c) + (corner + rows[row]), own + weight_rows[row]
-                ahead = rows[min(row + 2, len(rows) - 1)] - rows[row]
+                ahead = rows[min(row + 1, len(rows) - 1)] - rows[row]
                 call(
                     mix,
                     (*ends, scalars(mixing) + kinds[row], scalars(patterns), scale, ahead, *steps),

@@ -1,4 +1,4 @@
-"""Straight-line vector code for one pass over a strip or a bar of blocks (see `strips` and `bars`).
+"""Straight-line vector code for one pass along an axis of some blocks (see `strips`, `passes`).
 
 A pass down the columns takes its vectors along the rows, just as they lie in memory. The pass along
 the rows takes as many rows as a vector has lanes, transposes them in registers, and mixes the trees

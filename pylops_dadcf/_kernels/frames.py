@@ -83,10 +83,8 @@ class Blocks(NamedTuple):
             weights = source(planes[:, self.corners[0] + block], dual.dtype)
 
         def shrink(x: Array, out: Array, scale: float, start: int, stop: int) -> None:
-            work, settings = (
-                workspace(self.factors, 1 + SPARE),
-                (rule, repeated, x.dtype.type(scale)),
-            )
+            settings = rule, repeated, x.dtype.type(scale)
+            work = workspace(self.factors, 1 + SPARE)
             _shrink(self, (x, out, weights, dual), settings, work, start, stop)
 
         return shrink

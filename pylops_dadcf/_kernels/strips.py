@@ -24,16 +24,10 @@ _CACHED = 1 << 19
 
 @kernel
 def _run(
-    arrays: tuple[Array, Array],
-    tables: tuple[Array, Array],
-    strips: Array,
-    geometry: tuple[int, ...],
-    codelets: tuple[int, int],
-    adjoint: bool,
-    work: Array,
+    arrays: Any, tables: Any, strips: Array, geometry: Any, codelets: Any, work: Array
 ) -> None:
     """Go from the pixels to the coefficients or back, on strips of (corner, columns)."""
-    (lanes, height, width, trees, row_step, pitch), (down, across) = geometry, codelets
+    (lanes, height, width, trees, row_step, pitch), (down, across, adjoint) = geometry, codelets
     window, mixing, rows = scalars(tables[0]), scalars(tables[1]), scalars(work)
     sheet = (height + 1) * pitch
     for strip in range(len(strips)):
@@ -51,12 +45,7 @@ def _run(
 
 @kernel
 def _shrink(
-    arrays: tuple[Array, Array, Array],
-    tables: tuple[Array, Array],
-    strips: Array,
-    geometry: tuple[int, ...],
-    codelets: tuple[int, int, int],
-    work: Array,
+    arrays: Any, tables: Any, strips: Array, geometry: Any, codelets: Any, work: Array
 ) -> None:
     """As `_run`, from the first of `arrays` and back into the second. The third is the state.
 
@@ -109,8 +98,8 @@ class Strips:
     def run(self, x: Array, out: Array, adjoint: bool, start: int, stop: int) -> None:
         """Do some of the jobs."""
         ends, work = (source(out), x) if adjoint else (x, source(out)), aligned(self._work, x.dtype)
-        codelets = self._address(self._down, adjoint), self._address(self._across, adjoint)
-        _run(ends, self._tables, self._strips[start:stop], self._geometry, codelets, adjoint, work)
+        codelets = self._address(self._down, adjoint), self._address(self._across, adjoint), adjoint
+        _run(ends, self._tables, self._strips[start:stop], self._geometry, codelets, work)
 
     def shrinker(self, rule: int, weights: Array, repeated: bool, dual: Array) -> Shrinker:
         """See `frames.Part.shrinker`.
