@@ -58,7 +58,8 @@ class FrameThreshold(ProxOperator):
     weights : numpy.ndarray, optional
         A factor on each coefficient's threshold: flat, of shape ``frame.dimsd``, or broadcasting to
         that. The default is that of :class:`FrameSparsity`: 0 for the low-pass coefficients and 1
-        for the others, and a constant passes unchanged.
+        for the others, and a constant passes unchanged. Its table takes two bytes for each
+        coefficient, while a single number takes no memory.
 
     See Also
     --------
