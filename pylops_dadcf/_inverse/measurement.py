@@ -6,14 +6,25 @@ from typing import Any
 
 import numpy as np
 from pylops import LinearOperator, aslinearoperator
-from scipy import linalg
+from pylops.optimization.cls_basic import CGLS
+from pylops.utils.backend import get_array_module
 from scipy.sparse import linalg as sparse_linalg
 
 from pylops_dadcf import _checks
 from pylops_dadcf._checks import Array
 from pylops_dadcf._inverse.convolution import prepared
+from pylops_dadcf._inverse.lanczos import largest_eigenvalue
 from pylops_dadcf._inverse.vectors import inner, norm, signs
 from pylops_dadcf.operators._base import Operator
+from pylops_dadcf.operators._devices import (
+    cast,
+    finite,
+    moved,
+    numbers,
+    on_device,
+    placed,
+    refuse_device,
+)
 from pylops_dadcf.operators.noiseletsampling import NoiseletSampling
 
 #: How far two sides of the dot test may differ: on a rough image, then on a smoother one. The
@@ -25,21 +36,24 @@ class Measurement(LinearOperator):
     """``Op`` as a map from real images to real data, in the precision of ``y``.
 
     Complex data, and complex images, become their real parts followed by their imaginary parts.
+    ``Op`` is probed on the device of ``y``, and applied on that of its input.
     """
 
     def __init__(self, Op: Any, y: Any, domain: str = "real", check_adjoint: bool = True) -> None:
-        y = check_data(Op, y)
+        y = _checked_data(Op, y)
+        xp = get_array_module(y)
         self.source = Op = aslinearoperator(Op)
         self.complex_image = _checks.choice("domain", domain, ("real", "complex")) == "complex"
-        dtype = _checks.float_type(y.dtype)
+        dtype = xp.result_type(_checks.float_type(y.dtype))
         #: How many times Op has been applied forwards, and its adjoint.
         self.applications, self.adjoints = int(not isinstance(Op, Operator)), 0
         self._input = dtype  # Other operators may be compiled for their own precision alone.
         self._takes_complex = self._gives_complex = np.dtype(Op.dtype).kind == "c"
         if not isinstance(Op, Operator):
             self._input = np.promote_types(dtype, _checks.float_type(Op.dtype))
-            self._gives_complex = np.iscomplexobj(Op.matvec(np.ones(Op.shape[1], self._input)))
-        self._map = Op if self._gives_complex else prepared(Op, self._input)
+            ones = cast(xp.ones(Op.shape[1], dtype), self._input)
+            self._gives_complex = Op.matvec(ones).dtype.kind == "c"
+        self._map = Op if self._gives_complex or on_device(y) else prepared(Op, self._input)
         self.complex = self._gives_complex or self.complex_image
         if y.dtype.kind == "c" and not self.complex:
             raise TypeError(
@@ -48,7 +62,7 @@ class Measurement(LinearOperator):
             )
         shape = (1 + self.complex) * Op.shape[0], (1 + self.complex_image) * Op.shape[1]
         super().__init__(dtype=dtype, shape=shape)
-        self.data = self._real(_checks.finite("y", y).reshape(-1))
+        self.data = self._real(finite("y", y).reshape(-1), xp)
         #: Whether all nonzero singular values are equal, as with orthonormal rows or a mask.
         self.tight = isinstance(Op, NoiseletSampling) and not self._gives_complex
         #: A typical singular value: the only one, if `tight`.
@@ -60,27 +74,30 @@ class Measurement(LinearOperator):
         if not self.tight:
             self._probe(check_adjoint)
 
-    def _real(self, y: Array) -> Array:
-        y = np.concatenate([y.real, y.imag]) if self.complex else y
-        return np.asarray(y, self.dtype).reshape(-1)
+    def _real(self, y: Array, xp: Any) -> Array:
+        y = xp.concatenate([y.real, y.imag]) if self.complex else y
+        return xp.asarray(y, xp.result_type(self.dtype)).reshape(-1)
+
+    def _map_for(self, x: Array) -> LinearOperator:
+        return self.source if on_device(x) else self._map
 
     def _matvec(self, x: Array) -> Array:
-        x, apply = x.astype(self._input, copy=False), self._map.matvec
+        xp, x, apply = get_array_module(x), cast(x, self._input), self._map_for(x).matvec
         self.applications += 1 + (self.complex_image and not self._takes_complex)
         if not self.complex_image:
-            return self._real(apply(x))
-        real, imaginary = np.split(x, 2)
+            return self._real(apply(x), xp)
+        real, imaginary = xp.split(x, 2)
         if self._takes_complex:
-            return self._real(apply(real + 1j * imaginary))
-        return self._real(apply(real) + 1j * apply(imaginary))
+            return self._real(apply(real + 1j * imaginary), xp)
+        return self._real(apply(real) + 1j * apply(imaginary), xp)
 
     def _pull_back(self, y: Array) -> Array:
         self.adjoints += 1
-        return self._map.rmatvec(y)
+        return self._map_for(y).rmatvec(y)
 
     def pulled_back(self, y: Array) -> Array:
         """Return the adjoint of Op itself, which is complex wherever the data are."""
-        y, apply = y.astype(self._input, copy=False), self._pull_back
+        y, apply = cast(y, self._input), self._pull_back
         if not self.complex:
             return apply(y).real
         y = y[: y.size // 2] + 1j * y[y.size // 2 :]
@@ -91,12 +108,12 @@ class Measurement(LinearOperator):
         return apply(y).real + 1j * apply(-1j * y).real
 
     def _rmatvec(self, y: Array) -> Array:
-        x = self.pulled_back(y)
-        x = np.concatenate([x.real, x.imag]) if self.complex_image else x.real
-        return np.asarray(x, self.dtype).reshape(-1)
+        xp, x = get_array_module(y), self.pulled_back(y)
+        x = xp.concatenate([x.real, x.imag]) if self.complex_image else x.real
+        return xp.asarray(x, xp.result_type(self.dtype)).reshape(-1)
 
     def _probe(self, check_adjoint: bool) -> None:
-        probe = signs(self.shape[0], self.dtype)
+        probe = moved(signs(self.shape[0], self.dtype), self.data)
         back = self.rmatvec(probe)
         size = norm(back)
         if not 0 < size < math.inf:
@@ -131,18 +148,10 @@ class Measurement(LinearOperator):
             return self.response
 
         def gram(x: Array) -> Array:
-            forth = self.matvec(x.reshape(-1).astype(self.dtype))
-            return self.rmatvec(forth / self.response) / self.response
+            return self.rmatvec(self.matvec(x) / self.response) / self.response
 
-        size = self.shape[1]
-        if size <= 32:
-            largest = linalg.eigvalsh(np.stack([gram(x) for x in np.eye(size)]))[-1]
-        else:
-            matrix = sparse_linalg.LinearOperator((size, size), gram, dtype=self.dtype)
-            start = self.rmatvec(signs(self.shape[0], self.dtype))
-            options = {"v0": start / norm(start), "tol": 5e-3, "return_eigenvectors": False}
-            largest = sparse_linalg.eigsh(matrix, 1, **options)[0]
-        return 1.02 * self.response * math.sqrt(largest)
+        start = moved(np.random.default_rng(0).standard_normal(self.shape[1]), self.data)
+        return 1.02 * self.response * math.sqrt(largest_eigenvalue(gram, start))
 
     def lift(self, y: Array) -> Array:
         """Return the adjoint over the squared norm: the pseudo-inverse, if `tight`."""
@@ -150,7 +159,8 @@ class Measurement(LinearOperator):
 
     def misfit(self, x: Array) -> Array:
         """Return ``Op x - y``."""
-        return self.matvec(x.reshape(-1)) - self.data
+        predicted = self.matvec(x.reshape(-1))
+        return predicted - placed(self.data, predicted)
 
     def radius(self, sigma: float) -> float:
         """Return the expected norm of noise with standard deviation `sigma` in each datum."""
@@ -160,7 +170,7 @@ class Measurement(LinearOperator):
     @cached_property
     def start(self) -> tuple[Array, float, float]:
         """A first image that fits the data, and the true image's likely mean and contrast."""
-        flat = self.matvec(np.ones(self.shape[1], self.dtype))
+        flat = self.matvec(get_array_module(self.data).ones(self.shape[1], self.dtype))
         size = norm(flat)
         blind = size < 1e-3 * self.gain * math.sqrt(self.shape[1])
         mean = 0.0 if blind else inner(flat / size, self.data) / size
@@ -169,7 +179,7 @@ class Measurement(LinearOperator):
             detail = self.lift(centred)
             return mean + detail, mean, norm(detail) / math.sqrt(self.rank)
         scale = norm(centred) or 1.0
-        fit = sparse_linalg.lsqr(self * (1 / self.gain), centred / scale, iter_lim=10)[0]
+        fit = CGLS(self * (1 / self.gain)).solve(centred / scale, niter=10, tol=1e-12)[0]
         detail = (fit * (scale / self.gain)).astype(self.dtype)
         return mean + detail, mean, norm(detail) / math.sqrt(min(self.shape))
 
@@ -179,13 +189,18 @@ def _long(shape: tuple[int, ...]) -> tuple[int, ...]:
 
 
 def check_data(Op: Any, y: Any) -> Array:
-    """Return `y` as an array, if `Op` is an operator that could have given it."""
+    """Return `y` as a NumPy array, if `Op` is an operator that could have given it."""
+    refuse_device("y", y)
+    return _checked_data(Op, y)
+
+
+def _checked_data(Op: Any, y: Any) -> Array:
     if not isinstance(Op, LinearOperator | sparse_linalg.LinearOperator):
         raise TypeError(
             f"Op must be a PyLops operator, got {type(Op).__name__}; "
             "wrap a matrix in pylops.MatrixMult"
         )
-    Op, y = aslinearoperator(Op), _checks.numeric("y", y)
+    Op, y = aslinearoperator(Op), numbers("y", y)
     if y.size != Op.shape[0]:
         raise ValueError(f"y has {y.size} values but Op has {Op.shape[0]} rows")
     if min(y.squeeze().ndim, len(Op.dimsd)) > 1 and y.squeeze().shape != _long(Op.dimsd):
@@ -202,11 +217,17 @@ def check_image_shape(Op: LinearOperator, dims: tuple[int, ...], owner: str) -> 
         raise ValueError(f"Op acts on shape {tuple(Op.dims)} but {owner} has shape {dims}")
 
 
-def analysis(frame: Any) -> Measurement:
-    """Return a user's sparsifying operator as a real map, whose norm can be estimated."""
+def check_transform(frame: Any) -> LinearOperator:
+    """Return a user's sparsifying operator, if it is one."""
     if not isinstance(frame, LinearOperator):
         raise TypeError(
             "frame must be a frame such as RDADCF(dims), or another operator, got "
             + type(frame).__name__
         )
-    return Measurement(frame, np.zeros(frame.shape[0]), check_adjoint=False)
+    return frame
+
+
+def analysis(frame: Any, like: Any = None) -> Measurement:
+    """Return a sparsifying operator as a real map, which is probed on the device of `like`."""
+    zeros = get_array_module(like).zeros(check_transform(frame).shape[0])
+    return Measurement(frame, zeros, check_adjoint=False)

@@ -5,9 +5,11 @@ from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
+from pylops.utils.backend import get_array_module
 from scipy import linalg
 
 from pylops_dadcf._checks import Array
+from pylops_dadcf.operators._devices import on_device
 
 #: What stands for zero in a divisor or a logarithm, for values of about unit size.
 TINY = 1e-30
@@ -15,13 +17,24 @@ TINY = 1e-30
 _LAG, _SAMPLE = 11, 1 << 16
 
 
+def length(x: Array) -> Any:
+    """Return the Euclidean norm, safe from overflow at any scale. It stays on a device."""
+    if not on_device(x):
+        return float(linalg.norm(x.reshape(-1), check_finite=False))
+    xp = get_array_module(x)
+    peak = xp.abs(x).max()
+    return peak * xp.linalg.norm(x.reshape(-1) / xp.where(peak > 0, peak, 1))
+
+
 def norm(x: Array) -> float:
-    """Return the Euclidean norm, safe from overflow at any scale."""
-    return float(linalg.norm(x.reshape(-1), check_finite=False))
+    """Return `length` as a number, which waits for a device."""
+    return float(length(x))
 
 
 def inner(a: Array, b: Array) -> float:
-    """Return an inner product, summed in float64 and without BLAS's threads."""
+    """Return an inner product. On the host it is summed in float64, without BLAS's threads."""
+    if on_device(a):
+        return float((a.reshape(-1) * b.reshape(-1)).sum())
     return float(np.einsum("i,i->", a.reshape(-1), b.reshape(-1), dtype=np.float64))
 
 

@@ -59,13 +59,33 @@ def numbers(name: str, x: Any) -> Array:
     return x if on_device(x) else _checks.numeric(name, x)
 
 
+def known_any(flags: Array) -> bool:
+    """Tell whether any flag is set, which waits for a device. Traced flags count as not set."""
+    found = flags.any()
+    return not is_traced(found) and bool(found)
+
+
+def finite(name: str, x: Array) -> Array:
+    """Return `x` unless it is known to hold NaN or infinity."""
+    if not on_device(x):
+        return _checks.finite(name, x)
+    if known_any(~get_array_module(x).isfinite(x)):
+        raise ValueError(f"{name} has NaN or infinity among its {x.size} values")
+    return x
+
+
+def cast(x: Array, dtype: Any) -> Array:
+    """Return `x` in a type. JAX has double precision only if the user has enabled it."""
+    dtype = get_array_module(x).result_type(dtype)
+    return x if x.dtype == dtype else x.astype(dtype)
+
+
 def floats(x: Array, default: Any = np.float64) -> Array:
     """Return real or complex `x` in single or double precision; integers in that of `default`."""
     dtype = _checks.float_type(x.dtype, default)
     if x.dtype.kind == "c":
         dtype = np.result_type(dtype, np.complex64)
-    dtype = get_array_module(x).result_type(dtype)  # JAX has float64 only if the user enabled it.
-    return x if x.dtype == dtype else x.astype(dtype)
+    return cast(x, dtype)
 
 
 def with_tracers(x: Array, *others: Any) -> Array:

@@ -13,9 +13,10 @@ from pylops_dadcf import _checks
 from pylops_dadcf._checks import Array
 from pylops_dadcf.chunked import is_lazy
 from pylops_dadcf.operators._devices import (
+    finite,
     floats,
     is_jax,
-    is_traced,
+    known_any,
     moved,
     numbers,
     on_device,
@@ -24,18 +25,10 @@ from pylops_dadcf.operators._devices import (
 )
 
 
-def fails(check: Any) -> bool:
-    """Tell whether any of some flags is set. Traced flags are unknown, and count as not set."""
-    found = check.any()
-    return not is_traced(found) and bool(found)
-
-
 def _check_nonnegative(name: str, values: Array) -> None:
     if values.dtype.kind == "c":
         raise TypeError(f"{name} must be real, got dtype {values.dtype}")
-    if fails(~get_array_module(values).isfinite(values)):
-        raise ValueError(f"{name} has NaN or infinity among its values")
-    if fails(values < 0):
+    if known_any(finite(name, values) < 0):
         raise ValueError(f"{name} must not be negative, got values down to {values.min():g}")
 
 
@@ -95,6 +88,8 @@ def moduli(x: Array, axis: int | None = None) -> Array:
 def clipped(x: Array, bounds: Any, axis: int | None = None) -> Array:
     """Return the nearest values whose `moduli` are within `bounds`."""
     xp, bounds = get_array_module(x), moved(bounds, x)
+    if np.ndim(bounds):  # Weights may be booleans.
+        bounds = bounds.astype(x.real.dtype, copy=False)
     if axis is None and x.dtype.kind != "c":
         if is_jax(x):  # The derivative of `clip` at a bound of 0 would be 1/4, and not 0.
             return xp.where(xp.abs(x) < bounds, x, xp.sign(x) * bounds)
@@ -109,7 +104,7 @@ def same_along(name: str, values: Any, axis: int | None, check: bool = True) -> 
     if axis is None or not np.ndim(values):
         return values
     first = get_array_module(values).split(values, values.shape[axis], axis)[0]
-    if check and fails(values != first):
+    if check and known_any(values != first):
         raise ValueError(
             f"{name} must be the same for values that are shrunk together: the channels, or the "
             "real and the imaginary plane"
@@ -118,14 +113,14 @@ def same_along(name: str, values: Any, axis: int | None, check: bool = True) -> 
 
 
 class _OnCoefficients:
-    """A weighted sum of the moduli of coefficients, or of pairs of them."""
+    """A weighted sum of the moduli of coefficients, or of groups of them."""
 
     shape: tuple[int, int]
-    #: The axis of the pairs, in the coefficients' `_layout`.
+    #: The axis of the groups, in the coefficients' `_layout`.
     _paired: int | None = None
 
     def _layout(self) -> tuple[int, ...]:
-        return (self.shape[0],) if self._paired is None else (2, self.shape[0] // 2)
+        return self.shape[:1]
 
     def _weights(self) -> Any:
         raise NotImplementedError
@@ -191,13 +186,16 @@ class CoefficientL1(_OnCoefficients, L1):
 
 
 class CoefficientL21(_OnCoefficients, L21):
-    """PyProximal's `L21`, over the real and imaginary planes of a frame's coefficients."""
+    """PyProximal's `L21`, over an operator's planes: by default the real and the imaginary."""
 
     _paired = 0
 
-    def __init__(self, frame: LinearOperator, sigma: Any) -> None:
-        super().__init__(ndim=2, sigma=checked_sigma(sigma))
+    def __init__(self, frame: LinearOperator, sigma: Any, planes: int = 2) -> None:
+        super().__init__(ndim=planes, sigma=checked_sigma(sigma))
         self.shape = frame.shape
+
+    def _layout(self) -> tuple[int, ...]:
+        return self.ndim, self.shape[0] // self.ndim
 
     def _weights(self) -> Any:
         return self.sigma

@@ -2,28 +2,56 @@
 
 import math
 import sys
-from functools import partial
+import warnings
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 from pylops import LinearOperator
-from pylops.utils.backend import get_array_module
 from pyproximal import ProxOperator
 
 from pylops_dadcf import _checks
 from pylops_dadcf._checks import Array
-from pylops_dadcf._inverse.measurement import analysis
-from pylops_dadcf._inverse.vectors import TINY, norm
-from pylops_dadcf.operators._dual import Dual, Fused, State, WarmStarts, is_orthonormal, members
-from pylops_dadcf.operators._penalty import checked_steps, checked_weights, moduli, same_along
+from pylops_dadcf._inverse.measurement import analysis, check_transform
+from pylops_dadcf._inverse.result import ConvergenceWarning
+from pylops_dadcf.operators._devices import (
+    floats,
+    is_jax,
+    is_traced,
+    moved,
+    numbers,
+    on_device,
+    placed,
+    table,
+    untraced,
+    with_tracers,
+)
+from pylops_dadcf.operators._dual import Fused, is_orthonormal, members
+from pylops_dadcf.operators._penalty import (
+    checked_sigma,
+    checked_steps,
+    checked_weights,
+    same_along,
+)
 from pylops_dadcf.operators._union import spared
+from pylops_dadcf.priors.primaldual import MAX_STEPS, Dual, Problem, Transform, jax_solver, solve
+from pylops_dadcf.priors.warm_starts import Unknown, Unknowns
 
-#: Without `niter`, steps end once one moves the image, in the root mean square, by under this share
-#: of the typical threshold, or after this many.
-_TOLERANCE, _MOST = 3e-4, 300
-#: The typical threshold is read from about half as many weights as this.
-_SAMPLES = 1 << 16
+
+def _warn_unless(solved: Any) -> None:
+    if not np.all(solved):
+        warnings.warn(
+            f"FrameSparsity's prox has not converged in {MAX_STEPS} steps, as happens with a large "
+            "sigma and an ill-conditioned operator: pass a larger niter, or use a frame",
+            ConvergenceWarning,
+            stacklevel=3,
+        )
+
+
+def _grouped(weights: Array, dimsd: tuple[int, ...], axis: int | None) -> Array:
+    """Return flat weights in the shape of the coefficients' moduli."""
+    return same_along("weights", weights.reshape(dimsd), axis, check=False)
 
 
 def _channels(frame: LinearOperator, channel_axis: Any) -> int:
@@ -44,7 +72,8 @@ class FrameSparsity(ProxOperator):
     Parameters
     ----------
     frame : pylops.LinearOperator
-        One of this package's frames, or any other operator, whose norm is then estimated once.
+        One of this package's frames, or any other operator, whose norm the first :meth:`prox`
+        estimates.
     sigma : float, optional
         The weight of the prior.
     weights : numpy.ndarray, optional
@@ -56,28 +85,37 @@ class FrameSparsity(ProxOperator):
         An axis of ``frame.dims`` that the frame leaves alone. The penalty is then the norm over
         that axis (the group L1), so the channels keep or lose a coefficient together.
     niter : int, optional
-        The dual steps in each call of :meth:`prox`. Inside a solver five to ten are enough, since
-        each call goes on from the last. By default they go on until the image stands still.
+        The steps in each call of :meth:`prox`. By default they go on until the duality gap proves
+        that the error is under 1.5% of what the prox removes. With one of this package's frames,
+        five to ten are enough inside a solver, if it has warm starts (see Notes). A gradient or a
+        Laplacian needs far more, above all in ``AndersonProximalGradient``: keep the default.
+
+    Warns
+    -----
+    ConvergenceWarning
+        If `niter` is not given and 5000 steps do not close the gap.
 
     Notes
     -----
     With :math:`F` the frame and :math:`w` the weights, the proximal point of :math:`y` is
-    :math:`x = y - F^H d` at the limit of projected gradient steps on the dual [1]_,
 
-    .. math:: d \leftarrow \operatorname{clip}(d + F x / \|F\|^2, \tau \sigma w).
+    .. math:: \arg\min_x \|x - y\|^2 / 2 + \tau \sigma \sum w |F x|,
 
-    For an orthonormal frame of this package the first is exact. Complex coefficients are clipped
-    in modulus. For real images each block is analysed, clipped and synthesised while it is in
-    cache.
+    which Algorithm 2 of [1]_ finds. For an orthonormal frame of this package its first step is
+    exact. Complex coefficients are shrunk in modulus.
 
-    An instance keeps a dual between calls, so threads must not share one. Several unknowns may:
-    it tells them apart by their values. JAX arrays stay JAX arrays, and work under ``jax.grad``
-    and ``jax.jit``. They get no warm start, and always `niter` steps, or 300.
+    Each call starts from the dual that the last one left, so threads must not share an instance.
+
+    - With NumPy arrays, up to 4096 unknowns may share one: it tells them apart by their values.
+    - With CuPy arrays it keeps one dual, so give each unknown an instance of its own. A fixed
+      `niter` never waits for the GPU.
+    - With JAX arrays it keeps none, and each call starts from zero. The image, `sigma`, `weights`
+      and the step may all be traced. Under ``jax.grad`` give `niter`, which saves memory.
 
     References
     ----------
-    .. [1] Combettes, Dũng and Vũ, "Dualization of signal recovery problems", Set-Valued Var. Anal.
-       18, 2010.
+    .. [1] Chambolle and Pock, "A first-order primal-dual algorithm for convex problems with
+       applications to imaging", J. Math. Imaging Vis. 40, 2011.
 
     Examples
     --------
@@ -90,7 +128,7 @@ class FrameSparsity(ProxOperator):
     """
 
     #: The defaults are those of pickles from before there was a choice.
-    _gain: float = 1.0
+    _gain: float | None = 1.0
     _axis: int | None = None
 
     def __init__(
@@ -103,86 +141,62 @@ class FrameSparsity(ProxOperator):
         niter: int | None = None,
     ) -> None:
         super().__init__(None, False)
-        self.frame, self.sigma = frame, _checks.nonnegative("sigma", sigma)
+        self.frame, self.sigma = check_transform(frame), checked_sigma(sigma)
         self.niter = None if niter is None else _checks.integer("niter", niter, 1)
         self._repeated, self._centred = not np.ndim(weights), False  # type: ignore[arg-type]
-        self.weights = checked_weights(
-            1.0 if weights is None else weights, getattr(frame, "dimsd", ())
-        )
+        self.weights = checked_weights(1.0 if weights is None else weights, frame.dimsd)
         if not members(frame):
-            self._gain = analysis(frame).gain
+            self._gain = None
         elif weights is None:
             free, self._centred = spared(frame)
             self.weights = ~free.ravel()
         self._axis = None if channel_axis is None else _channels(frame, channel_axis)
-        self._grouped_weights()
-        self._starts = WarmStarts()
+        same_along("weights", self.weights.reshape(frame.dimsd), self._axis)
 
     def __getstate__(self) -> dict[str, Any]:
-        # The dual's layout depends on the processor, and it is only a warm start.
-        return {**self.__dict__, "_starts": None}
+        # The duals' layout depends on the processor, and they are only warm starts.
+        return {key: value for key, value in vars(self).items() if key != "_unknowns"}
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        self.__dict__.update(state, _starts=WarmStarts())
+    @cached_property
+    def _unknowns(self) -> Unknowns:
+        return Unknowns(self.frame.shape[1])
 
-    def _grouped_weights(self) -> Array:
-        return same_along("weights", self.weights.reshape(self.frame.dimsd), self._axis)
+    @property
+    def _transform(self) -> Transform:
+        return Transform(self.frame, self._axis, self._centred)
 
-    def _unit(self) -> float:
-        """Return about the typical weight that is not zero, times the frame's norm."""
-        some = self.weights[:: 1 + 2 * (self.weights.size // _SAMPLES)]
-        return self._gain * float(some.sum() / max(np.count_nonzero(some), 1))
-
-    def _image(self, x: Any) -> Array:
-        dims = tuple(self.frame.dims)
-        if get_array_module(x) is np:
-            x = _checks.finite("x", _checks.numeric("x", x))
-            x = x.astype(_checks.result_type(x.dtype), copy=False)
+    def _image(self, x: Any, tau: Any = None) -> Array:
+        dims, x = tuple(self.frame.dims), floats(numbers("x", x))
+        if not on_device(x):
+            _checks.finite("x", x)
         if x.shape not in (dims, (math.prod(dims),)) and dims != (x.size,):
             raise ValueError(f"x has shape {x.shape} but the frame takes images of {dims}")
-        return 1.0 * x.reshape(dims)
+        return with_tracers(x.reshape(dims), self.sigma, self.weights, tau)
 
-    def _detail(self, image: Array) -> Array:
-        return image - image.mean(axis=self.frame.axes, keepdims=True) if self._centred else image
+    def _weights_for(self, image: Array) -> Array:
+        return table(_grouped, self.weights, tuple(self.frame.dimsd), self._axis, like=image)
+
+    def _gain_for(self, image: Array) -> float:
+        """Return a bound on the frame's norm. An operator may work on the image's device alone."""
+        if self._gain is None:
+            with untraced(image):
+                self._gain = analysis(self.frame, like=None if is_jax(image) else image).gain
+        return self._gain
 
     def __call__(self, x: ArrayLike) -> Any:
         """Return the prior's value."""
-        c = self.frame.matvec(self._detail(self._image(x)).ravel()).reshape(self.frame.dimsd)
-        total = self.sigma * (self._grouped_weights() * moduli(c, self._axis)).sum()
-        return float(total) if get_array_module(x) is np else total
+        image = self._image(x)
+        total = placed(self.sigma, image) * self._transform.penalty(image, self._weights_for(image))
+        return total if on_device(image) else float(total)
 
-    def _new_dual(self, like: Array, scale: Any) -> Dual | Fused:
-        if self._axis is None and Fused.suits(self.frame, like):
-            return Fused(self.frame, self.weights, like.dtype.type(scale), self._repeated)
-        return Dual(self.frame, scale * self._grouped_weights(), self._gain, self._axis)
-
-    def _step(self, dual: Dual | Fused, x: Array, y: Array, shares: Any) -> Array:
-        """Return the next image. `shares` are the pixels' steps over the greatest, if they vary."""
-        workers = getattr(self.frame, "workers", None)
-        if shares is None:
-            return self._detail(dual.step(x, y, workers))
-        return y + shares * self._detail(dual.step(self._detail(x), y, workers) - y)
-
-    def _traced(self, y: Array, scale: Any, shares: Any, count: int) -> Array:
-        """Take the steps as a JAX loop, which keeps no state."""
-        dual: Any = self._new_dual(y, scale)
-
-        def step(_: int, state: tuple[Array, Any]) -> tuple[Array, Any]:
-            x, dual.values = state
-            return self._step(dual, x, y, shares), dual.values
-
-        return sys.modules["jax"].lax.fori_loop(1, count, step, step(0, (y, 0)))[0]
-
-    def _iterated(self, state: State, y: Array, scale: float, shares: Any, count: int) -> Array:
-        """Take the steps from where a state stands, and leave it at their end."""
-        dual = state.resumed(scale, y.dtype, partial(self._new_dual, y, scale))
-        x, still = y - state.removed, _TOLERANCE * scale * self._unit() * math.sqrt(y.size)
-        for _ in range(count):
-            before, x = x, self._step(dual, x, y, shares)
-            if self.niter is None and norm(x - before) <= still:
-                break
-        state.removed = y - x
-        return x
+    def _zero_dual(self, problem: Problem) -> Dual:
+        zero, image = problem.zero_dual(), problem.image
+        if self._axis is None and Fused.suits(self.frame, image):
+            weights = moved(self.weights, image) if on_device(self.weights) else self.weights
+            return zero._replace(
+                values=Fused(self.frame, weights, image.dtype.type(1), self._repeated)
+            )
+        return zero
 
     def prox(self, x: ArrayLike, tau: Any) -> Array:
         """Return the proximal point of an image, flat or not, for a step `tau` or one a pixel.
@@ -193,17 +207,20 @@ class FrameSparsity(ProxOperator):
         >>> FrameSparsity(BlockDCT(2, 2, axes=0), 0.5**0.5).prox(np.array([4.0, 0.0]), 1.0)
         array([3.5, 0.5])
         """
-        image, shares = self._image(x), None
-        y, step = self._detail(image), checked_steps(tau, image.shape)
-        if np.ndim(step):
-            step, shares = step.max(), (step / (step.max() + TINY)).astype(y.real.dtype)
-        exact = shares is None and is_orthonormal(self.frame)
-        settings = self.sigma * step, shares, 1 if exact else self.niter or _MOST
-        if get_array_module(y).__name__.startswith("jax"):
-            result = self._traced(y, *settings)
+        image = self._image(x, tau)
+        steps = placed(self.sigma, image) * moved(checked_steps(tau, image.shape), image)
+        exact = is_orthonormal(self.frame) and not np.ndim(steps)
+        niter = 1 if exact else self.niter
+        transform, gain, weights = self._transform, self._gain_for(image), self._weights_for(image)
+        if is_jax(image):
+            result, solved = jax_solver()(transform, gain, niter, weights, image, steps)
         else:
-            warm = not exact and isinstance(y, np.ndarray)
-            result = self._iterated(
-                self._starts.state_for(image) if warm else State(), y, *settings
-            )
-        return (result + (image - y)).reshape(np.shape(x))
+            problem = Problem(transform, gain, weights, image, steps)
+            unknown = Unknown() if exact else self._unknowns.of(image)
+            start = unknown.start(problem) or self._zero_dual(problem)
+            result, unknown.dual, solved = solve(problem, start, niter)
+        if niter is None and is_traced(solved):
+            sys.modules["jax"].debug.callback(_warn_unless, solved)
+        elif niter is None:
+            _warn_unless(solved)
+        return result.reshape(np.shape(x))

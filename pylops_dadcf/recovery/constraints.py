@@ -1,30 +1,46 @@
 """The two constraints: the ball around the data, and the bounds on the pixels."""
 
 import math
+from typing import Any
 
 import numpy as np
-from pyproximal import EuclideanBall, ProxOperator
+from pylops.utils.backend import get_array_module
+from pyproximal import Box, EuclideanBall, ProxOperator
 
 from pylops_dadcf._checks import Array
 from pylops_dadcf._inverse.measurement import Measurement
-from pylops_dadcf._inverse.vectors import inner, norm
+from pylops_dadcf._inverse.vectors import inner, length, norm
+from pylops_dadcf.operators._devices import on_device, placed
 
 
-def overshoot(distance: float, radius: float) -> float:
+def overshoot(distance: Any, radius: float) -> Any:
     """Return the share of a vector of length `distance` that lies outside a ball."""
+    if on_device(distance):  # An `if` would wait for the device.
+        xp, outside = get_array_module(distance), distance > radius
+        return xp.where(outside, 1 - radius / xp.where(outside, distance, 1), 0)
     return 1 - radius / distance if distance > radius else 0.0
 
 
-class Ball(EuclideanBall):
-    """``EuclideanBall`` that also takes radius 0."""
+class Range(Box):
+    """``Box`` that leaves a JAX array on its device."""
 
     def prox(self, x: Array, tau: float) -> Array:
-        offset = x - self.center
-        return x - overshoot(norm(offset), self.radius) * offset
+        return get_array_module(x).clip(x, self.lower, self.upper)
+
+
+class Ball(EuclideanBall):
+    """``EuclideanBall`` that also takes radius 0, and works on the device of its input."""
+
+    def __call__(self, x: Array) -> bool:
+        return norm(x - placed(self.center, x)) <= self.radius
+
+    def prox(self, x: Array, tau: float) -> Array:
+        offset = x - placed(self.center, x)
+        return x - overshoot(length(offset), self.radius) * offset
 
     def proxdual(self, x: Array, tau: float) -> Array:
-        offset = x - float(tau) * self.center
-        return overshoot(norm(offset), float(tau) * self.radius) * offset
+        offset = x - float(tau) * placed(self.center, x)
+        return overshoot(length(offset), float(tau) * self.radius) * offset
 
 
 class DataBall(ProxOperator):
@@ -41,10 +57,10 @@ class DataBall(ProxOperator):
         rounding = 100 * np.finfo(self.measurement.dtype).eps * norm(self.measurement.data)
         return bool(norm(self.measurement.misfit(x)) <= self.radius + rounding)
 
-    def correction(self, x: Array) -> tuple[float, Array]:
+    def correction(self, x: Array) -> tuple[Any, Array]:
         """Return the share of a correction, and the correction, that projects `x` on the set."""
         correction = self.measurement.lift(self.measurement.misfit(x))
-        return overshoot(self.measurement.gain * norm(correction), self.reach), correction
+        return overshoot(self.measurement.gain * length(correction), self.reach), correction
 
     def prox(self, x: Array, tau: float) -> Array:
         share, correction = self.correction(x)

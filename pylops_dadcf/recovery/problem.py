@@ -8,18 +8,20 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 from pylops import Identity, LinearOperator
-from pyproximal import L21, Box, ProxOperator
+from pylops.utils.backend import get_array_module
+from pyproximal import ProxOperator
 
 from pylops_dadcf import _checks
 from pylops_dadcf._checks import Array
 from pylops_dadcf._inverse.bounds import Bounds, checked_bounds
 from pylops_dadcf._inverse.measurement import Measurement, analysis, check_image_shape
 from pylops_dadcf._inverse.vectors import norm
+from pylops_dadcf.operators._devices import cast, finite, moved, numbers, on_device
 from pylops_dadcf.operators._frame import BlockFrame
 from pylops_dadcf.operators._penalty import CoefficientL1, CoefficientL21
 from pylops_dadcf.operators._union import Union
 from pylops_dadcf.operators.boundarygradient import BoundaryGradient
-from pylops_dadcf.recovery.constraints import Ball, DataBall
+from pylops_dadcf.recovery.constraints import Ball, DataBall, Range
 from pylops_dadcf.recovery.stack import stacked
 
 #: The primal step of the fast method, over the image's standard deviation.
@@ -36,7 +38,8 @@ class RecoveryProblem:
     Op : pylops.LinearOperator
         Any operator on real images. Its output may be complex.
     y : numpy.ndarray
-        The measurements, flat or of shape ``Op.dimsd``. float32 data are solved in float32.
+        The measurements, flat or of shape ``Op.dimsd``. float32 data are solved in float32. If
+        `y` or `x0` is a CuPy or a JAX array, the problem is set up on its device.
     frame : pylops.LinearOperator
         A frame of this package, which sets the image's shape and the grid of blocks. With
         ``rho=0`` it may be any operator, such as a wavelet transform.
@@ -108,7 +111,9 @@ class RecoveryProblem:
         check_adjoint: bool = True,
     ) -> None:
         self.rho, blocks = _checks.nonnegative("rho", rho), isinstance(frame, BlockFrame | Union)
-        self._analysis = None if blocks else analysis(frame)
+        if on_device(x0) and not on_device(y):
+            y = get_array_module(x0).asarray(numbers("y", y))
+        self._analysis = None if blocks else analysis(frame, like=y)
         if self.rho and not blocks:
             raise ValueError(
                 "Problem 2 needs a frame with blocks, on whose boundaries it takes the total "
@@ -123,7 +128,7 @@ class RecoveryProblem:
         self.method = _checks.choice("method", method, ("fast", "paper"))
         self.epsilon = 0.0 if epsilon is None else _checks.nonnegative("epsilon", epsilon)
         self.sigma = sigma = None if sigma is None else _checks.nonnegative("sigma", sigma)
-        guess = None if x0 is None else _checks.finite("x0", self._image("x0", x0))
+        guess = None if x0 is None else finite("x0", self._image("x0", x0))
         self.measurement = measurement = Measurement(Op, y, check_adjoint=check_adjoint)
         check_image_shape(measurement.source, self.dims, "the frame")
         self.dtype = measurement.dtype
@@ -135,9 +140,9 @@ class RecoveryProblem:
         #: The weight in `A` of each term that is on the dual side.
         self.weights: dict[str, float]
         start = self._paper_steps() if method == "paper" else self._fast_steps()
-        self.x0 = np.array(start if guess is None else guess, self.dtype)
+        self.x0 = cast(start if guess is None else moved(guess, start), self.dtype).copy()
         self.proxf: ProxOperator = (
-            Box(*self.bounds) if "data" in self.weights else DataBall(measurement, self.epsilon)
+            Range(*self.bounds) if "data" in self.weights else DataBall(measurement, self.epsilon)
         )
 
     @property
@@ -152,8 +157,12 @@ class RecoveryProblem:
         penalty = CoefficientL21 if self._analysis.complex else CoefficientL1
         return self._analysis, penalty(self._analysis, sigma)
 
+    def _variation(self, sigma: float) -> ProxOperator:
+        """Return the penalty on what `gradient` gives."""
+        return CoefficientL21(self.gradient, sigma, planes=len(self.axes))
+
     def _image(self, name: str, x: ArrayLike) -> Array:
-        x = _checks.numeric(name, x)
+        x = numbers(name, x)
         if x.shape not in (self.dims, (math.prod(self.dims),)):
             raise ValueError(f"{name} has shape {x.shape} but the frame needs {self.dims}")
         if x.dtype.kind == "c":
@@ -164,7 +173,7 @@ class RecoveryProblem:
         """Set the steps of Algorithm 2, whose images lie in [0, 1] and whose Op has norm 1."""
         start = self.measurement.lift(self.measurement.data)
         width = self.bounds[1] - self.bounds[0]
-        self.scale = width if math.isfinite(width) else float(np.ptp(start)) or 1.0
+        self.scale = width if math.isfinite(width) else float(start.max() - start.min()) or 1.0
         self.tau = 0.01 * self.scale
         self.mu = 1 / ((4 + 4 * len(self.axes)) * self.tau)
         self.weights = {"frame": 1.0, "gradient": 1.0, "data": 1 / self.measurement.gain}
@@ -176,7 +185,7 @@ class RecoveryProblem:
         measurement = self.measurement
         start, _, contrast = measurement.start
         # A flat image has no contrast, so the noise or, at last, rounding sets the scale.
-        outside = norm(start - np.clip(start, *self.bounds)) / math.sqrt(start.size)
+        outside = norm(start - start.clip(*self.bounds)) / math.sqrt(start.size)
         self.scale = max(contrast, noise_in_pixels(self), rounding(start), outside) or 1.0
         self.tau = _STEP * self.scale / max(1.0, math.sqrt(self.rho))
         self.mu = 0.99 / self.tau
@@ -203,9 +212,9 @@ class RecoveryProblem:
             transform, penalty = self._sparsity(1 / weight)
             return transform, weight / (self._analysis.gain if self._analysis else 1), penalty
         if term == "gradient":
-            return self.gradient, weight, L21(ndim=len(self.axes), sigma=self.rho / weight)
+            return self.gradient, weight, self._variation(self.rho / weight)
         if term == "bounds":
-            box = Box(weight * self.bounds[0], weight * self.bounds[1])
+            box = Range(weight * self.bounds[0], weight * self.bounds[1])
             return Identity(self.x0.size, dtype=self.dtype), weight, box
         return self.measurement, weight, Ball(weight * self.measurement.data, weight * self.epsilon)
 
@@ -246,11 +255,9 @@ class RecoveryProblem:
         x = self._image("x", x)
         transform, penalty = self._sparsity(1.0)
         total = float(penalty(transform.matvec(x)))
-        return (
-            total + self.rho * L21(ndim=len(self.axes))(self.gradient.matvec(x))
-            if self.rho
-            else total
-        )
+        if self.rho:
+            total += float(self._variation(self.rho)(self.gradient.matvec(x)))
+        return total
 
 
 def noise_in_pixels(problem: RecoveryProblem) -> float:

@@ -14,6 +14,7 @@ from pylops_dadcf._inverse.bounds import Bounds
 from pylops_dadcf._inverse.progress import Callback, checked_callback, progress
 from pylops_dadcf._inverse.result import ConvergenceWarning, Result
 from pylops_dadcf._inverse.vectors import contrast, norm
+from pylops_dadcf.operators._devices import refuse_device
 from pylops_dadcf.recovery.constraints import DataBall, least_residual
 from pylops_dadcf.recovery.fused import FusedPrimalDual
 from pylops_dadcf.recovery.problem import RecoveryProblem, noise_in_pixels, rescaled, rounding
@@ -85,6 +86,8 @@ def recover(
     >>> result.converged, bool(abs(result.x - image).mean() < 0.02)
     (True, True)
     """
+    refuse_device("y", y)
+    refuse_device("x0", x0)
     limit = _MAX_ITERATIONS if niter is None else _checks.integer("niter", niter, 1)
     tol = None if tol is None else _checks.nonnegative("tol", tol)
     callback = checked_callback(callback)

@@ -1,13 +1,16 @@
 """The dual side of a problem: a stack of weighted operators, and one of functions."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from typing import Any
 
 import numpy as np
 from numpy.typing import DTypeLike
 from pylops import LinearOperator
+from pylops.utils.backend import get_array_module
 from pyproximal import ProxOperator, VStack
 
 from pylops_dadcf._checks import Array
+from pylops_dadcf.operators._devices import cast
 
 
 def _slices(sizes: Sequence[int]) -> list[slice]:
@@ -25,26 +28,30 @@ class WeightedStack(LinearOperator):
         super().__init__(dtype=np.dtype(dtype), shape=(sum(sizes), operators[0].shape[1]))
 
     def _matvec(self, x: Array) -> Array:
-        out = np.empty(self.shape[0], np.result_type(x, self.dtype))
-        for operator, weight, rows in self.members:
-            np.multiply(operator.matvec(x.reshape(-1)), weight, out=out[rows])
-        return out
+        parts = [weight * operator.matvec(x.reshape(-1)) for operator, weight, _ in self.members]
+        return cast(get_array_module(x).concatenate(parts), np.result_type(x.dtype, self.dtype))
 
     def _rmatvec(self, y: Array) -> Array:
-        out = np.zeros(self.shape[1], np.result_type(y, self.dtype))
-        for operator, weight, rows in self.members:
-            out += weight * operator.rmatvec(y.reshape(-1)[rows])
-        return out
+        y = y.reshape(-1)
+        total: Any = sum(
+            weight * operator.rmatvec(y[rows]) for operator, weight, rows in self.members
+        )
+        return cast(total, np.result_type(y.dtype, self.dtype))
 
 
 class SeparableSum(VStack):
-    """``pyproximal.VStack`` that passes `proxdual` on to its members."""
+    """``pyproximal.VStack`` that passes `proxdual` on to its members, and keeps to the device."""
+
+    def _members(self, x: Array) -> Iterator[tuple[ProxOperator, Array]]:
+        return zip(self.ops, (x[rows] for rows in _slices(self.nn)), strict=True)
+
+    def prox(self, x: Array, tau: float) -> Array:
+        parts = [function.prox(part, float(tau)) for function, part in self._members(x)]
+        return get_array_module(x).concatenate(parts)
 
     def proxdual(self, x: Array, tau: float) -> Array:
-        out = np.empty_like(x)
-        for function, rows in zip(self.ops, _slices(self.nn), strict=True):
-            out[rows] = function.proxdual(x[rows], float(tau))
-        return out
+        parts = [function.proxdual(part, float(tau)) for function, part in self._members(x)]
+        return get_array_module(x).concatenate(parts)
 
 
 def stacked(

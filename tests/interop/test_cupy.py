@@ -4,9 +4,11 @@ import gc
 import weakref
 
 import numpy as np
+import pylops
 import pytest
 from numpy.testing import assert_allclose
-from samples import INVERTIBLE, OPERATORS, random
+from pyproximal.optimization.primaldual import PrimalDual
+from samples import INVERTIBLE, OPERATORS, photograph, random
 
 import pylops_dadcf as dadcf
 from pylops_dadcf.operators._devices import placed
@@ -123,9 +125,100 @@ def test_bad_weights_on_the_device_are_refused(cp):
         lambda x: dadcf.inpaint(x, np.eye(*DIMS)),
         lambda x: dadcf.deblur(x, np.ones((3, 3))),
         dadcf.estimate_noise,
+        lambda x: dadcf.recover(pylops.Identity(DIMS), x, FRAME),
         lambda x: dadcf.FrameDenoiser(DIMS, 0.1).prox(x, 1.0),
     ],
 )
 def test_the_restorers_say_that_they_run_on_the_cpu(cp, call):
     with pytest.raises(TypeError, match="is a CuPy array, but this runs on the CPU"):
         call(cp.ones(DIMS))
+
+
+PRIORS = {
+    "tapered": (FRAME, {}),
+    "orthonormal": (dadcf.BlockDCT(DIMS, 4), {}),
+    "weighted": (PAIRS, {"weights": np.abs(random(PAIRS.dimsd))}),
+    "channels": (dadcf.RDADCF((2, *DIMS), 4), {"channel_axis": 0}),
+    "gradient": (pylops.Gradient(DIMS, kind="forward"), {}),
+}
+
+
+@pytest.mark.parametrize("name", PRIORS)
+@pytest.mark.parametrize("niter", [3, None])
+@pytest.mark.parametrize("settings_on_device", [False, True])
+def test_sparsity_works_where_the_image_is(cp, name, niter, settings_on_device):
+    frame, options = PRIORS[name]
+    put = cp.asarray if settings_on_device else np.asarray
+    given = {key: put(value) if key == "weights" else value for key, value in options.items()}
+    ours, mixed = (dadcf.FrameSparsity(frame, put(0.2), niter=niter, **given) for _ in range(2))
+    host = dadcf.FrameSparsity(frame, 0.2, niter=niter, **options)
+    y = random(frame.dims).astype("f4")
+    assert float(ours(cp.asarray(y))) == pytest.approx(host(y), rel=1e-5)
+    for tau in 1.0, 0.5, np.exp(random(frame.dims, 1) / 4):  # The later ones start warm.
+        expected = host.prox(y, tau)
+        assert_same(cp, ours.prox(cp.asarray(y), put(tau)), expected, atol=1e-4)
+        assert_allclose(mixed.prox(y, put(tau)), expected, atol=1e-4)
+
+
+@pytest.mark.parametrize("name", PRIORS)
+def test_a_fixed_niter_never_waits(mock, name):
+    frame, options = PRIORS[name]
+    prior, y = dadcf.FrameSparsity(frame, 0.2, niter=3, **options), mock.asarray(random(frame.dims))
+    waits = mock.traffic(prior.prox, y, 1.0)[1]
+    assert waits == 0 or name == "gradient"  # Its norm is estimated in the first call.
+    assert mock.traffic(prior.prox, y, 1.0) == mock.traffic(prior.prox, y, y * y) == (0, 0)
+    assert mock.traffic(prior, y) == (0, 0)
+
+
+def test_another_image_does_not_inherit_the_dual(cp):
+    used, fresh = (dadcf.FrameSparsity(FRAME, 0.5, niter=2) for _ in range(2))
+    y = random(DIMS)
+    used.prox(cp.asarray(-y), 1.0)
+    assert_same(cp, used.prox(cp.asarray(y), 1.0), fresh.prox(y, 1.0))
+
+
+def test_an_operator_that_lives_on_the_device(cp):
+    matrix, y = random((12, 8)), random(8)
+    ours, host = (
+        dadcf.FrameSparsity(pylops.MatrixMult(A), 0.1) for A in (cp.asarray(matrix), matrix)
+    )
+    assert_same(cp, ours.prox(cp.asarray(y), 1.0), host.prox(y, 1.0))
+
+
+def measuring(name, put):
+    if name == "noiselets":
+        return dadcf.NoiseletSampling((8, 8), 0.5)
+    matrix = random((32, 64)) + 1j * random((32, 64), 1) if name == "complex" else random((32, 64))
+    return pylops.MatrixMult(put(matrix), dtype=matrix.dtype)
+
+
+def solved(p, x0):
+    return PrimalDual(p.proxf, p.proxg, p.A, x0, p.tau, p.mu, niter=5)
+
+
+@pytest.mark.parametrize("name", ["noiselets", "real", "complex"])
+@pytest.mark.parametrize("method", ["fast", "paper"])
+def test_a_recovery_problem_is_set_up_and_solved_on_the_device(cp, name, method):
+    frame, y = dadcf.RDADCF((8, 8), 4), measuring(name, np.asarray) @ photograph(8).ravel()
+    host, ours = (
+        dadcf.RecoveryProblem(measuring(name, put), put(y), frame, sigma=0.01, method=method)
+        for put in (np.asarray, cp.asarray)
+    )
+    x = solved(ours, ours.x0)
+    assert_same(cp, x, solved(host, host.x0))
+    assert ours.objective(x) == pytest.approx(host.objective(x.get()))
+
+
+@pytest.mark.parametrize("method", ["fast", "paper"])
+def test_a_problem_from_the_host_iterates_on_the_device_without_traffic(mock, method):
+    Op, frame = dadcf.NoiseletSampling((8, 8), 0.5), dadcf.RDADCF((8, 8), 4)
+    p = dadcf.RecoveryProblem(Op, Op @ photograph(8), frame, sigma=0.01, method=method)
+    x = mock.asarray(p.x0)
+    assert_same(mock, solved(p, x), solved(p, p.x0))
+
+    def step():
+        p.proxf.prox(x - p.A.rmatvec(p.proxg.proxdual(p.A.matvec(x), p.mu)), p.tau)
+
+    assert mock.traffic(step) == (0, 0)
+    started = dadcf.RecoveryProblem(Op, Op @ photograph(8), frame, x0=x, method=method)
+    assert_same(mock, started.x0, p.x0)

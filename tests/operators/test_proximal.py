@@ -5,7 +5,7 @@ import pylops
 import pyproximal
 import pytest
 from numpy.testing import assert_allclose
-from pyproximal.optimization.primal import ADMM
+from pyproximal.optimization.primal import ADMM, AndersonProximalGradient
 from samples import photograph, psnr, random
 from scipy import optimize
 
@@ -83,6 +83,72 @@ def test_one_prior_serves_three_unknowns():
     both = pyproximal.VStack([prior] * 3, nn=[48] * 3)
     x = ADMM(pyproximal.L2(b=y), both, 0 * y, 1.0, niter=300)[0]
     assert_allclose(x, np.ravel([exact(FRAME, each, 0.2) for each in np.split(y, 3)]), atol=2e-3)
+
+
+def test_one_prior_serves_a_hundred_unknowns():
+    frame = dadcf.RDADCF(8, 4, axes=0)
+    # They are alike, so each would gladly start from another's dual.
+    ys, prior = (
+        random(8) + 0.3 * random((100, 8), 1),
+        dadcf.FrameSparsity(frame, 0.3, weights=1, niter=3),
+    )
+    for _ in range(30):
+        xs = [prior.prox(y, 1.0) for y in ys]
+    assert_allclose(xs, [exact(frame, y, 0.3) for y in ys], atol=2e-3)
+
+
+def test_another_image_does_not_inherit_the_dual():
+    used, fresh = (dadcf.FrameSparsity(FRAME, 0.5, niter=2) for _ in range(2))
+    used.prox(-random(DIMS), 1.0)
+    assert_allclose(used.prox(random(DIMS), 1.0), fresh.prox(random(DIMS), 1.0), atol=1e-12)
+
+
+@pytest.mark.parametrize("name", ["reflecting", "differences"])
+def test_warm_starts_survive_anderson_acceleration(name):
+    F, y, scales = OTHERS[name], random(48), np.linspace(0.3, 1, 48)
+    data, prior = (
+        pyproximal.L2(pylops.Diagonal(scales), scales * y),
+        dadcf.FrameSparsity(F, 0.05, weights=1, niter=5),
+    )
+    x = AndersonProximalGradient(data, prior, y, tau=1.0, niter=150)
+    assert_allclose(x, exact(F, y, 0.05, scales**-2), atol=2e-3)
+
+
+@pytest.mark.parametrize(
+    "F", [pylops.Laplacian(DIMS), pylops.Gradient(DIMS, kind="forward"), FRAME]
+)
+@pytest.mark.parametrize("sigma", [1e-3, 0.3, 30])
+@pytest.mark.parametrize(("dtype", "scale"), [("f8", 1), ("f4", 1e-20)])
+def test_by_default_the_prox_is_the_prox(F, sigma, dtype, scale):
+    y = np.cumsum(random(48))
+    prior = dadcf.FrameSparsity(F, sigma * scale, weights=1)
+    x, best = prior.prox((y * scale).astype(dtype), 1.0).astype(float) / scale, exact(F, y, sigma)
+
+    def objective(x):
+        return np.sum((x - y) ** 2) / 2 + sigma * np.abs(F.matvec(x)).sum()
+
+    assert np.linalg.norm(x - best) < 0.015 * np.linalg.norm(y - best)
+    assert objective(x) < 1.002 * objective(best)
+
+
+def test_a_prox_that_does_not_converge_says_so():
+    prior, y = dadcf.FrameSparsity(pylops.SecondDerivative(400), 1e4), np.cumsum(random(400))
+    with pytest.warns(dadcf.ConvergenceWarning, match="5000 steps") as caught:
+        prior.prox(y, 1.0)
+    assert caught[0].filename == __file__
+
+
+@pytest.mark.parametrize("y", [random(48), np.full(48, 1e3, "f4"), np.zeros(48)])
+def test_there_is_no_warning_when_there_is_nothing_to_remove(y):
+    assert_allclose(dadcf.FrameSparsity(FRAME, 0.0).prox(y, 1.0), y)
+    assert_allclose(dadcf.FrameSparsity(FRAME, 1.0).prox(y, np.zeros(48)), y)
+    assert_allclose(dadcf.FrameSparsity(FRAME, 1e-9).prox(y, 1.0), y, atol=1e-6)
+
+
+@pytest.mark.parametrize("sigma", [-np.ones(96), lambda count: -1.0, -1.0])
+def test_a_negative_weight_is_refused(sigma):
+    with pytest.raises(ValueError, match="negative"):
+        FRAME.penalty(sigma).prox(np.ones(96), 1.0)
 
 
 @pytest.mark.parametrize("name", ["wavelets", "fourier"])
