@@ -1,6 +1,7 @@
 """The gain networks in PyTorch. `_networks.architecture` has their equations.
 
-Blocks lie along the last axis of each tensor, so that every loop is long and contiguous.
+Blocks lie along the last axis of each tensor, so that every loop is long and contiguous. Weights
+and constants may be stored in half precision, so they are cast to that of the images when used.
 """
 
 import math
@@ -33,6 +34,14 @@ class _Constants(nn.Module):
     def fix(self, **constants: Tensor | None) -> None:
         for name, value in constants.items():
             self.register_buffer(name, value, persistent=False)
+
+
+class _Linear(nn.Linear):
+    """A dense layer that works in the precision of its input."""
+
+    def forward(self, x: Tensor) -> Tensor:
+        bias = None if self.bias is None else self.bias.to(x.dtype)
+        return functional.linear(x, self.weight.to(x.dtype), bias)
 
 
 def _mirrored(images: Tensor, stage: Stage) -> Tensor:
@@ -81,24 +90,26 @@ class _Transform(_Constants):
         planes = tensor(mixing).reshape(len(trees), len(trees), self.area, 1)
         self.fix(trees=tensor(trees), mixing=planes, matrix=None)
         if self.area <= _DENSE:
-            self.matrix = self.forward(torch.eye(self.area))
+            self.matrix = self.forward(
+                torch.eye(self.area, dtype=planes.dtype, device=planes.device)
+            )
 
     def _separable(self, matrices: Tensor, x: Tensor) -> Tensor:
-        for axis, matrix in enumerate(matrices):
+        for axis, matrix in enumerate(matrices.to(x.dtype)):
             count = self.side**axis
             x = torch.bmm(matrix.expand(count, -1, -1), x.reshape(count, self.side, -1))
         return x.reshape(self.area, -1)
 
     def forward(self, blocks: Tensor) -> Tensor:
         if self.matrix is not None:
-            return self.matrix @ blocks
+            return self.matrix.to(blocks.dtype) @ blocks
         parts = (self._separable(tree, blocks) for tree in self.trees)
         mixed: Any = sum(self.mixing[:, k] * part for k, part in enumerate(parts))
         return mixed.flatten(0, 1)
 
     def adjoint(self, coefficients: Tensor) -> Tensor:
         if self.matrix is not None:
-            return self.matrix.T @ coefficients
+            return self.matrix.T.to(coefficients.dtype) @ coefficients
         planes = coefficients.reshape(len(self.trees), self.area, -1)
         total: Any = sum(
             self._separable(tree.mT, (self.mixing[:, k] * planes).sum(0))
@@ -112,7 +123,7 @@ class _Layer(nn.Module):
 
     def __init__(self, width: int, axes: int) -> None:
         super().__init__()
-        self.inner, self.outer = nn.Linear(width, width), nn.Linear(width, width, bias=False)
+        self.inner, self.outer = _Linear(width, width), _Linear(width, width, bias=False)
         self.outer.weight.data *= 0.3
         self.neighbours = None
         if axes == 2:
@@ -125,7 +136,8 @@ class _Layer(nn.Module):
         seen = hidden
         if self.neighbours is not None:
             maps = hidden.reshape(*lattice, -1).permute(0, 3, 1, 2)
-            maps = functional.conv2d(maps, self.neighbours, padding=1, groups=hidden.shape[1])
+            kernels = self.neighbours.to(maps.dtype)
+            maps = functional.conv2d(maps, kernels, padding=1, groups=hidden.shape[1])
             seen = maps.permute(0, 2, 3, 1).reshape(hidden.shape)
         return hidden + self.outer(torch.relu(self.inner(seen)))
 
@@ -134,6 +146,8 @@ class _StageModel(_Constants):
     taper: Tensor
     average: Tensor
     window: Tensor
+    #: One over each coefficient's variance in white noise.
+    white: Tensor
 
     def __init__(self, design: Design, stage: Stage, first: bool) -> None:
         super().__init__()
@@ -143,16 +157,25 @@ class _StageModel(_Constants):
         taper = tensor(architecture.taper(stage, design.axes)).reshape(-1, 1)
         window = tensor(sine_window((stage.block,) * design.axes)).reshape(-1, 1)
         self.fix(taper=taper, average=(taper**2 / (taper**2).sum()).T, window=window)
-        self.encoder = nn.Linear(inputs * groups, stage.width)
+        self.fix(white=self._white())
+        self.encoder = _Linear(inputs * groups, stage.width)
         self.colour = nn.Parameter(torch.zeros(stage.width, groups))
         self.layers = nn.ModuleList(_Layer(stage.width, design.axes) for _ in range(stage.layers))
-        self.decoder = nn.Linear(stage.width, gains * groups)
-        self.trust = nn.Linear(stage.width, 1)
+        self.decoder = _Linear(stage.width, gains * groups)
+        self.trust = _Linear(stage.width, 1)
         # The start is near a Wiener filter of the second energy.
         self.decoder.weight.data *= 0.1
         self.decoder.bias.data = tensor([5.0] if first else [2.0, -1.0]).repeat_interleave(groups)
         start = [[-1.0, -3.5, 0]] if first else [[-0.2, -1.5, 0], [0, -0.5, 0]]
         self.slopes = nn.Parameter(tensor(start)[:, :inputs, None].repeat(1, 1, groups))
+
+    def _white(self) -> Tensor:
+        precision, _ = architecture.whitening(self.design, self.stage, None)
+        return tensor(precision).reshape(1, -1).to(self.taper)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__(state)
+        self.fix(white=self._white())  # Pickles of 0.4.0 lack it.
 
     def _neighbourhood(self, energy: Tensor) -> Tensor:
         """Average the energies of the adjacent subbands."""
@@ -167,12 +190,15 @@ class _StageModel(_Constants):
         return total.reshape(energy.shape) / (2 * axes)
 
     def forward(
-        self, images: Sequence[Tensor | None], precision: Tensor, spectrum: Tensor
+        self, images: Sequence[Tensor | None], whitening: tuple[Tensor, Tensor] | None
     ) -> Tensor:
         noisy, removed, variance, guide = images
         assert noisy is not None
         assert variance is not None
         stage, axes, batch = self.stage, self.design.axes, len(noisy)
+        taper, average = self.taper.to(noisy.dtype), self.average.to(noisy.dtype)
+        colour = self.colour.to(noisy.dtype)
+        precision, spectrum = whitening or (self.white, torch.zeros_like(colour[:1]))
         step, area = stage.block // 2, stage.block**axes
         edges = [architecture.margins(stage, side) for side in noisy.shape[1:]]
         counts = [(sum(e) + s) // step - 1 for e, s in zip(edges, noisy.shape[1:], strict=True)]
@@ -196,20 +222,20 @@ class _StageModel(_Constants):
             return whole
 
         def centred(each: Tensor) -> Tensor:
-            return self.transform(self.taper * (each - self.average @ each))
+            return self.transform(taper * (each - average @ each))
 
         def energy(coefficients: Tensor) -> Tensor:
             return (coefficients * coefficients * scale).clamp(max=architecture.CEILING)
 
-        level = (self.average @ blocks(variance)).reshape(1, batch, -1)
+        level = (average @ blocks(variance)).reshape(1, batch, -1)
         scale = (precision.T[:, :, None] / level).flatten(1)
         data = centred(blocks(noisy))
         if removed is None:
             energies = [energy(data), self._neighbourhood(energy(data))]
         else:  # Both the data and the estimate lose the estimate's mean.
             cut = blocks(removed)
-            data = data + self.transform(self.taper) * (self.average @ cut)
-            removed = self.transform(self.taper * cut)
+            data = data + self.transform(taper) * (average @ cut)
+            removed = self.transform(taper * cut)
             energies = [energy(data), energy(data - removed)]
         if guide is not None:
             energies.append(energy(centred(blocks(guide))))
@@ -221,11 +247,12 @@ class _StageModel(_Constants):
         members = tuple(range(2, 2 * axes + 1, 2))
         pooled = [(each.mean(members) if stage.pool > 1 else each) for each in features]
         hidden = self.encoder(torch.cat([each.reshape(-1, count) for each in pooled]).T)
-        hidden = hidden.reshape(batch, -1, stage.width) + (spectrum @ self.colour.T)[:, None]
+        hidden = hidden.reshape(batch, -1, stage.width) + (spectrum @ colour.T)[:, None]
         hidden = torch.relu(hidden).flatten(0, 1)
         for layer in self.layers:
             hidden = layer(hidden, (batch, *counts))
-        logits = torch.addmm(self.decoder.bias[:, None], self.decoder.weight, hidden.T)
+        bias, decoder = self.decoder.bias.to(hidden.dtype), self.decoder.weight.to(hidden.dtype)
+        logits = torch.addmm(bias[:, None], decoder, hidden.T)
         gains = []
         for logit, slopes in zip(logits.chunk(len(self.slopes)), self.slopes, strict=True):
             logit = logit.reshape(shared)
@@ -235,7 +262,7 @@ class _StageModel(_Constants):
         removed = data if removed is None else removed + gains[1] * (data - removed)
         removed = removed * gains[0] * (energies[0] < architecture.CERTAIN)
         weight = self.window * (torch.sigmoid(self.trust(hidden)).T + architecture.LEAST_WEIGHT)
-        return image(weight * self.transform.adjoint(removed)) / image(weight * self.taper)
+        return image(weight * self.transform.adjoint(removed)) / image(weight * taper)
 
 
 class GainModel(nn.Module):
@@ -263,11 +290,12 @@ class GainModel(nn.Module):
         self,
         noisy: Tensor,
         variance: Tensor,
-        whitening: Sequence[tuple[Tensor, Tensor]],
+        whitening: Sequence[tuple[Tensor, Tensor]] | None = None,
         guide: Tensor | None = None,
     ) -> Tensor:
-        """Denoise a batch (batch, *space)."""
+        """Denoise a batch (batch, *space). Without `whitening` the noise is white."""
         removed: Any = None
-        for stage, known in zip(self.stages, whitening, strict=True):
-            removed = stage((noisy, removed, variance, guide), *known)
+        for number, stage in enumerate(self.stages):
+            known = None if whitening is None else whitening[number]
+            removed = stage((noisy, removed, variance, guide), known)
         return noisy - removed
