@@ -23,7 +23,7 @@ from pylops.utils.backend import get_array_module
 
 from pylops_dadcf._checks import Array
 from pylops_dadcf.operators._devices import full_precision
-from pylops_dadcf.operators._dual import Fused
+from pylops_dadcf.operators._fused import FusedPass
 from pylops_dadcf.operators._penalty import clipped, moduli
 
 #: The duality gap must prove that the error is under this share of what the prox removes. The
@@ -71,9 +71,9 @@ class Transform(NamedTuple):
 
 
 class Dual(NamedTuple):
-    """A dual, and its synthesis. The compiled kernels keep theirs in a `Fused`, which changes."""
+    """A dual, and its synthesis. The compiled kernels keep theirs in a pass, which changes."""
 
-    values: Array | Fused | float
+    values: Array | FusedPass | float
     image: Array
 
 
@@ -86,11 +86,6 @@ class Iterate(NamedTuple):
     ahead: Array
     #: The primal step, over t.
     tau: Any
-
-    @classmethod
-    def at(cls, dual: Dual) -> "Iterate":
-        """Start from a dual."""
-        return cls(dual, dual.image, dual.image, 1.0)
 
 
 class Problem:
@@ -119,40 +114,37 @@ class Problem:
         """Tell whether a dual has a better objective than zero has."""
         return _inner(dual.image, self.y - self.steps * dual.image / 2) > 0
 
-    def _ascended(self, dual: Dual, x: Array) -> Dual:
-        """Return the dual after ``d = clip(d + F x, w)``."""
-        transform, values = self.transform, dual.values
-        if isinstance(values, Fused):
-            image = -values.step(x, np.zeros((), x.dtype), transform.frame.workers)
+    def _ascended(self, dual: Dual, at: Array, tau: Any) -> Dual:
+        """Return the dual after a projected gradient step at the image ``y - t * at``."""
+        transform, values, x = self.transform, dual.values, self.y - self.steps * at
+        if np.ndim(self.steps):
+            x = transform.detail(x)
+        x *= self._dual_step / tau
+        if isinstance(values, FusedPass):
+            image = -values(x, 1.0)
         else:
             values = clipped(values + transform.analysis(x), self.weights, transform.group_axis)
             image = transform.synthesis(values, x)
         return Dual(values, transform.detail(image))
 
+    def first_step(self, start: Dual) -> Iterate:
+        """Take a step without averaging, which is exact for an orthonormal transform."""
+        dual = self._ascended(start, start.image, 1.0)
+        return Iterate(dual, dual.image, dual.image, 1.0)
+
     def step(self, iterate: Iterate) -> Iterate:
         """Return the next iterate."""
         dual, average, ahead, tau = iterate
-        x = self.y - self.steps * ahead
-        if np.ndim(self.steps):
-            x = self.transform.detail(x)
-        x *= self._dual_step / tau
-        dual = self._ascended(dual, x)
+        dual = self._ascended(dual, ahead, tau)
         move = dual.image - average
         move *= tau / (1 + tau)
         theta = (1 + 2 * _CONVEXITY * tau) ** -0.5
         average = average + move
         return Iterate(dual, average, average + theta * move, theta * tau)
 
-    def _objective(self, image: Array) -> Any:
-        """Return the objective at ``y - t * image``."""
-        removed = self.steps * image
-        return _inner(removed, image) / 2 + self.transform.penalty(self.y - removed, self.weights)
-
-    def result(self, iterate: Iterate) -> Array:
-        """Return the better of the primal iterate and the dual's. The gap bounds both errors."""
-        latest, average = iterate.dual.image, iterate.average
-        better = self._objective(latest) < self._objective(average)
-        return self.image - self.steps * get_array_module(latest).where(better, latest, average)
+    def point(self, image: Array) -> Array:
+        """Return ``y - t * image``, with the mean that `Transform.detail` took out."""
+        return self.image - self.steps * image
 
     def is_solved(self, iterate: Iterate) -> Any:
         """Tell whether the duality gap is within the tolerance, or within rounding."""
@@ -180,15 +172,15 @@ def solve(problem: Problem, start: Dual, niter: int | None) -> tuple[Array, Dual
 
     A fixed `niter` gives the dual's image, since after a few steps the primal iterate lags.
     """
-    iterate = Iterate.at(start)
+    iterate = problem.first_step(start)
     if niter is not None:
-        dual = _repeated(niter, problem.step, iterate).dual
-        return problem.image - problem.steps * dual.image, dual, True
+        dual = _repeated(niter - 1, problem.step, iterate).dual
+        return problem.point(dual.image), dual, True
     for _ in range(MAX_STEPS // _STEPS_PER_CHECK):
         iterate = _repeated(_STEPS_PER_CHECK, problem.step, iterate)
         if solved := bool(problem.is_solved(iterate)):
             break
-    return problem.result(iterate), iterate.dual, solved
+    return problem.point(iterate.average), iterate.dual, solved
 
 
 def _solve_traced(
@@ -209,13 +201,11 @@ def _solve_traced(
         # A while_loop has no reverse-mode derivative.
         return jax.lax.cond(state[1], lambda same: same, some_steps, state)
 
-    zero = problem.zero_dual()
-    values = jax.eval_shape(problem.step, Iterate.at(zero)).dual.values
-    iterate = Iterate.at(zero._replace(values=jax.numpy.zeros_like(values)))
+    iterate = problem.first_step(problem.zero_dual())
     if niter is not None:
-        return image - steps * repeated(niter, problem.step, iterate).dual.image, True
+        return problem.point(repeated(niter - 1, problem.step, iterate).dual.image), True
     iterate, solved = repeated(MAX_STEPS // _STEPS_PER_CHECK, unless_solved, (iterate, False))
-    return problem.result(iterate), solved
+    return problem.point(iterate.average), solved
 
 
 @cache

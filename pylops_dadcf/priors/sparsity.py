@@ -15,6 +15,7 @@ from pylops_dadcf import _checks
 from pylops_dadcf._checks import Array
 from pylops_dadcf._inverse.measurement import analysis, check_transform
 from pylops_dadcf._inverse.result import ConvergenceWarning
+from pylops_dadcf._kernels.rules import DUAL
 from pylops_dadcf.operators._devices import (
     floats,
     is_jax,
@@ -28,6 +29,7 @@ from pylops_dadcf.operators._devices import (
     with_tracers,
 )
 from pylops_dadcf.operators._dual import Fused, is_orthonormal, members
+from pylops_dadcf.operators._fused import FusedPass
 from pylops_dadcf.operators._penalty import (
     checked_sigma,
     checked_steps,
@@ -101,8 +103,8 @@ class FrameSparsity(ProxOperator):
 
     .. math:: \arg\min_x \|x - y\|^2 / 2 + \tau \sigma \sum w |F x|,
 
-    which Algorithm 2 of [1]_ finds. For an orthonormal frame of this package its first step is
-    exact. Complex coefficients are shrunk in modulus.
+    which Algorithm 2 of [1]_ finds. For an orthonormal transform the first step is exact.
+    Complex coefficients are shrunk in modulus.
 
     Each call starts from the dual that the last one left, so threads must not share an instance.
 
@@ -192,10 +194,8 @@ class FrameSparsity(ProxOperator):
     def _zero_dual(self, problem: Problem) -> Dual:
         zero, image = problem.zero_dual(), problem.image
         if self._axis is None and Fused.suits(self.frame, image):
-            weights = moved(self.weights, image) if on_device(self.weights) else self.weights
-            return zero._replace(
-                values=Fused(self.frame, weights, image.dtype.type(1), self._repeated)
-            )
+            fused = FusedPass(self.frame, DUAL, self.weights, self._repeated, image.dtype)
+            return Dual(fused, zero.image)
         return zero
 
     def prox(self, x: ArrayLike, tau: Any) -> Array:

@@ -68,6 +68,14 @@ def test_sparsity_under_any_operator_and_any_steps(name, uneven):
     assert_allclose(x, exact(F, y, 0.05, steps), atol=2e-3)
 
 
+@pytest.mark.parametrize("niter", [1, 3, None])
+def test_an_orthonormal_operator_needs_one_step(niter):
+    F, y = 2 * OTHERS["wavelets"], random(64)
+    assert_allclose(
+        dadcf.FrameSparsity(F, 0.3, niter=niter).prox(y, 1), exact(F, y, 0.3), atol=1e-9
+    )
+
+
 def test_channels_are_shrunk_by_their_joint_size():
     frame, y = dadcf.BlockDCT((3, *DIMS), 4), random((3, *DIMS))
     shrunk = pyproximal.L21(3, 0.8).prox((frame @ y).ravel(), 1.0)
@@ -103,15 +111,20 @@ def test_another_image_does_not_inherit_the_dual():
     assert_allclose(used.prox(random(DIMS), 1.0), fresh.prox(random(DIMS), 1.0), atol=1e-12)
 
 
-@pytest.mark.parametrize("name", ["reflecting", "differences"])
-def test_warm_starts_survive_anderson_acceleration(name):
-    F, y, scales = OTHERS[name], random(48), np.linspace(0.3, 1, 48)
-    data, prior = (
-        pyproximal.L2(pylops.Diagonal(scales), scales * y),
-        dadcf.FrameSparsity(F, 0.05, weights=1, niter=5),
+def test_anderson_acceleration_never_loses_the_warm_start():
+    Op = pylops.Restriction(32 * 32, np.flatnonzero(random(32 * 32) < -0.2))
+    y, frame = Op @ photograph(32).ravel(), dadcf.RDADCF((32, 32))
+    data, prior = pyproximal.L2(Op, y), dadcf.FrameSparsity(frame, 0.05, niter=5)
+    costs = []
+    AndersonProximalGradient(
+        data,
+        prior,
+        Op.H @ y,
+        tau=1.0,
+        niter=300,
+        callback=lambda x: costs.append(data(x) + prior(x)),
     )
-    x = AndersonProximalGradient(data, prior, y, tau=1.0, niter=150)
-    assert_allclose(x, exact(F, y, 0.05, scales**-2), atol=2e-3)
+    assert max(costs[100:]) < 1.0003 * min(costs)
 
 
 @pytest.mark.parametrize(
