@@ -14,7 +14,7 @@ _PARAMETERS = """dims : tuple of int
         Origin of the grid: block corners lie at ``shift`` plus multiples of ``block``."""
 _ENGINE = """engine : {"auto", "numba", "numpy"}, optional
         ``"auto"`` takes Numba for NumPy arrays, and plain array code for JAX and CuPy arrays and
-        for more than three `axes`.
+        for a subclass that overrides ``analyse`` or ``synthesise``.
     workers : int, optional
         Most threads to use; by default one per core that this process may use. The result does not
         depend on it."""

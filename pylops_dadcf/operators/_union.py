@@ -20,7 +20,6 @@ from pylops_dadcf.operators._frame import BlockFrame
 from pylops_dadcf.operators._mirror import extended, folded, times
 from pylops_dadcf.operators._penalty import CoefficientL1, Weighted
 from pylops_dadcf.operators._planning import CompiledUnion
-from pylops_dadcf.operators._planning import grids as grids
 from pylops_dadcf.operators.dadcfpyramid import DADCFPyramid
 
 #: What `spared` has found. It costs a few transforms, and one frame often serves many priors.
