@@ -12,8 +12,22 @@ from pylops_dadcf._kernels.compiling import aligned, source
 from pylops_dadcf._kernels.frames import share_out
 from pylops_dadcf._kernels.rules import DUAL
 from pylops_dadcf._kernels.strips import Strips
+from pylops_dadcf.operators._frame import BlockFrame
 from pylops_dadcf.operators._mirror import extended, folded
 from pylops_dadcf.operators._planning import grids
+from pylops_dadcf.operators._union import Union
+from pylops_dadcf.operators.dadcfpyramid import DADCFPyramid
+
+
+def members(frame: LinearOperator) -> list[BlockFrame]:
+    """Return the grids of one of the package's own frames, and none for any other operator."""
+    each = frame.frames if isinstance(frame, Union) else [frame]
+    return each if isinstance(each[0], BlockFrame) and each[0].trees else []
+
+
+def is_orthonormal(frame: LinearOperator) -> bool:
+    """Tell whether an operator is known to be orthonormal, so that one dual step is exact."""
+    return bool(members(frame)) and frame.shape[0] == frame.shape[1]
 
 
 class FusedPass:
@@ -34,6 +48,12 @@ class FusedPass:
             if shared and not repeated:
                 own = source(own, dtype)
             self._grids.append([(part, part.shrinker(rule, own, repeated, dual)) for part in parts])
+
+    @staticmethod
+    def suits(frame: LinearOperator, image: Array) -> bool:
+        """Tell whether the kernels can take this frame and image."""
+        own, real = members(frame), isinstance(image, np.ndarray) and image.dtype.kind == "f"
+        return bool(own and real and frame.uses_numba and not isinstance(own[0], DADCFPyramid))
 
     def __call__(self, image: Array, scale: float) -> Array:
         """Return the synthesis of an image's coefficients, bounded by ``scale * weights``."""

@@ -23,8 +23,7 @@ from pylops_dadcf.operators._devices import (
     table,
     with_tracers,
 )
-from pylops_dadcf.operators._dual import Fused, members
-from pylops_dadcf.operators._fused import FusedPass
+from pylops_dadcf.operators._fused import FusedPass, members
 from pylops_dadcf.operators._penalty import checked_sigma, checked_steps
 from pylops_dadcf.operators._union import spared
 from pylops_dadcf.priors.sparsity import FrameSparsity
@@ -160,7 +159,7 @@ class FrameThreshold(ProxOperator):
             raise ValueError(f"tau must be one number, got shape {np.shape(tau)}: use weights")
         image = self._image(x, tau)
         scale = placed(self.sigma, image) * moved(checked_steps(tau, ()), image)
-        threshold = self._in_kernels if Fused.suits(self.frame, image) else self._by_products
+        threshold = self._in_kernels if FusedPass.suits(self.frame, image) else self._by_products
         if not self._centred:
             return threshold(image, scale).reshape(np.shape(x))
         mean = image.mean(axis=self.frame.axes, keepdims=True)
