@@ -98,7 +98,7 @@ class Denoising(NamedTuple):
         )
         values = image if len(noisy) == len(image) else image[noisy]
         baseline = None
-        if model.offset_axis is not None:
+        if model.offset_axis is not None and self.likelihood not in ("poisson", "rician"):
             baseline = offsets.running_means(values, sound, model.offset_axis)
             values = values - baseline
         values = values if sound.all() else smooth_fill(values, sound)

@@ -25,7 +25,8 @@ DIFFERENCES = [np.array([1.0, -1.0]), np.array([1.0, -2.0, 1.0])]
 #: Band-pass filters, which find the noise between the tones of a signal.
 BANDS = [np.hanning(18)[1:-1] * np.cos(np.pi * k / 8 * (np.arange(16) - 7.5)) for k in range(2, 8)]
 
-_MAX_WINDOWS = 2**15
+#: The most windows for each filter and axis. A class then gives its deviation to 3%.
+_MAX_WINDOWS = 2**13
 _CLASSES = 16
 _MIN_WINDOWS_IN_CLASS = 32
 _MIN_WINDOWS = 3 * _MIN_WINDOWS_IN_CLASS
@@ -45,26 +46,27 @@ class Room(NamedTuple):
     doubt: float = 0.0
 
 
-def _windows(valid: Array, blank: Array, lines: Array, axis: int, length: int) -> tuple[Array, ...]:
-    """Return the indices (window, tap) of some runs of adjacent samples along an axis.
+def _windows(valid: Array, blank: Array, lines: Array, axis: int, length: int) -> Array:
+    """Return the flat indices (tap, window) of some runs of adjacent samples along an axis.
 
     All samples of a run are valid, and not all are blank.
     """
     firsts = np.flatnonzero(lines[length - 1 :] - lines[: 1 - length] == length - 1)
     shape = *valid.shape[:axis], len(firsts), *valid.shape[axis + 1 :]
-    count = math.prod(shape)
-    drawn = np.random.default_rng(0).choice(count, min(count, _MAX_WINDOWS), replace=False)
-    index = [each[:, None] for each in np.unravel_index(drawn, shape)]
-    index[axis] = firsts[index[axis]] + np.arange(length)
-    usable = valid[tuple(index)].all(axis=1) & ~blank[tuple(index)].all(axis=1)
-    return tuple(each[usable] for each in index)
+    count, rng = math.prod(shape), np.random.default_rng(0)
+    drawn = rng.integers(count, size=_MAX_WINDOWS) if count > _MAX_WINDOWS else np.arange(count)
+    places = list(np.unravel_index(drawn, shape))
+    places[axis] = firsts[places[axis]]
+    steps = math.prod(valid.shape[axis + 1 :]) * np.arange(length)
+    index = np.ravel_multi_index(places, valid.shape) + steps[:, None]
+    return index[:, valid.take(index).all(axis=0) & ~blank.take(index).all(axis=0)]
 
 
 def _loudness(outputs: Array) -> float:
     """Return the standard deviation of a filter's outputs, given in order of brightness."""
     size = max(len(outputs) // _CLASSES, _MIN_WINDOWS_IN_CLASS)
     starts = np.linspace(0, len(outputs) - size, _CLASSES).round().astype(int)
-    powers = [np.mean(outputs[start : start + size] ** 2) for start in starts]
+    powers = np.mean(outputs[starts[:, None] + np.arange(size)] ** 2, axis=1)
     return math.sqrt(max(powers[0], np.median(powers), powers[-1]))
 
 
@@ -96,18 +98,19 @@ def _room(
     blank = np.isin(values, limits) | blanks.painted(values)
     level = 1.0 if model.level is None else model.level.at(channel, lines)
     level = np.broadcast_to(level, values.shape)
+    values, valid, blank = map(np.ascontiguousarray, (values, valid, blank))
     ratios, sigmas = np.full(values.ndim, math.inf), np.full(len(filters), math.inf)
     for axis in range(values.ndim):
         power = _power(model, channel, axis, parts)
         for number, taps in enumerate(filters):
             index = _windows(valid, blank, lines[axis], axis, len(taps))
-            if len(index[0]) < _MIN_WINDOWS:
+            if index.shape[1] < _MIN_WINDOWS:
                 continue
-            windows = values[index].astype(float) / unit
-            order = np.argsort(windows.sum(axis=1), kind="stable")
-            outputs = (windows @ taps)[order]
+            windows = values.take(index).astype(float) / unit
+            order = np.argsort(windows.sum(axis=0), kind="stable")
+            outputs = (taps @ windows)[order]
             gain = np.mean(power * np.abs(np.fft.fft(taps, PERIOD)) ** 2)
-            expected = np.sqrt(gain * level[index].mean(axis=1)[order])
+            expected = np.sqrt(gain * level.flat[index[0]][order])
             ratios[axis] = min(ratios[axis], _loudness(outputs / expected))
             sigmas[number] = min(sigmas[number], _loudness(outputs) / math.hypot(*taps))
     least, second = np.sort(sigmas)[:2].tolist()

@@ -43,7 +43,8 @@ def signals():
     for kind in SCENES:
         truth = scene(kind, (4000,))
         y = noisy(truth, 0.1)
-        results = dadcf.denoise(y, 0.1), restoration.denoise_wavelet(y, 0.1, "sym8")
+        ours = dadcf.denoise(y, 0.1, likelihood="gaussian")
+        results = ours, restoration.denoise_wavelet(y, 0.1, "sym8")
         row(kind, *(f"{psnr(x, truth) - psnr(y, truth):.1f}" for x in results))
 
 

@@ -110,7 +110,7 @@ def test_any_scale_and_offset(shape):
     assert_array_equal(denoise(np.full(shape, 3.0), 0.2), 3)
 
 
-@pytest.mark.parametrize("shape", [(200_000,), (2, 100_000)])
+@pytest.mark.parametrize("shape", [(200_000,), (2, 100_000), (24, 24, 24, 64)])
 def test_memory_is_a_small_multiple_of_the_data(shape):
     noisy = random(shape)
     assert peak(denoise, noisy, 1.0) < 10 * noisy.nbytes
