@@ -100,6 +100,7 @@ def _room(
     level = np.broadcast_to(level, values.shape)
     values, valid, blank = map(np.ascontiguousarray, (values, valid, blank))
     ratios, sigmas = np.full(values.ndim, math.inf), np.full(len(filters), math.inf)
+    bound = math.inf
     for axis in range(values.ndim):
         power = _power(model, channel, axis, parts)
         for number, taps in enumerate(filters):
@@ -111,11 +112,13 @@ def _room(
             outputs = (taps @ windows)[order]
             gain = np.mean(power * np.abs(np.fft.fft(taps, PERIOD)) ** 2)
             expected = np.sqrt(gain * level.flat[index[0]][order])
-            ratios[axis] = min(ratios[axis], _loudness(outputs / expected))
-            sigmas[number] = min(sigmas[number], _loudness(outputs) / math.hypot(*taps))
-    least, second = np.sort(sigmas)[:2].tolist()
-    doubt = 1 - least / second if least and math.isfinite(second) else 0.0
-    return Room(float(ratios.min()), int(ratios.argmin()), unit * least, doubt)
+            chance = 1 + math.sqrt(len(taps) / len(outputs))  # Few, overlapping windows scatter.
+            ratios[axis] = min(ratios[axis], chance * _loudness(outputs / expected))
+            sigma = _loudness(outputs) / math.hypot(*taps)
+            sigmas[number], bound = min(sigmas[number], sigma), min(bound, chance * sigma)
+    second = float(np.sort(sigmas)[1])
+    doubt = 1 - bound / second if 0 < bound < second < math.inf else 0.0
+    return Room(float(ratios.min()), int(ratios.argmin()), unit * bound, doubt)
 
 
 def rooms(

@@ -11,6 +11,7 @@ from scipy import ndimage
 
 from pylops_dadcf import denoise, estimate_noise
 from pylops_dadcf.noise.model import Evidence, white_model
+from pylops_dadcf.noise.white import white_noise
 from pylops_dadcf.restoration.estimating import _is_doubtful
 
 
@@ -62,6 +63,12 @@ def test_a_small_doubt_is_worth_a_warning_under_faint_noise_only():
     for sigma, doubt, warns in (0.05, 0.05, 0), (0.05, 0.15, 1), (0.5, 0.15, 0), (0.5, 0.4, 1):
         model = replace(white_model([sigma]), evidence=Evidence((), (), doubt))
         assert _is_doubtful(sample, valid, model) == warns
+
+
+@pytest.mark.parametrize("length", [120, 296])
+def test_chance_does_not_drop_the_model_of_a_short_signal(length):
+    for noise in random((50, length)):
+        assert estimate_noise(noise).sigma[0] == white_noise(noise)
 
 
 def test_a_clean_barcode_is_left_alone():
