@@ -2,8 +2,8 @@
 
 With t the step of each pixel, F the transform and w the weights, the problem is to minimise
 ``sum((x - y)**2 / t) / 2 + sum(w * abs(F x))``. Its solution is ``x = y - t * F.H d`` for a dual d
-with ``abs(d) <= w``. The images here are all of the kind ``F.H d``, which does not change with the
-scale of t. So one call's dual is a start for the next, whatever its step.
+with ``abs(d) <= w``. The bounds on d do not depend on t, so one call's dual can start the next,
+whatever its step. Each iterate x is stored as the image v with ``x = y - t * v``.
 
 References
 ----------
@@ -73,7 +73,7 @@ class Transform(NamedTuple):
 class Dual(NamedTuple):
     """A dual, and its synthesis. The compiled kernels keep theirs in a pass, which changes."""
 
-    values: Array | FusedPass | float
+    values: Array | FusedPass
     image: Array
 
 
@@ -87,6 +87,11 @@ class Iterate(NamedTuple):
     #: The primal step, over t.
     tau: Any
 
+    @classmethod
+    def at(cls, dual: Dual) -> "Iterate":
+        """Return the iterate that belongs to a dual."""
+        return cls(dual, dual.image, dual.image, 1.0)
+
 
 class Problem:
     """The proximal problem of an image. All its arrays are on one device.
@@ -99,16 +104,17 @@ class Problem:
     ) -> None:
         self.transform, self.weights, self.steps = transform, weights, steps
         self.image, self.y, self._gain = image, transform.detail(image), gain
-        if not isinstance(steps, float):
+        if isinstance(steps, float):
+            self._idle, longest = steps == 0, steps or 1.0
+        else:  # An `if` would wait for the device.
             self._idle = steps.max() == 0
             longest = get_array_module(image).where(self._idle, 1, steps.max())
-        else:
-            self._idle, longest = steps == 0, steps or 1.0
         self._dual_step = 1 / (gain**2 * longest)
 
     def zero_dual(self) -> Dual:
-        """Return the start that knows nothing."""
-        return Dual(0.0, get_array_module(self.y).zeros_like(self.y))
+        """Return the dual of a cold start."""
+        xp = get_array_module(self.y)
+        return Dual(xp.zeros((), self.y.dtype), xp.zeros_like(self.y))
 
     def beats_zero(self, dual: Dual) -> Any:
         """Tell whether a dual has a better objective than zero has."""
@@ -129,8 +135,7 @@ class Problem:
 
     def first_step(self, start: Dual) -> Iterate:
         """Take a step without averaging, which is exact for an orthonormal transform."""
-        dual = self._ascended(start, start.image, 1.0)
-        return Iterate(dual, dual.image, dual.image, 1.0)
+        return Iterate.at(self._ascended(start, start.image, 1.0))
 
     def step(self, iterate: Iterate) -> Iterate:
         """Return the next iterate."""
@@ -154,11 +159,10 @@ class Problem:
         gap = slack + _inner(self.steps * lag, lag) / 2
         # The error e of x has sum(e**2 / t) / 2 <= gap.
         allowed = _TOLERANCE**2 * _inner(self.steps * latest, latest) / 2
-        noise = np.finfo(x.dtype).eps * xp.abs(self.y).mean() * self._gain
-        rounding = (
-            noise * self.weights.sum(dtype=noise.dtype) * math.sqrt(x.size / self.weights.size)
-        )
-        return (gap <= allowed + rounding) | self._idle
+        rounding = np.finfo(x.dtype).eps * xp.abs(self.y).mean()
+        in_coefficients = rounding * self._gain * math.sqrt(x.size / self.weights.size)
+        allowed += in_coefficients * self.weights.sum(dtype=rounding.dtype)
+        return (gap <= allowed) | self._idle
 
 
 def _repeated(count: int, function: Callable[[Any], Any], state: Any) -> Any:
@@ -167,20 +171,22 @@ def _repeated(count: int, function: Callable[[Any], Any], state: Any) -> Any:
     return state
 
 
-def solve(problem: Problem, start: Dual, niter: int | None) -> tuple[Array, Dual, bool]:
-    """Return the proximal point, the last dual, and whether the steps were enough.
+def solve(problem: Problem, start: Iterate, niter: int | None) -> tuple[Array, Iterate, bool]:
+    """Return the proximal point, the last iterate, and whether the steps were enough.
 
     A fixed `niter` gives the dual's image, since after a few steps the primal iterate lags.
     """
-    iterate = problem.first_step(start)
     if niter is not None:
-        dual = _repeated(niter - 1, problem.step, iterate).dual
-        return problem.point(dual.image), dual, True
+        iterate = _repeated(niter - 1, problem.step, problem.first_step(start.dual))
+        return problem.point(iterate.dual.image), iterate, True
+    if problem.is_solved(start):  # So the same image gives the same point twice.
+        return problem.point(start.average), start, True
+    iterate = problem.first_step(start.dual)
     for _ in range(MAX_STEPS // _STEPS_PER_CHECK):
         iterate = _repeated(_STEPS_PER_CHECK, problem.step, iterate)
         if solved := bool(problem.is_solved(iterate)):
             break
-    return problem.point(iterate.average), iterate.dual, solved
+    return problem.point(iterate.average), iterate, solved
 
 
 def _solve_traced(

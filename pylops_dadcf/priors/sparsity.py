@@ -37,7 +37,15 @@ from pylops_dadcf.operators._penalty import (
     same_along,
 )
 from pylops_dadcf.operators._union import spared
-from pylops_dadcf.priors.primaldual import MAX_STEPS, Dual, Problem, Transform, jax_solver, solve
+from pylops_dadcf.priors.primaldual import (
+    MAX_STEPS,
+    Dual,
+    Iterate,
+    Problem,
+    Transform,
+    jax_solver,
+    solve,
+)
 from pylops_dadcf.priors.warm_starts import Unknown, Unknowns
 
 
@@ -49,6 +57,16 @@ def _warn_unless(solved: Any) -> None:
             ConvergenceWarning,
             stacklevel=3,
         )
+
+
+def checked_image(x: Any, frame: LinearOperator, *settings: Any) -> Array:
+    """Return a prior's image as floats of shape ``frame.dims``; in JAX if a setting is traced."""
+    dims, x = tuple(frame.dims), floats(numbers("x", x))
+    if not on_device(x):
+        _checks.finite("x", x)
+    if x.shape not in (dims, (math.prod(dims),)) and dims != (x.size,):
+        raise ValueError(f"x has shape {x.shape} but the frame takes images of {dims}")
+    return with_tracers(x.reshape(dims), *settings)
 
 
 def _grouped(weights: Array, dimsd: tuple[int, ...], axis: int | None) -> Array:
@@ -112,7 +130,8 @@ class FrameSparsity(ProxOperator):
     - With CuPy arrays it keeps one dual, so give each unknown an instance of its own. A fixed
       `niter` never waits for the GPU.
     - With JAX arrays it keeps none, and each call starts from zero. The image, `sigma`, `weights`
-      and the step may all be traced. Under ``jax.grad`` give `niter`, which saves memory.
+      and the step may all be traced. Under ``jax.grad`` and ``jax.vmap`` give `niter`: the
+      default then costs the memory or the time of all 5000 steps.
 
     References
     ----------
@@ -167,14 +186,6 @@ class FrameSparsity(ProxOperator):
     def _transform(self) -> Transform:
         return Transform(self.frame, self._axis, self._centred)
 
-    def _image(self, x: Any, tau: Any = None) -> Array:
-        dims, x = tuple(self.frame.dims), floats(numbers("x", x))
-        if not on_device(x):
-            _checks.finite("x", x)
-        if x.shape not in (dims, (math.prod(dims),)) and dims != (x.size,):
-            raise ValueError(f"x has shape {x.shape} but the frame takes images of {dims}")
-        return with_tracers(x.reshape(dims), self.sigma, self.weights, tau)
-
     def _weights_for(self, image: Array) -> Array:
         return table(_grouped, self.weights, tuple(self.frame.dimsd), self._axis, like=image)
 
@@ -187,7 +198,7 @@ class FrameSparsity(ProxOperator):
 
     def __call__(self, x: ArrayLike) -> Any:
         """Return the prior's value."""
-        image = self._image(x)
+        image = checked_image(x, self.frame, self.sigma, self.weights)
         total = placed(self.sigma, image) * self._transform.penalty(image, self._weights_for(image))
         return total if on_device(image) else float(total)
 
@@ -207,7 +218,7 @@ class FrameSparsity(ProxOperator):
         >>> FrameSparsity(BlockDCT(2, 2, axes=0), 0.5**0.5).prox(np.array([4.0, 0.0]), 1.0)
         array([3.5, 0.5])
         """
-        image = self._image(x, tau)
+        image = checked_image(x, self.frame, self.sigma, self.weights, tau)
         steps = placed(self.sigma, image) * moved(checked_steps(tau, image.shape), image)
         exact = is_orthonormal(self.frame) and not np.ndim(steps)
         niter = 1 if exact else self.niter
@@ -217,8 +228,8 @@ class FrameSparsity(ProxOperator):
         else:
             problem = Problem(transform, gain, weights, image, steps)
             unknown = Unknown() if exact else self._unknowns.of(image)
-            start = unknown.start(problem) or self._zero_dual(problem)
-            result, unknown.dual, solved = solve(problem, start, niter)
+            start = unknown.start(problem) or Iterate.at(self._zero_dual(problem))
+            result, unknown.last, solved = solve(problem, start, niter)
         if niter is None and is_traced(solved):
             sys.modules["jax"].debug.callback(_warn_unless, solved)
         elif niter is None:

@@ -6,10 +6,10 @@ from pylops.utils.backend import get_array_module
 from pylops_dadcf._checks import Array
 from pylops_dadcf._inverse.vectors import norm, signs
 from pylops_dadcf.operators._devices import on_device
-from pylops_dadcf.priors.primaldual import Dual, Problem
+from pylops_dadcf.priors.primaldual import Dual, Iterate, Problem
 
 #: How many calls are remembered, and so how many unknowns can take turns.
-MAX_UNKNOWNS = 4096
+_MAX_UNKNOWNS = 4096
 #: The length of the sketch that stands for a call's image.
 _SKETCH = 32
 #: An image belongs to another unknown if it is this much nearer to a call that has been overtaken.
@@ -21,20 +21,22 @@ _ALIKE = 0.1
 class Unknown:
     """One of the unknowns that a prior is called for."""
 
-    dual: Dual | None = None
+    last: Iterate | None = None
     #: The norm of what the dual took from the last image, on the host.
     removed = 0.0
 
-    def start(self, problem: Problem) -> Dual | None:
-        """Return the last dual, unless zero would be a better start."""
-        dual, y = self.dual, problem.y
-        if dual is None or dual.image.dtype != y.dtype:
+    def start(self, problem: Problem) -> Iterate | None:
+        """Return the last call's iterate, unless zero would be a better start."""
+        last, y = self.last, problem.y
+        if last is None or last.average.dtype != y.dtype:
             return None
+        better = problem.beats_zero(last.dual)
         if on_device(y):  # An `if` would wait for the device.
-            xp, better = get_array_module(y), problem.beats_zero(dual)
-            return Dual(xp.where(better, dual.values, 0), xp.where(better, dual.image, 0))
-        self.removed = norm(problem.steps * dual.image)
-        return dual if problem.beats_zero(dual) else None
+            xp, arrays = get_array_module(y), (*last.dual, last.average)
+            values, image, average = (xp.where(better, each, 0) for each in arrays)
+            return last._replace(dual=Dual(values, image), average=average)
+        self.removed = norm(problem.steps * last.dual.image)
+        return last if better else None
 
 
 class Unknowns:
@@ -59,8 +61,8 @@ class Unknowns:
         # Sums with random signs keep distances, on average.
         sketch = np.add.reduceat(self._signs * image.reshape(-1), self._cuts)
         unknown = self._taken(np.linalg.norm(self._sketches - sketch, axis=1)) or Unknown()
-        self._sketches = np.vstack([self._sketches, sketch])[-MAX_UNKNOWNS:]
-        self._last_of = [*self._last_of, unknown][-MAX_UNKNOWNS:]
+        self._sketches = np.vstack([self._sketches, sketch])[-_MAX_UNKNOWNS:]
+        self._last_of = [*self._last_of, unknown][-_MAX_UNKNOWNS:]
         return unknown
 
     def _taken(self, distances: Array) -> Unknown | None:

@@ -76,8 +76,11 @@ def test_the_default_stops_on_the_gap_and_warns_at_the_cap():
     x = jax.jit(jax.vmap(lambda y: ours.prox(y, 1.0)))(jnp.asarray(Y[None]))
     assert_allclose(x[0], host.prox(Y, 1.0), atol=1e-3)
     hard = dadcf.FrameSparsity(pylops.SecondDerivative(400, dtype="f4"), 1e4)
+    y = jnp.asarray(np.cumsum(random(400)))
     with pytest.warns(dadcf.ConvergenceWarning, match="5000 steps"):
-        hard.prox(jnp.asarray(np.cumsum(random(400))), 1.0)
+        hard.prox(y, 1.0)
+    with pytest.warns(dadcf.ConvergenceWarning, match="5000 steps"):
+        jax.block_until_ready(jax.jit(hard.prox)(y, 1.0))
 
 
 @pytest.mark.parametrize("method", ["fast", "paper"])

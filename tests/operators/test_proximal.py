@@ -144,6 +144,11 @@ def test_by_default_the_prox_is_the_prox(F, sigma, dtype, scale):
     assert objective(x) < 1.002 * objective(best)
 
 
+def test_by_default_the_same_image_gives_the_same_point_again():
+    prior, y = dadcf.FrameSparsity(FRAME, 0.3), random(DIMS)
+    assert_allclose(prior.prox(y, 1.0), prior.prox(y + 50, 1.0) - 50, atol=1e-12)
+
+
 def test_a_prox_that_does_not_converge_says_so():
     prior, y = dadcf.FrameSparsity(pylops.SecondDerivative(400), 1e4), np.cumsum(random(400))
     with pytest.warns(dadcf.ConvergenceWarning, match="5000 steps") as caught:
