@@ -10,7 +10,7 @@ from pylops.optimization.cls_basic import CGLS
 from pylops.utils.backend import get_array_module
 from scipy.sparse import linalg as sparse_linalg
 
-from pylops_dadcf import _checks
+from pylops_dadcf import _checks, _stored
 from pylops_dadcf._checks import Array
 from pylops_dadcf._inverse.convolution import prepared
 from pylops_dadcf._inverse.lanczos import largest_eigenvalue
@@ -73,6 +73,9 @@ class Measurement(LinearOperator):
         self.unexplained = 0.0
         if not self.tight:
             self._probe(check_adjoint)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self.__dict__.update(_stored.measurement(state))
 
     def _real(self, y: Array, xp: Any) -> Array:
         y = xp.concatenate([y.real, y.imag]) if self.complex else y

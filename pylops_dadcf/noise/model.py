@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from pylops_dadcf import _stored
 from pylops_dadcf._checks import Array
 from pylops_dadcf._networks.noise import PERIOD, interpolation
 
@@ -40,8 +41,8 @@ class Channel(NamedTuple):
 class Spectrum(NamedTuple):
     """The power of noise at each spatial frequency w, in radians per sample.
 
-    It is ``white * exp(knots) + smooth * exp(-sum((widths * w)**2)**power)``. An estimate has only
-    the first term; the second serves models that version 0.2.0 stored.
+    It is ``white * exp(knots)``. Models that 0.2.0 stored add `_stored.smooth_power`, which takes
+    the other three fields. Pickles give the fields by position.
     """
 
     white: float = 1.0
@@ -63,9 +64,7 @@ class Spectrum(NamedTuple):
             logs = np.tensordot(logs, interpolation(each), (0, 1))
         power = self.white * np.exp(logs)
         if self.smooth:
-            axes = zip(self.widths, np.ix_(*frequencies), strict=True)
-            distance = np.asarray(sum((2 * np.pi * width * f) ** 2 for width, f in axes))
-            power += self.smooth * np.exp(-(distance**self.power))
+            power += _stored.smooth_power(self, np.ix_(*frequencies))
         return power
 
     def on_grid(self, shape: Sequence[int] | None = None) -> Array:

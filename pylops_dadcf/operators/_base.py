@@ -8,13 +8,14 @@ import numpy as np
 from numpy.typing import DTypeLike
 from pylops import LinearOperator
 
-from pylops_dadcf import _checks
+from pylops_dadcf import _checks, _stored
 from pylops_dadcf._checks import Array
 from pylops_dadcf._kernels import compiling
 from pylops_dadcf.chunked import is_lazy, measured, reshaped
 from pylops_dadcf.operators._devices import floats, numbers
 
 ENGINES = ("auto", "numba", "numpy")
+Synthesis = _stored.synthesis_class()
 
 
 class Operator(LinearOperator):
@@ -141,18 +142,6 @@ def _synthesis(adjoint: LinearOperator, x: Any) -> Any:
     if is_lazy(x):
         return _chunkwise(adjoint.A, x, adjoint.forceflat, adjoint=True)
     return LinearOperator.dot(adjoint, x)
-
-
-class Synthesis(LinearOperator):
-    """The adjoint of a frame, as pickles of version 0.1.0 hold it."""
-
-    dot = _synthesis
-
-    def _matvec(self, x: Array) -> Array:
-        return self.A._rmatvec(x)
-
-    def _rmatvec(self, x: Array) -> Array:
-        return self.A._matvec(x)
 
 
 def _chunkwise(frame: Frame, x: Any, flat: bool | None, adjoint: bool = False) -> Any:

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from pylops_dadcf import _checks
+from pylops_dadcf import _checks, _stored
 from pylops_dadcf._checks import Array, Dims, Pair
 from pylops_dadcf.operators._frame import BlockFrame
 from pylops_dadcf.operators._grid import Grid
@@ -100,8 +100,7 @@ class TaperedFrame(Union):
     True
     """
 
-    #: None, in pickles from before there was a choice, means every axis.
-    taper: tuple[bool, ...] | None = None
+    taper: tuple[bool, ...] = ()
     boundary = "cut"
 
     def __init__(
@@ -136,8 +135,11 @@ class TaperedFrame(Union):
         super().__init__(frame_class, dims, grid.block, on_canvas, name, options | {"axes": axes})
         self.shifts, self.shift = shifts, shifts[0]
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self.__dict__.update(_stored.tapered_frame(state))
+
     def _tapers(self) -> list[Array]:
-        pairs = zip(self.block, self.taper or [True] * len(self.block), strict=True)
+        pairs = zip(self.block, self.taper, strict=True)
         return [sine_window((side,)) if tapered else np.ones(side) for side, tapered in pairs]
 
     def _window(self, frame: BlockFrame) -> Array:

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from pylops import LinearOperator
 from pyproximal import ProxOperator
 
-from pylops_dadcf import _checks
+from pylops_dadcf import _checks, _stored
 from pylops_dadcf._checks import Array
 from pylops_dadcf._inverse.measurement import analysis, check_transform
 from pylops_dadcf._inverse.result import ConvergenceWarning
@@ -148,10 +148,6 @@ class FrameSparsity(ProxOperator):
     True
     """
 
-    #: The defaults are those of pickles from before there was a choice.
-    _gain: float | None = 1.0
-    _axis: int | None = None
-
     def __init__(
         self,
         frame: LinearOperator,
@@ -166,6 +162,7 @@ class FrameSparsity(ProxOperator):
         self.niter = None if niter is None else _checks.integer("niter", niter, 1)
         self._repeated, self._centred = not np.ndim(weights), False  # type: ignore[arg-type]
         self.weights = checked_weights(1.0 if weights is None else weights, frame.dimsd)
+        self._gain: float | None = 1.0
         if not members(frame):
             self._gain = None
         elif weights is None:
@@ -177,6 +174,9 @@ class FrameSparsity(ProxOperator):
     def __getstate__(self) -> dict[str, Any]:
         # The duals' layout depends on the processor, and they are only warm starts.
         return {key: value for key, value in vars(self).items() if key != "_unknowns"}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self.__dict__.update(_stored.frame_sparsity(state))
 
     @cached_property
     def _unknowns(self) -> Unknowns:

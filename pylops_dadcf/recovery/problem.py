@@ -11,7 +11,7 @@ from pylops import Identity, LinearOperator
 from pylops.utils.backend import get_array_module
 from pyproximal import ProxOperator
 
-from pylops_dadcf import _checks
+from pylops_dadcf import _checks, _stored
 from pylops_dadcf._checks import Array
 from pylops_dadcf._inverse.bounds import Bounds, checked_bounds
 from pylops_dadcf._inverse.measurement import Measurement, analysis, check_image_shape
@@ -93,9 +93,6 @@ class RecoveryProblem:
     True
     """
 
-    #: A transform that is not one of the package's frames, as a real map.
-    _analysis: Measurement | None = None
-
     def __init__(
         self,
         Op: LinearOperator,
@@ -113,6 +110,7 @@ class RecoveryProblem:
         self.rho, blocks = _checks.nonnegative("rho", rho), isinstance(frame, BlockFrame | Union)
         if on_device(x0) and not on_device(y):
             y = get_array_module(x0).asarray(numbers("y", y))
+        #: A transform that is not one of the package's frames, as a real map.
         self._analysis = None if blocks else analysis(frame, like=y)
         if self.rho and not blocks:
             raise ValueError(
@@ -144,6 +142,9 @@ class RecoveryProblem:
         self.proxf: ProxOperator = (
             Range(*self.bounds) if "data" in self.weights else DataBall(measurement, self.epsilon)
         )
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self.__dict__.update(_stored.recovery_problem(state))
 
     @property
     def axes(self) -> tuple[int, ...]:

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from pyproximal import ProxOperator
 
-from pylops_dadcf import _checks
+from pylops_dadcf import _checks, _stored
 from pylops_dadcf._checks import Array, Dims
 from pylops_dadcf._inverse.layout import Layout
 from pylops_dadcf._inverse.progress import progress
@@ -76,9 +76,7 @@ class FrameDenoiser(ProxOperator):
         self.quick = bool(quick)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        self.__dict__.update(state)
-        if "_recipe" in state:  # Version 0.1.0 stored the constants themselves.
-            self.quick = self.__dict__.pop("_recipe")[0][0][0] < 8
+        self.__dict__.update(_stored.frame_denoiser(state))
 
     def __call__(self, x: Array, tau: float | None = None) -> Any:
         """Denoise `x`. Without `tau`, return the prior's value, which is unknown and taken as 0."""

@@ -1,5 +1,3 @@
-import pickle
-
 import numpy as np
 import pyproximal
 import pytest
@@ -12,7 +10,6 @@ from skimage import img_as_float, restoration
 
 import pylops_dadcf as dadcf
 from pylops_dadcf import denoise
-from pylops_dadcf.restoration.shrinkage import Pass
 
 X = photograph()
 NOISY = X + 0.1 * random(X.shape)
@@ -92,15 +89,6 @@ def test_the_denoiser_is_a_proximal_operator_and_a_plug_in():
     plugged = pyproximal.optimization.pnp.PlugAndPlay(data, prior, X.shape, **options)
     assert_allclose(direct, plugged)
     assert psnr(direct[1], X.ravel()) > psnr(NOISY, X) + 4
-
-
-@pytest.mark.parametrize(("shifts", "quick"), [((4, 4, 2, 2), True), ((8, 8, 8, 4), False)])
-def test_a_denoiser_pickled_with_its_constants_still_opens(shifts, quick):
-    old = dadcf.FrameDenoiser(X.shape, 0.1)
-    del old.quick
-    old._recipe = (Pass(shifts, (1, 1, 1, 1), (0.1, 0, 0), 4.0, 7.0, 0.0),)
-    opened = pickle.loads(pickle.dumps(old))
-    assert_array_equal(opened(NOISY, 1), dadcf.FrameDenoiser(X.shape, 0.1, quick=quick)(NOISY, 1))
 
 
 def test_a_patch_of_fine_texture_in_a_clean_picture_is_kept_with_a_warning():

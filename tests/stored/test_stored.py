@@ -22,13 +22,13 @@ def opened(release, member):
     return pickle.loads(zipfile.Path(ARCHIVES[release], member).read_bytes())
 
 
-def each_stored(folder, since="0.1.0"):
+def each_stored(folder):
     """Run a test for each release and each name in a folder of its archive."""
     cases = []
     for release, path in ARCHIVES.items():
         with zipfile.ZipFile(path) as archive:
             members = [name for name in archive.namelist() if name.startswith(f"{folder}/")]
-        cases += [(release, name.partition("/")[2]) for name in members if release >= since]
+        cases += [(release, name.partition("/")[2]) for name in members]
     return pytest.mark.parametrize(("release", "name"), cases)
 
 
@@ -70,7 +70,7 @@ def test_denoisers_keep_their_settings(release, name):
     assert_array_equal(stored.prox(x, 1.0), fresh.prox(x, 1.0))
 
 
-@each_stored("problems", since="0.4.0")
+@each_stored("problems")
 def test_the_papers_problems_keep_their_parts(release, name):
     problem, expected = opened(release, f"problems/{name}")
     assert_allclose(storing.posed(problem), expected, atol=1e-9)
