@@ -42,7 +42,7 @@ class Room(NamedTuple):
     #: The standard deviation of the strongest white noise that fits.
     sigma: float = math.inf
     #: From 0 to 1, how far that may still be texture. White noise fills all filters alike, so this
-    #: is the share by which the quietest output falls short of the next.
+    #: is the share by which the power in the quietest falls short of that in the next.
     doubt: float = 0.0
 
 
@@ -117,7 +117,7 @@ def _room(
             sigma = _loudness(outputs) / math.hypot(*taps)
             sigmas[number], bound = min(sigmas[number], sigma), min(bound, chance * sigma)
     second = float(np.sort(sigmas)[1])
-    doubt = 1 - bound / second if 0 < bound < second < math.inf else 0.0
+    doubt = 1 - (bound / second) ** 2 if 0 < bound < second < math.inf else 0.0
     return Room(float(ratios.min()), int(ratios.argmin()), unit * bound, doubt)
 
 
