@@ -19,7 +19,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pylops_dadcf._checks import Array
-from pylops_dadcf.operators._frame import block_trees
+from pylops_dadcf.operators._planning import block_trees
 from pylops_dadcf.operators.blockdct import BlockDCT
 from pylops_dadcf.operators.dadcf import DADCF
 from pylops_dadcf.operators.rdadcf import RDADCF

@@ -15,7 +15,7 @@ from pylops_dadcf._kernels.simd import lane_count
 from pylops_dadcf._kernels.threads import run_split, thread_count
 from pylops_dadcf._networks import architecture
 from pylops_dadcf._networks.architecture import Design, Stage
-from pylops_dadcf.operators._frame import block_factors
+from pylops_dadcf.operators._planning import block_factors
 from pylops_dadcf.operators.taperedframe import sine_window
 
 _NONE = np.empty(0, np.float32)

@@ -19,7 +19,7 @@ from pylops_dadcf._checks import Array
 from pylops_dadcf._kernels.matrices import multiply
 from pylops_dadcf._networks.weights import load
 from pylops_dadcf.bases import dct_matrix
-from pylops_dadcf.operators._frame import block_trees
+from pylops_dadcf.operators._planning import block_trees
 from pylops_dadcf.operators.dadcf import DADCF
 from pylops_dadcf.operators.taperedframe import sine_window
 

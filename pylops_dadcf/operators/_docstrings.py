@@ -13,8 +13,9 @@ _PARAMETERS = """dims : tuple of int
     shift : int or tuple of int, optional
         Origin of the grid: block corners lie at ``shift`` plus multiples of ``block``."""
 _ENGINE = """engine : {"auto", "numba", "numpy"}, optional
-        ``"auto"`` takes Numba for NumPy arrays, and plain array code for JAX and CuPy arrays and
-        for a subclass that overrides ``analyse`` or ``synthesise``.
+        ``"auto"`` takes Numba for NumPy arrays, and plain array code for JAX and CuPy arrays,
+        for a subclass that overrides ``analyse`` or ``synthesise``, and for a DADCF or RDADCF of
+        more than seven `axes`.
     workers : int, optional
         Most threads to use; by default one per core that this process may use. The result does not
         depend on it."""

@@ -17,8 +17,6 @@ from pylops_dadcf.operators._docstrings import documented
 from pylops_dadcf.operators._grid import Grid
 from pylops_dadcf.operators._penalty import CoefficientL1, Weighted
 from pylops_dadcf.operators._planning import CompiledFrame
-from pylops_dadcf.operators._planning import block_factors as block_factors
-from pylops_dadcf.operators._planning import block_trees as block_trees
 from pylops_dadcf.operators._subbands import by_block, by_subband
 
 

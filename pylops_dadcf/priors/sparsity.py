@@ -28,8 +28,7 @@ from pylops_dadcf.operators._devices import (
     untraced,
     with_tracers,
 )
-from pylops_dadcf.operators._dual import Fused, is_orthonormal, members
-from pylops_dadcf.operators._fused import FusedPass
+from pylops_dadcf.operators._fused import FusedPass, is_orthonormal, members
 from pylops_dadcf.operators._penalty import (
     checked_sigma,
     checked_steps,
@@ -204,7 +203,7 @@ class FrameSparsity(ProxOperator):
 
     def _zero_dual(self, problem: Problem) -> Dual:
         zero, image = problem.zero_dual(), problem.image
-        if self._axis is None and Fused.suits(self.frame, image):
+        if self._axis is None and FusedPass.suits(self.frame, image):
             fused = FusedPass(self.frame, DUAL, self.weights, self._repeated, image.dtype)
             return Dual(fused, zero.image)
         return zero

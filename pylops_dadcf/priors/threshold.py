@@ -1,6 +1,5 @@
 """Thresholding of an image's frame coefficients."""
 
-import math
 from typing import Any
 
 import numpy as np
@@ -17,16 +16,13 @@ from pylops_dadcf.operators._devices import (
     floats,
     full_precision,
     moved,
-    numbers,
-    on_device,
     placed,
     table,
-    with_tracers,
 )
 from pylops_dadcf.operators._fused import FusedPass, members
 from pylops_dadcf.operators._penalty import checked_sigma, checked_steps
 from pylops_dadcf.operators._union import spared
-from pylops_dadcf.priors.sparsity import FrameSparsity
+from pylops_dadcf.priors.sparsity import FrameSparsity, checked_image
 
 
 def shrink(c: Array, thresholds: Any, kind: str) -> Array:
@@ -119,16 +115,8 @@ class FrameThreshold(ProxOperator):
 
     def __call__(self, x: ArrayLike) -> Any:
         """Return the weighted sum of the coefficients' moduli, times `sigma`."""
-        image = self._image(x)
+        image = checked_image(x, self.frame, self.sigma, self.weights)
         return placed(self.sigma, image) * self._sparsity(image)
-
-    def _image(self, x: Any, tau: Any = None) -> Array:
-        dims, x = tuple(self.frame.dims), floats(numbers("x", x))
-        if not on_device(x):
-            _checks.finite("x", x)
-        if x.shape not in (dims, (math.prod(dims),)) and dims != (x.size,):
-            raise ValueError(f"x has shape {x.shape} but the frame takes images of {dims}")
-        return with_tracers(x.reshape(dims), self.sigma, self.weights, tau)
 
     def _in_kernels(self, image: Array, scale: Any) -> Array:
         rule, dtype = THRESHOLDS[self.kind], image.dtype
@@ -157,7 +145,7 @@ class FrameThreshold(ProxOperator):
         """
         if np.size(tau) != 1:
             raise ValueError(f"tau must be one number, got shape {np.shape(tau)}: use weights")
-        image = self._image(x, tau)
+        image = checked_image(x, self.frame, self.sigma, self.weights, tau)
         scale = placed(self.sigma, image) * moved(checked_steps(tau, ()), image)
         threshold = self._in_kernels if FusedPass.suits(self.frame, image) else self._by_products
         if not self._centred:
