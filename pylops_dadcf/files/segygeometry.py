@@ -72,13 +72,16 @@ def _gather_numbers(
 ) -> tuple[str, Array]:
     """Return the key that tells the gathers apart, and each seismic trace's gather."""
 
-    def values(name: str) -> Array:
-        if name == "bin":
-            return values("iline") << 32 | values("xline") & 0xFFFFFFFF
+    def field(name: str) -> Array:
         named = dict(zip(("iline", "xline"), lines, strict=True))
         own = (named[name] if name in named else layout.field(rows, _byte(name)))[seismic]
         headed = np.where(live[seismic] | (own != 0), np.arange(len(own)), np.argmax(live[seismic]))
         return own[np.maximum.accumulate(headed)]  # A dead trace with no header follows the last.
+
+    def values(name: str) -> Array:
+        if name == "bin":
+            return field("iline") << 32 | field("xline") & 0xFFFFFFFF
+        return field(name)
 
     def size(name: str) -> float:
         runs = _runs(values(name))
