@@ -31,3 +31,4 @@ from .restoration.estimating import estimate_noise as estimate_noise
 from .restoration.inpainting import inpaint as inpaint
 from .restoration.restore import Restore as Restore
 from .restoration.restore import restore as restore
+from .restoration.validation import cross_validate as cross_validate

@@ -29,6 +29,18 @@ _OLD_MODULES = {
     "pylops_dadcf.restoration.shrinkage": {"Pass": "pylops_dadcf._stored:Pass"},
 }
 
+#: The priors that stored results name, and those that `like` takes in their place.
+RETIRED_PRIORS = {
+    # 0.3.0 and 0.4.0
+    "edges": "tv",
+    "membrane": "smooth",
+    "tapers of 16": "tapers",
+    "tapers of 32": "tapers",
+    "tapers of 64": "wide tapers",
+    # 0.4.0
+    "message passing": "frames",
+}
+
 
 class _OldModule(ModuleType):
     """Stands in for a module that is gone. It imports a class only when a pickle asks for it."""

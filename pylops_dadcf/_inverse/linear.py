@@ -10,8 +10,10 @@ from pylops_dadcf._inverse.vectors import inner, norm
 
 Linear = Callable[[Array], Array]
 #: A Gram operator is nearly a blur if its spectrum's imaginary part is under this share of the real
-#: one, and its lowest frequencies have this share of the strongest.
-_STEADY, _BLIND = 0.115, 2e-3
+#: one, ...
+_STEADY = 0.115
+#: ... and its lowest frequencies have this share of the strongest.
+_BLIND = 2e-3
 
 
 def conjugate_gradient(
@@ -21,20 +23,19 @@ def conjugate_gradient(
     steps: int,
     tolerance: float,
     conditioner: Linear | None = None,
-    spare: int = 0,
 ) -> Array:
     """Return `x` after some preconditioned steps on a positive system. `residual` is used up.
 
-    It stops sooner once the residual has fallen by the factor `tolerance`, and takes up to `spare`
-    more while it has not fallen by that factor's square root. SciPy's solver would
+    It stops sooner once the residual has fallen by the factor `tolerance`. SciPy's solver would
     wake BLAS's threads, which then spin against the priors'.
     """
     direction, previous, least = np.zeros((), residual.dtype), 1.0, 0.0
-    for count in range(steps + spare):
+    for count in range(steps):
         descent = residual if conditioner is None else conditioner(residual)
         size = inner(residual, descent)
-        least = least if count else max(tolerance**2 * size, float(np.finfo(x.dtype).tiny))
-        if size <= least / (tolerance if count >= steps else 1):
+        if count == 0:
+            least = max(tolerance**2 * size, float(np.finfo(x.dtype).tiny))
+        if size <= least:
             break
         direction = descent + (size / previous) * direction
         del descent

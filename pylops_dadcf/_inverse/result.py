@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from pylops_dadcf._checks import Array
+from pylops_dadcf._inverse.scores import CandidateScore, Scores
 
 
 class ConvergenceWarning(UserWarning):
@@ -30,9 +31,10 @@ def warn(message: str, category: type[Warning] = ConvergenceWarning) -> None:
 
 
 class PriorUsed(NamedTuple):
-    """One prior of a result: its weight in the average, and the noise in ``y`` that it assumed."""
+    """The prior of a result, and the noise in ``y`` that it assumed."""
 
     name: str
+    #: Its share of the image. Stored results may be averages of several priors.
     weight: float
     strength: float
     #: Its problem's index along ``batch_axis``.
@@ -64,14 +66,22 @@ class Result:
         The standard deviation of the noise in ``y`` that was given or found. None for
         :func:`recover` without `sigma`. Where the noise is uneven, its typical value.
     priors : tuple
-        For :func:`restore`, each prior that was used, with its ``name``, its ``weight`` in the
-        average, its ``strength`` (the noise in ``y`` that it assumed), and in a batch its ``item``.
+        For :func:`restore`, each problem's prior, with its ``name``, its ``strength`` (the noise in
+        ``y`` that it assumed), a ``weight`` of 1, and in a batch its ``item``.
     applications : int or None
         For :func:`restore`, how many times ``Op`` was applied forwards. Its adjoint is applied
         nearly as often, and a ``budget`` counts both.
     noise : tuple
         For :func:`restore`, what each problem's noise was taken to be, beyond what was given:
         any of ``"spiky"``, ``"uneven"`` and ``"coloured"``.
+    likelihood : str or None
+        For :func:`restore`, the likelihood that was given.
+    scores : tuple
+        For :func:`restore`, each candidate that was tried, best first: its ``prior``, ``noise`` and
+        ``strength``, its ``error`` on held-out data in the units of ``y``, the ``standard_error``
+        of its difference from the best, and the ``penalty`` that was added to the logarithm of its
+        error. It prints as a table, and is empty if nothing was chosen. In a batch the items follow
+        each other.
 
     Notes
     -----
@@ -96,9 +106,11 @@ class Result:
     sigma: float | None = None
     priors: tuple[PriorUsed, ...] = ()
     applications: int | None = None
-    #: For each problem, the scale of its data's noise and the image's contrast, which `like` needs.
-    scales: tuple[tuple[float, float], ...] = field(default=(), repr=False)
+    #: Each problem's entry begins with the white noise that its data had room for, for `like`.
+    scales: tuple[tuple[float, ...], ...] = field(default=(), repr=False)
     noise: tuple[tuple[str, ...], ...] = ()
+    likelihood: str | None = None
+    scores: Scores[CandidateScore] = field(default=Scores(), repr=False)
 
     def __getitem__(self, index: int) -> Any:
         return (self.x.reshape(-1), self.niter, self.history)[index]

@@ -1,92 +1,103 @@
-"""Plug-and-play ADMM. With f the data fidelity and D the prior, an iteration is
+"""Plug-and-play ADMM."""
 
-    z = clip(D(x + u, sigma))
-    u = u + x - z
-    x = argmin f(x) + rho * norm(x - z + u)**2 / 2
-
-A prior's *strength* is the noise that it assumes in the data: ``rho = c * (strength / sigma)**2``.
-PyProximal's ADMM ties sigma and rho to one step size, and so cannot serve.
-
-References
-----------
-Venkatakrishnan, Bouman and Wohlberg, "Plug-and-play priors for model based reconstruction",
-IEEE GlobalSIP, 2013. Zhang et al., "Plug-and-play image restoration with deep denoiser prior", IEEE
-Trans. Pattern Anal. Mach. Intell. 44, 2022, for the falling sigma. Boyd et al., "Distributed
-optimization and statistical learning via ADMM", 2011, section 3.4, for over-relaxation.
-"""
-
-from typing import NamedTuple
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
 
 import numpy as np
 
 from pylops_dadcf._checks import Array
-from pylops_dadcf._inverse.vectors import TINY
+from pylops_dadcf._inverse.vectors import TINY, detail
 from pylops_dadcf._solvers.fidelity import Fidelity
-from pylops_dadcf._solvers.schedule import Stage
+from pylops_dadcf._solvers.schedule import Schedule
 from pylops_dadcf.priors import Prior
 
-#: c above. Where every pixel is seen it is 1, which makes the denoised data the fixed point.
+#: The factor c in rho. Where every pixel is seen it is 1, which makes the denoised data the
+#: fixed point.
 _WEIGHT = 0.75
-#: For convex priors, Boyd's over-relaxation.
+#: Boyd's over-relaxation, for convex priors.
 _RELAXATION = 1.7
-#: The share of the multiplier that is kept for other priors. It damps the swings that inexact steps
-#: and a denoiser that is not a contraction would keep up.
-_MEMORY = 0.95
-#: Their momentum, which carries structure across gaps: by conjugate gradients, which lag and swing
-#: with any more, and by a shortcut.
-_MOMENTUM = 0.15, 0.45
-#: The least share of its first sigma that a schedule starts from, however much is seen.
+#: The share of the multiplier that other priors keep. The loss damps the swings that inexact steps
+#: and a denoiser that is no contraction would keep up.
+_MULTIPLIER_KEPT = 0.95
+#: The least share of its first sigma that a run starts from, however many pixels are seen.
 _LEAST_START = 0.3
-#: The least strength over sigma is this power of the precision. The least-squares step would
-#: otherwise amplify rounding.
-_ROUNDING = 0.25
+#: A conjugate-gradient step wins back about this factor of what the denoiser has taken. So with
+#: few steps, sigma stays near the strength, ...
+_REGAINED = 2.0
+#: ... or near this, if the strength is less.
+_FAINT = 1e-3
 
 
-class ADMM(NamedTuple):
-    """The state of one prior's iteration."""
+@dataclass(frozen=True)
+class ADMM:
+    """With f the data fidelity and D the prior, an iteration is::
 
-    image: Array
+        z = clip(D(x + u, sigma))
+        u = u + x - z
+        x = argmin f(x) + rho * norm(x - z + u)**2 / 2
+
+    Sigma falls geometrically along the schedule, but not under the *strength*, which is the noise
+    that is assumed in the data. The penalty is ``rho = c * (strength / sigma)**2``. PyProximal's
+    ADMM ties sigma and rho to one step size, and so cannot serve.
+
+    References
+    ----------
+    Venkatakrishnan, Bouman and Wohlberg, "Plug-and-play priors for model based reconstruction",
+    IEEE GlobalSIP, 2013. Zhang et al., "Plug-and-play image restoration with deep denoiser prior",
+    IEEE Trans. Pattern Anal. Mach. Intell. 44, 2022, for the falling sigma. Boyd et al.,
+    "Distributed optimization and statistical learning via ADMM", 2011, section 3.4, for
+    over-relaxation.
+    """
+
     prior: Prior
-    #: The denoiser's first and last sigma, over the image's contrast.
+    #: The first and the last sigma, over the image's contrast.
     sigmas: tuple[float, float]
     convex: bool = False
-    #: A better and slower prior for so many last iterations of a final run.
+    #: The share of its last change that is added to z, which carries structure across gaps.
+    momentum: float = 0.0
+    #: A better and slower prior, for the last `refining` iterations.
     refined: Prior | None = None
-    refining: float = 2
-    #: x + u, z, the progress at which they were made, and the least-squares step's next guess.
-    memory: tuple[Array, Array, float, Array | None] | None = None
+    refining: float = 0
 
-    def _sigma(self, fidelity: Fidelity, stage: Stage, progress: float) -> float:
-        first, last = (stage.contrast * each for each in self.sigmas)
-        last = max(last * fidelity.blindness, stage.strength, TINY)
-        first = max(first * max(fidelity.blindness, _LEAST_START), last)
+    def _sigma(self, progress: float, contrast: float, strength: float, blindness: float) -> float:
+        """Return the prior's sigma. Where every pixel is seen, it ends at the strength."""
+        last = max(self.sigmas[1] * contrast * blindness, strength, TINY)
+        first = max(self.sigmas[0] * contrast * max(blindness, _LEAST_START), last)
         return first ** (1 - progress) * last**progress
 
-    def _denoised(self, fidelity: Fidelity, stage: Stage) -> tuple[Array, Array, Array]:
-        """Return z, the same with momentum, and u."""
-        if self.memory is None:
-            return self.image, self.image, np.zeros((), self.image.dtype)
-        noisy, last, progress, _ = self.memory
-        sigma, coming = (self._sigma(fidelity, stage, each) for each in (progress, stage.progress))
-        prior = (
-            self.refined
-            if self.refined and stage.final and stage.left < self.refining
-            else self.prior
-        )
-        z = fidelity.clipped(prior(noisy, sigma))
-        if self.convex:
-            return z, z, noisy - z
-        momentum = _MOMENTUM[bool(fidelity.shortcut)] * fidelity.blindness * bool(stage.left)
-        return z, z + momentum * (z - last), (_MEMORY * coming / sigma) * (noisy - z)
-
-    def step(self, fidelity: Fidelity, stage: Stage) -> "ADMM":
-        """Do an iteration. Its image is x, which has got back the detail that a denoiser takes."""
-        z, ahead, u = self._denoised(fidelity, stage)
-        ratio = stage.strength / self._sigma(fidelity, stage, stage.progress)
-        ratio = max(ratio, float(np.finfo(z.dtype).eps) ** _ROUNDING)
-        rho, guess = _WEIGHT**fidelity.blindness * ratio**2, self.memory and self.memory[-1]
-        offset, guess = fidelity.step(ahead - u, rho, guess, stage.steps, self.convex, stage.lags)
-        change = offset - u  # This is x - z.
-        noisy = ahead + (_RELAXATION if self.convex else 1) * change + u
-        image = fidelity.clipped(ahead + change)
-        return self._replace(image=image, memory=(noisy, z, stage.progress, guess))
+    def __call__(
+        self, fidelity: Fidelity, x: Array, strength: float, schedule: Schedule
+    ) -> Iterator[Array]:
+        """Yield each iteration's x, which has got back the detail that a denoiser takes."""
+        problem, blindness = fidelity.problem, fidelity.model.blindness(fidelity.used)
+        least_rho = math.sqrt(np.finfo(x.dtype).eps)  # A smaller one would amplify rounding.
+        noisy, z, state, guess = x, x, None, None  # The first of these is x + u.
+        last_sigma = None
+        for stage in schedule:
+            contrast = problem.contrast or detail(x)
+            sigma = self._sigma(stage.progress, contrast, strength, blindness)
+            if not fidelity.shortcut:
+                sigma = min(sigma, max(strength, _FAINT) * _REGAINED**stage.steps)
+            prior = self.refined if self.refined and stage.left < self.refining else self.prior
+            clean, state = prior(noisy, last_sigma or sigma, state)
+            ahead = clean = problem.clipped(clean)
+            u = np.zeros((), x.dtype)
+            if last_sigma:
+                u = (noisy - clean) * (sigma / last_sigma)  # It scales as the noise that it is.
+                if not self.convex:
+                    u *= _MULTIPLIER_KEPT
+                if self.momentum and stage.left:
+                    ahead = clean + (self.momentum * blindness) * (clean - z)
+            z, last_sigma = clean, sigma
+            del x, noisy
+            if fidelity.likelihood.adaptive:
+                fidelity = fidelity.reweighted(problem.residual(z), strength)
+            rho = _WEIGHT**blindness * max((strength / sigma) ** 2, least_rho)
+            x, guess = fidelity.step(ahead - u, rho, guess, stage.steps, self.convex)
+            noisy = x + u
+            if self.convex:
+                noisy += (_RELAXATION - 1) * (x - z)
+            del ahead, u
+            x = problem.clipped(x)
+            yield x

@@ -2,6 +2,8 @@
 
 import math
 from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -10,15 +12,18 @@ from scipy import fft, ndimage
 from pylops_dadcf._checks import Array
 from pylops_dadcf._inverse.filling import centred, smooth_fill
 from pylops_dadcf._inverse.result import warn
-from pylops_dadcf._inverse.vectors import contrast, norm
+from pylops_dadcf._inverse.vectors import contrast, detail, norm
 from pylops_dadcf._kernels.threads import thread_count
-from pylops_dadcf._solvers import diagnostics, holdout, hypotheses
-from pylops_dadcf._solvers.candidates import ITERATIONS, Method, Priors, flattened
-from pylops_dadcf._solvers.final import FinalRun
-from pylops_dadcf._solvers.hypotheses import Data
+from pylops_dadcf._solvers import diagnostics, guesses, holdout, spikes
+from pylops_dadcf._solvers.candidates import Methods
+from pylops_dadcf._solvers.denoising import levels
+from pylops_dadcf._solvers.likelihoods import VARIANCE_RANGE, Gaussian, Robust
 from pylops_dadcf._solvers.models import Blur, Model, Pixels
-from pylops_dadcf._solvers.problem import Choice, Problem
-from pylops_dadcf._solvers.selection import select
+from pylops_dadcf._solvers.problem import Problem
+from pylops_dadcf._solvers.runs import Fit, Recipe, Run
+from pylops_dadcf._solvers.search import Search
+from pylops_dadcf._solvers.selection import Choice, Selection, can_choose
+from pylops_dadcf._solvers.whitening import is_coloured
 from pylops_dadcf._solvers.windows import best_window, window_lines
 from pylops_dadcf.noise import blanks, likelihoods, outliers
 from pylops_dadcf.noise.model import NoiseModel
@@ -31,18 +36,23 @@ _JOINED = 32
 _EDGE = 4
 #: An FFT costs about as much as this many block transforms.
 _COST = 4
-#: The margin of coloured noise. It is low, since a blur leaves little texture to pass for that.
-_COLOURED = 0.1
+#: The iterations of the runs that judge the kernel.
+_JUDGING_ITERATIONS = 10
+#: The least variance in a given map, over the typical one.
+_LEAST_VARIANCE = 1e-8
 
 
 class Plan(NamedTuple):
-    """The choice, for an image that has been shifted by `means` and divided by `unit`."""
+    """The recipe, for an image that has been shifted by `means` and divided by `unit`."""
 
     model: NoiseModel
     means: Array
     unit: float
     #: None if the picture is better left as it is.
-    choice: Choice | None = None
+    recipe: Recipe | None = None
+    contrast: float | None = None
+    #: What is guessed of the noise.
+    guesses: tuple[str, ...] = ()
 
 
 def _saturated(channel: Array, valid: Array, sigma: float, psf: Array) -> Array:
@@ -81,6 +91,16 @@ def _sigmas(model: NoiseModel) -> tuple[float, Array]:
     return min(typical, max(model.sigma)), (sigmas / typical).astype(np.float32)
 
 
+def _variance(model: NoiseModel, image: Array, lines: Sequence[Array]) -> Array:
+    """Return a model's variance in a part of its picture, over each channel's typical one."""
+    maps = levels(model, lines) or [np.ones((1,) * len(lines), np.float32)] * len(model.channels)
+    variances = [
+        level * likelihoods.relative_variance(values, channel) if channel.gain else level
+        for values, channel, level in zip(image, model.channels, maps, strict=True)
+    ]
+    return np.array(np.broadcast_arrays(*variances))
+
+
 class Deconvolution(NamedTuple):
     """What a user has said of a blurred picture."""
 
@@ -92,7 +112,7 @@ class Deconvolution(NamedTuple):
     #: Whether the noise model is the user's word.
     given: bool
     bounds: tuple[float, float]
-    priors: Priors
+    methods: Methods
     tick: Callable[[], object]
 
     def _sound(self, image: Array, valid: Array, model: NoiseModel) -> Array:
@@ -105,49 +125,91 @@ class Deconvolution(NamedTuple):
         # Noise would have left its mark on the dark ground of a scene.
         return sound & ~blanks.zero_areas(image.any(axis=0)) if any(model.sigma) else sound
 
-    def _problem(self, image: Array, sound: Array, plan: Plan, lines: Sequence[Array]) -> Problem:
-        """Pose the problem of a picture that lies at `lines` in the whole."""
+    def _problem(self, image: Array, sound: Array, plan: Plan) -> Problem:
         values = (np.where(sound, image - plan.means, 0) / plan.unit).astype(np.float32)
-        channels = _sigmas(plan.model)[1].reshape(plan.means.shape) ** 2
-        variance = hypotheses.variance_of(plan.model, smooth_fill(image, sound), list(lines))
-        data = Data(values, sound, channels, hypotheses.in_range(variance))
-        if self.given or self.likelihood == "poisson":
-            data = Data(
-                values, sound, channels * (variance.clip(1e-8) if self.given else data.unevenness)
-            )
-        long = [
-            k for k, side in enumerate(self.psf.shape, 1) if values.shape[k] > 2 * (side + _EDGE)
+        wrapped = [
+            axis
+            for axis, side in enumerate(self.psf.shape, 1)
+            if values.shape[axis] > 2 * (side + _EDGE) and wraps(values, sound, axis)
         ]
-        blur = Blur(
-            image.shape, self.psf, values.dtype, [k for k in long if wraps(values, sound, k)]
-        )
         low, high = (((each - plan.means) / plan.unit).astype(np.float32) for each in self.bounds)
-        data = data._replace(suspects=hypotheses.suspects(blur, data, self.likelihood))
-        return Problem(
-            blur, data, (low, high) if np.isfinite(self.bounds).any() else None, self.tick
-        )
+        bounds = (low, high) if np.isfinite(self.bounds).any() else None
+        blur = Blur(image.shape, self.psf, values.dtype, wrapped)
+        return Problem(blur, values, sound, bounds, plan.contrast, self.tick)
 
-    def _judged(self, problem: Problem, choice: Choice, error_of: Callable[..., float]) -> bool:
+    def _noise(
+        self, problem: Problem, plan: Plan, lines: Sequence[Array]
+    ) -> tuple[Gaussian, Array, dict[str, Callable[..., Gaussian]]]:
+        """Return the plain likelihood, the suspects and the guesses, for the pixels at `lines`."""
+        image = plan.means + plan.unit * smooth_fill(problem.data, problem.valid)
+        variance, (sigma, channels) = _variance(plan.model, image, lines), _sigmas(plan.model)
+        sigma, deviation = sigma / plan.unit, channels.reshape(plan.means.shape)
+        uneven = np.sqrt(variance.clip(*VARIANCE_RANGE))
+        if self.given:
+            deviation = deviation * np.sqrt(variance.clip(_LEAST_VARIANCE))
+        elif self.likelihood == "poisson":
+            deviation = deviation * uneven
+        suspects = spikes.suspects(problem, self.likelihood)
+        if self.likelihood == "robust":
+            return Robust(sigma, self.given, deviation, suspects), suspects, {}
+        open_to: dict[str, Callable[..., Gaussian]] = {}
+        if self.likelihood is None and suspects.any():
+            open_to["spiky"] = lambda plain, _: guesses.without(plain, suspects)
+        if self.likelihood is None and not self.given:
+            if np.ptp(uneven):
+                open_to["uneven"] = lambda plain, _: guesses.with_deviation(problem, plain, uneven)
+            if plan.model.spectra and is_coloured(plan.model.spectra[0]):
+                open_to["coloured"] = partial(
+                    guesses.coloured, problem, plan.model.spectra[0], sigma
+                )
+        return Gaussian(sigma, self.given, deviation), suspects, open_to
+
+    def _choose(self, problem: Problem, plan: Plan, lines: Sequence[Array]) -> Choice:
+        plain, suspects, open_to = self._noise(problem, plan, lines)
+        if not plain.known:
+            white = guesses.white_level(problem, replace(plain, outliers=suspects))
+            plain = replace(plain, sigma=min(plain.sigma, white))
+        methods, side = self.methods.usual(), holdout.PATCH if "coloured" in open_to else 1
+        held_out = holdout.patches(problem.data, problem.valid, side) & ~suspects
+        if not can_choose(held_out, methods):
+            return Choice(Recipe(plain, methods[0], plain.sigma), plain.sigma)
+        return Selection(problem, plain, methods, held_out).choose([*open_to.values()], suspects)
+
+    def _is_credible(self, problem: Problem, choice: Choice) -> bool:
         """Set the kernel beside its mirror image and no blur, and tell whether it may be used."""
         assert isinstance(problem.model, Blur)
-        best, turned = choice.members[0], math.inf
-        error, sharp = (
-            error_of(problem.model, best.method),
-            error_of(Pixels()),
-        )
+        # Single pixels would be filled as well with no blur as with the right one.
+        held_out = holdout.patches(problem.data, problem.valid, holdout.PATCH)
+        held_out = held_out & ~choice.recipe.likelihood.outliers
+        if choice.image is None or not held_out.any():
+            return True
+        models: dict[str, Model] = {"psf": problem.model, "none": Pixels()}
         if self.lopsided:
-            turned = error_of(problem.model.flipped(), best.method)
-        ripples = best.solver and diagnostics.rippled(best.solver.image, problem.model.gram)
-        # Ripples let a kernel that is too wide predict almost as well as no blur does.
-        most = sharp if ripples else diagnostics.TOO_WIDE * sharp
-        if fault := diagnostics.wrong_blur(error, most, turned):
+            models["flipped"] = problem.model.flipped()
+
+        def solve(seen: Array, name: str) -> Fit:
+            recipe = choice.recipe
+            if name == "none":  # A prior that suits the sharp scene need not suit the picture.
+                recipe = recipe._replace(method=self.methods.frames())
+            other = problem._replace(model=models[name])
+            run = Run(other, recipe, seen, iterations=_JUDGING_ITERATIONS)
+            run.finished()
+            return run.fit()
+
+        search = Search(solve, lambda fit: fit.errors()[held_out], problem.valid & ~held_out)
+        for name in models:
+            search.run(name)
+        suspect = "psf is too wide or of the wrong shape"
+        ripples = diagnostics.ripples(choice.image, problem.model.gram, suspect)
+        scores = {each.value: each for each in search.scores()}
+        too_wide = diagnostics.too_wide(scores["psf"], scores["none"], bool(ripples))
+        flipped = self.lopsided and diagnostics.flipped(scores["psf"], scores["flipped"])
+        if fault := flipped or too_wide or ripples:
             warn(fault)
-        elif ripples:
-            warn(diagnostics.ripples("psf is too wide or of the wrong shape"))
-        return error <= most
+        return not too_wide
 
     def plan(self, sample: Array, valid: Array, model: NoiseModel) -> Plan:
-        """Choose the priors on the best window of a sample, and warn of a bad fit."""
+        """Choose the recipe on the best window of a sample, and warn of a bad fit."""
         sound = self._sound(sample, valid, model)
         means, image = centred(sample, sound)
         axes = range(1, image.ndim)
@@ -156,46 +218,32 @@ class Deconvolution(NamedTuple):
         if not plan.unit:
             return plan
         lines = [each[part] for each, part in zip(window_lines(self.space), where[1:], strict=True)]
-        problem = self._problem(sample[where], sound[where], plan, lines)
-        data, sigma = problem.data, _sigmas(model)[0] / plan.unit
-        noises = (
-            hypotheses.given(data, sigma)
-            if self.given
-            else hypotheses.guessed(data, model, sigma, _COLOURED)
-        )
-        choice = select(
-            problem,
-            noises,
-            flattened(self.priors.families()),
-            holdout.held_out_of(problem, noises),
-        )
-        patches = holdout.patches(data.values, holdout.PATCH) & data.valid
-
-        # Single pixels would be filled as well with no blur as with the right one.
-        def error_of(model: Model, *more: Method) -> float:
-            methods = [self.priors._replace(iterations=ITERATIONS).frames(), *more]
-            other = problem._replace(model=model)
-            return select(other, [choice.noise], methods, patches, thorough=False).error
-
-        if not self._judged(problem, choice, error_of):
+        problem = self._problem(sample[where], sound[where], plan)
+        choice = self._choose(problem, plan, lines)
+        if not self._is_credible(problem, choice):
             return plan
-        # Outside the window there may be hot pixels, against which it holds no evidence.
-        noise = choice.noise._replace(spiky=choice.noise.spiky or not data.suspects.any())
-        return plan._replace(choice=choice.afresh()._replace(noise=noise))
+        sharp = image[where] / plan.unit if choice.image is None else choice.image
+        guessed = choice.recipe.likelihood.guesses
+        if not any("spiky" in each.value.likelihood.guesses for each in choice.scores):
+            guessed += ("spiky",)  # The window holds no evidence against hot pixels elsewhere.
+        return plan._replace(recipe=choice.recipe, contrast=detail(sharp), guesses=guessed)
 
     def sharpened(self, image: Array, valid: Array, plan: Plan, origin: Sequence[int]) -> Array:
         """Deblur an image or a chunk. Pixels that hold no measurement stay as they are."""
         sound = self._sound(image, valid, plan.model)
-        if not (plan.choice and sound.any()):
+        if not (plan.recipe and sound.any()):
             return np.where(sound, image.clip(*self.bounds), image)
-        lines = [
-            start + np.arange(side) for start, side in zip(origin, image.shape[1:], strict=True)
-        ]
-        problem = self._problem(image, sound, plan, lines)
+        problem = self._problem(image, sound, plan)
         assert isinstance(problem.model, Blur)
-        run = FinalRun(problem, plan.choice)
-        with fft.set_workers(thread_count(self.priors.settings.workers, _COST * image.size)):
-            sharp = run.result()
-        sharp = plan.means + plan.unit * sharp[problem.model.window].astype(image.dtype)
-        measured = sound if self.likelihood == "robust" else run.fidelity.used
+        lines = [at + np.arange(side) for at, side in zip(origin, image.shape[1:], strict=True)]
+        likelihood, _, open_to = self._noise(problem, plan, lines)
+        for name, guess in open_to.items():
+            if name in plan.guesses:
+                likelihood = guess(likelihood, None)
+        recipe = plan.recipe._replace(likelihood=likelihood)
+        run = Run(problem, recipe, sound, iterations=recipe.method.iterations, final=True)
+        with fft.set_workers(thread_count(self.methods.settings.workers, _COST * image.size)):
+            sharp = run.finished()[problem.model.window]
+        sharp = plan.means + plan.unit * sharp.astype(image.dtype)
+        measured = sound if self.likelihood == "robust" else sound & ~likelihood.outliers
         return np.where(measured, sharp.clip(*self.bounds), image)

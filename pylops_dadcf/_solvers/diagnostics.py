@@ -8,53 +8,62 @@ from scipy import fft, ndimage
 from pylops_dadcf._checks import Array
 from pylops_dadcf._inverse.layout import Layout
 from pylops_dadcf._inverse.measurement import Measurement
-from pylops_dadcf._inverse.vectors import TINY, norm, winsorised_rms
-from pylops_dadcf._solvers.fidelity import Fidelity
-from pylops_dadcf._solvers.problem import Choice
+from pylops_dadcf._inverse.scores import Score
+from pylops_dadcf._inverse.vectors import norm, winsorised_rms
+from pylops_dadcf._solvers.runs import Fit
+from pylops_dadcf._solvers.selection import Choice
 from pylops_dadcf.noise.outliers import SPIKE
 from pylops_dadcf.noise.white import white_noise
 from pylops_dadcf.operators.taperedframe import sine_window
 
 #: The most of the signal's energy that a prediction may miss.
 _MISSED = 0.7
-#: By luck, an error may be lower by this share, and by the second number over the root of the
-#: count.
-_LUCK = 0.02, 1.5
+#: By luck, an error may be lower by this share, ...
+_LUCK = 0.02
+#: ... and by this over the root of the number of data.
+_LUCK_OF_FEW = 4.0
 #: Data are unfitted where the residual is this many times their noise.
 _UNFITTED = 2.5
 #: A residual under this share of the data is too small to matter.
 _NEGLIGIBLE = 0.01
-#: Priors disagree where their images differ by this share.
-_AMBIGUOUS = 0.5
-#: A kernel is wrong if its mirror image makes this share of its error, or if it makes this many
-#: times the error of no blur.
-_FLIPPED, TOO_WIDE = 0.95, 1.15
-#: A residual has structure where its means over lines or patches hold this many times the energy
-#: that white noise gives them. A good fit leaves them less than white noise does. Whitening is only
-#: partial, and bounds leave a bias, so with either they may hold the square of that.
-_STRUCTURED = 4.0
-#: The samples in such a patch.
-_PATCH = 49
-#: The edges of bands of frequency, in cycles per sample. One holds ripples if its power is this
-#: many times a lower one's, and a blur passes under this share of it.
-_BANDS, _RISE, _WEAK = np.geomspace(0.04, 0.5, 11), 1.5, 0.1
+#: A kernel is flipped if its mirror image makes this share of its error.
+_FLIPPED = 0.95
+#: It is too wide if its error exceeds that of no blur by this share, ...
+_TOO_WIDE = 0.15
+#: ... and by so many standard errors.
+_SURE = 3
+#: A residual has stripes if its sums along lines hold this many times the energy that white noise
+#: gives them. Whitening is only partial, and bounds leave a bias, so with either it is the square.
+_STRIPED = 4.0
+#: Fewer lines than this say too little.
+_FEWEST_LINES = 16
+#: The edges of bands of frequency, in cycles per sample.
+_BANDS = np.geomspace(0.04, 0.5, 11)
+#: A band holds ripples if its power is this many times a lower one's, ...
+_RISE = 1.5
+#: ... and a blur passes under this share of it.
+_WEAK = 0.1
 
 
-def sigma_too_small(errors: Array, used: Array, sigma: float) -> str | None:
+def sigma_too_small(fit: Fit) -> str | None:
     """Return the fault of a given noise that is far weaker than the white noise in the residual."""
-    found = min(map(white_noise, errors, used))
-    if found <= max(_UNFITTED * sigma, _NEGLIGIBLE**2):
+    sigma = fit.fidelity.likelihood.sigma
+    found = min(map(white_noise, fit.fidelity.whitened(fit.residual), fit.fidelity.used))
+    if found <= max(_UNFITTED * sigma, _NEGLIGIBLE):
         return None
     return (
-        f"the residual holds noise that no image explains, {found / max(sigma, TINY):.2g} times "
-        "what was given, so sigma is too small: raise it, or leave it out"
+        f"the residual holds noise that no image explains, {found:.0%} of the data's spread, so "
+        "sigma is too small: raise it, or leave it out"
     )
 
 
-def unpredicted(choice: Choice) -> str | None:
-    """Return the fault of a choice that predicts the held-out data badly. They are of size 1."""
-    error, noise = choice.error, min(choice.sigma, choice.error)
-    luck = min(_LUCK[0] + _LUCK[1] / math.sqrt(choice.held_out), 1 - _MISSED)
+def unpredicted(choice: Choice, size: int) -> str | None:
+    """Return the fault of a choice that predicts held-out data badly, of `size` data in all."""
+    if not choice.scores:
+        return None
+    error = choice.scores[0].error
+    noise = min(choice.sigma, error)
+    luck = min(_LUCK + _LUCK_OF_FEW / math.sqrt(size), 1 - _MISSED)
     if error < 1 - luck and error**2 - noise**2 < _MISSED * (1 - noise**2):
         return None
     return (
@@ -64,32 +73,23 @@ def unpredicted(choice: Choice) -> str | None:
     )
 
 
-def ambiguous(choice: Choice) -> str | None:
-    """Return the fault of priors that tie on the data, and differ in the null space."""
-    if choice.ambiguity < _AMBIGUOUS:
-        return None
-    names = " and ".join(repr(each.method.name) for each in choice.members)
-    return (
-        f"the priors {names} predict the measurements equally well, but their images differ by "
-        f"{choice.ambiguity:.0%}, and were averaged: pass prior if you know which suits the scene"
-    )
-
-
-def out_of_bounds(fidelity: Fidelity, image: Array, residual: Array, sigma: float) -> str | None:
+def out_of_bounds(fit: Fit) -> str | None:
     """Return the fault of an image that leans on its bounds, and leaves the data unfitted."""
-    leans = fidelity.bounds and any((image == each).any() for each in fidelity.bounds)
-    mean = abs(residual.mean(where=fidelity.used))
-    if not leans or mean <= max(sigma, _NEGLIGIBLE):
+    bounds = fit.fidelity.problem.bounds
+    if not bounds or not any((fit.image == each).any() for each in bounds):
+        return None
+    mean = abs(fit.residual.mean(where=fit.fidelity.used))
+    if mean <= max(fit.fidelity.likelihood.sigma, _NEGLIGIBLE):
         return None
     return (
-        "no image within bounds fits the data, which lie beyond them on average: widen bounds, "
-        "which are in the image's own units, or leave them out"
+        "no image within bounds fits the data, which lie beyond them on average: widen bounds and "
+        "support, which are in the image's own units, or leave them out"
     )
 
 
-def unfinished(misfit: float, sigma: float, products: int) -> str | None:
+def unfinished(fit: Fit, products: int) -> str | None:
     """Return the fault of a run that has spent its budget, and is still far from the data."""
-    if misfit <= max(_UNFITTED * sigma, _NEGLIGIBLE):
+    if fit.misfit() <= max(_UNFITTED * fit.fidelity.likelihood.sigma, _NEGLIGIBLE):
         return None
     return (
         f"the budget was spent after {products} products of Op and Op.H, with the data not yet "
@@ -97,31 +97,24 @@ def unfinished(misfit: float, sigma: float, products: int) -> str | None:
     )
 
 
-def structured(fidelity: Fidelity, errors: Array, sigma: float) -> str | None:
-    """Return the fault of whitened errors that are far from white, and not far under the noise."""
-    used, size = fidelity.used, winsorised_rms(errors[fidelity.used])
-    limit = _STRUCTURED ** (2 if fidelity.whiten or fidelity.bounds else 1)
-    if size < max(sigma, _NEGLIGIBLE) / 2:
+def stripes(fit: Fit, sigma: float) -> str | None:
+    """Return the fault of a residual that is not far under the noise, and sums up along lines."""
+    fidelity, errors = fit.fidelity, fit.fidelity.whitened(fit.residual)
+    size = winsorised_rms(errors[fidelity.used])
+    if errors.ndim < 3 or size < max(sigma, _NEGLIGIBLE) / 2:
         return None
-    errors, counts = np.clip(errors / size, -SPIKE, SPIKE) * used, used.astype(errors.dtype)
-    for axis in range(1, errors.ndim if errors.ndim > 2 else 0):
-        ratios = errors.sum(axis=axis) ** 2 / counts.sum(axis=axis).clip(1)
-        if ratios.size >= 16 and ratios.mean() > limit:
+    limit = _STRIPED
+    if fidelity.likelihood.whitening or fidelity.problem.bounds:
+        limit = _STRIPED**2
+    errors = np.clip(errors / size, -SPIKE, SPIKE) * fidelity.used
+    for axis in range(1, errors.ndim):
+        ratios = errors.sum(axis=axis) ** 2 / fidelity.used.sum(axis=axis).clip(1)
+        if ratios.size >= _FEWEST_LINES and ratios.mean() > limit:
             return (
-                "the residual has stripes, as faulty detector cells or traces leave them, and the "
-                "image may have rings or streaks: pass those measurements as mask, or "
-                'likelihood="robust"'
+                "the residual has stripes, as faulty detector cells or traces, or an object that "
+                "reaches beyond dims, leave them. The image may have rings or streaks: pass those "
+                'measurements as mask, or likelihood="robust", or widen the model'
             )
-    sides = [1] + [round(_PATCH ** (1 / (errors.ndim - 1)))] * (errors.ndim - 1)
-    means, shares = (
-        ndimage.uniform_filter(each, sides, mode="constant") for each in (errors, counts)
-    )
-    if np.mean(means**2 / shares.clip(1 / _PATCH), where=used) * math.prod(sides) > limit:
-        return (
-            "the residual has structure that the noise model lacks, so Op misses part of the data: "
-            "an object that reaches beyond dims, an offset, or bounds that are too tight. Widen "
-            "the model, or pass the affected measurements as mask"
-        )
     return None
 
 
@@ -158,8 +151,10 @@ def rippled(image: Array, gram: Array | None) -> bool:
     )
 
 
-def ripples(suspect: str) -> str:
+def ripples(image: Array, gram: Array | None, suspect: str) -> str | None:
     """Return the fault of a `rippled` image. `suspect` is the advice on the model."""
+    if not rippled(image, gram):
+        return None
     return (
         "the result is full of ripples that the data hardly show, and may be worse than they are. "
         f"Either {suspect}, or the noise is stronger than it was taken to be: pass sigma"
@@ -190,20 +185,27 @@ def imaginary(measurement: Measurement, layout: Layout, misfit: Array) -> str | 
     )
 
 
-def wrong_blur(error: float, most: float, turned: float) -> str | None:
-    """Return the fault of a kernel, from the errors in predicting held-out pixels.
+def flipped(kernel: Score, mirrored: Score) -> str | None:
+    """Return the fault of a kernel that predicts held-out pixels worse than its mirror image."""
+    if mirrored.error >= _FLIPPED * kernel.error:
+        return None
+    return (
+        f"psf predicts held-out pixels {kernel.error / mirrored.error - 1:.0%} worse than "
+        "numpy.flip(psf) does, so it is probably flipped: it is applied by convolution, not "
+        "correlation"
+    )
 
-    They are the kernel's, the `most` that is borne given that of no blur, and its mirror image's.
+
+def too_wide(kernel: Score, no_blur: Score, rippled: bool) -> str | None:
+    """Return the fault of a kernel that predicts held-out pixels worse than no blur does.
+
+    Ripples let a kernel that is too wide predict almost as well, so with them it gets no margin.
     """
-    if turned < _FLIPPED * error:
-        return (
-            f"psf predicts held-out pixels {error / turned - 1:.0%} worse than numpy.flip(psf) "
-            "does, so it is probably flipped: it is applied by convolution, not correlation"
-        )
-    if error > most:
-        return (
-            "the picture holds detail that psf would have removed: held-out pixels are predicted "
-            "worse than with no blur at all, so it was not deblurred. "
-            "Either psf is too wide or of the wrong shape, or the noise is far from white"
-        )
-    return None
+    margin = 0.0 if rippled else max(_TOO_WIDE * no_blur.error, _SURE * kernel.standard_error)
+    if kernel.error <= no_blur.error + margin:
+        return None
+    return (
+        "the picture holds detail that psf would have removed: held-out pixels are predicted "
+        "worse than with no blur at all, so it was not deblurred. "
+        "Either psf is too wide or of the wrong shape, or the noise is far from white"
+    )

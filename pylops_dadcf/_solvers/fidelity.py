@@ -1,4 +1,4 @@
-"""The data fidelity, and its proximal step. Every noise model gives a least-squares one:
+"""The data fidelity, and its proximal step. With A the model, every likelihood gives
 
     f(x) = norm(whiten((data - A x) / deviation))**2 / 2
 
@@ -6,124 +6,118 @@ Data that are invalid, outlying or held out are marginalised: their noise takes 
 """
 
 import math
-from dataclasses import dataclass
 from functools import cached_property, partial
 
 import numpy as np
 
 from pylops_dadcf._checks import Array
-from pylops_dadcf._inverse.linear import conjugate_gradient, filtered
-from pylops_dadcf._inverse.vectors import norm, signs, winsorised_rms
-from pylops_dadcf._solvers.models import Model, Step
-from pylops_dadcf._solvers.whitening import Whitening
+from pylops_dadcf._inverse.linear import Linear, conjugate_gradient, filtered
+from pylops_dadcf._inverse.vectors import winsorised_rms
+from pylops_dadcf._solvers.likelihoods import Gaussian
+from pylops_dadcf._solvers.models import Step
+from pylops_dadcf._solvers.problem import Problem
 
 #: Conjugate gradients stop when their residual has fallen by this factor.
-_TOLERANCE = 0.05
-#: Their usual steps are this times the fourth root of the condition number, 1 / rho. Steps that lag
-#: far behind the tolerance make ADMM swing, so spare ones may follow. A fit that lags takes
-#: the second number times as many.
-_PACE, _HASTE = 1.2, 4
+_TOLERANCE = 0.1
 #: The share of the last step's offset from which the next starts. In what the operator hardly sees
 #: it acts as momentum, which only a convex prior is sure to damp.
-_KEPT = 0.95
-#: This is added to the preconditioner's spectrum, for other priors and for convex ones. Without it,
-#: steps stray into what the operator hardly sees at its borders, and leave spots there.
-_DAMPING = 0.05, 0.005
+_OFFSET_KEPT = 0.95
+#: This is added to the preconditioner's spectrum. Without it, steps stray into what the operator
+#: hardly sees at its borders, and leave spots there.
+_DAMPING = 0.05
+#: A convex prior removes such spots, and so needs less.
+_CONVEX_DAMPING = 0.005
 
 
-@dataclass(frozen=True)
 class Fidelity:
-    """Data (channel, *grid), their model and their noise."""
+    """The negative log-likelihood of the data that a solver has `seen`."""
 
-    model: Model
-    data: Array
-    used: Array
-    #: The noise's standard deviation, over its typical one.
-    deviation: Array
-    whiten: Whitening | None = None
-    #: The least and the greatest image, if there are any.
-    bounds: tuple[Array, Array] | None = None
+    def __init__(self, problem: Problem, likelihood: Gaussian, seen: Array) -> None:
+        self.problem, self.likelihood, self.seen = problem, likelihood, seen
+        self.model, self.used = problem.model, seen & ~likelihood.outliers
 
-    def clipped(self, image: Array) -> Array:
-        """Return the nearest image within the bounds."""
-        return image if self.bounds is None else np.clip(image, *self.bounds)
-
-    def residual(self, image: Array) -> Array:
-        """Return what an image leaves of all the data, used or not."""
-        return self.data - self.model.forward(image)
+    def reweighted(self, residual: Array, sigma: float) -> "Fidelity":
+        """Return the fidelity with the weights that its likelihood gives to a residual."""
+        if not self.likelihood.adaptive:
+            return self
+        predicted = self.problem.data - residual
+        likelihood = self.likelihood.reweighted(predicted, residual, self.seen, sigma)
+        return Fidelity(self.problem, likelihood, self.seen)
 
     def _noise(self, residual: Array) -> Array:
-        """Return the evened noise that a residual implies, which is expected where not used."""
+        """Return the evened noise that a residual implies. Where not used, its expected value."""
         noise = residual * self.used
-        noise /= self.deviation
-        return self.whiten.kriged(noise, ~self.used) if self.whiten else noise
+        noise /= self.likelihood.deviation
+        whitening = self.likelihood.whitening
+        return whitening.kriged(noise, ~self.used) if whitening else noise
 
     def whitened(self, residual: Array) -> Array:
         """Return the vector whose squared norm is twice the fidelity."""
-        noise = self._noise(residual)
-        return self.whiten(noise) if self.whiten else noise
+        whitening = self.likelihood.whitening
+        return whitening(self._noise(residual)) if whitening else self._noise(residual)
 
     def misfit(self, residual: Array) -> float:
-        """Return the typical noise that a residual stands for."""
+        """Return the typical size of a whitened residual."""
         return winsorised_rms(self.whitened(residual)[self.used])
 
     def prediction_errors(self, residual: Array) -> Array:
         """Return the data less their prediction from the image and the data that are used."""
-        return residual - self.deviation * self._noise(residual)
+        return residual - self.likelihood.deviation * self._noise(residual)
 
-    def pulled_back(self, residual: Array) -> Array:
+    def descent(self, residual: Array) -> Array:
         """Return minus the gradient at an image that leaves a `residual`."""
         values = self.whitened(residual)
-        values = self.whiten(values) * self.used if self.whiten else values
-        values /= self.deviation
+        if whitening := self.likelihood.whitening:
+            values = whitening(values) * self.used
+        values /= self.likelihood.deviation
         return self.model.adjoint(values)
 
     def normal(self, direction: Array) -> Array:
         """Apply the Hessian."""
-        return self.pulled_back(self.model.forward(direction))
-
-    def response(self, like: Array) -> float:
-        """Return the norm of the whitened data that a pixel of 1 gives, in an image `like` this."""
-        probe = signs(like.size, like.dtype).reshape(like.shape)
-        seen = self.used.mean() if self.model.direct else 1.0
-        return norm(self.whitened(self.model.forward(probe))) / math.sqrt(seen * like.size)
-
-    @cached_property
-    def blindness(self) -> float:
-        """From 0, where every pixel is seen, to 1, where a prior has gaps to bridge."""
-        return min(1.0, 2 * math.sqrt(1 - self.used.mean())) if self.model.direct else 1.0
+        return self.descent(self.model.forward(direction))
 
     @cached_property
     def shortcut(self) -> Step | None:
-        """The model's own, nearly exact step, if it has one for this noise."""
-        weights = self.used / self.deviation**2
-        return None if self.whiten else self.model.shortcut(self.data, weights)
+        """The model's own, nearly exact proximal step, if it has one for this noise."""
+        if self.likelihood.whitening:
+            return None
+        return self.model.shortcut(self.problem.data, self.used / self.likelihood.deviation**2)
 
-    def _gram(self, space: tuple[int, ...]) -> Array | None:
-        """Return the spectrum of a filter that is close to the Hessian, if there is one."""
-        gram = np.ones((), "f4") if self.model.direct else self.model.gram
-        if gram is not None and self.whiten:
-            gram = gram * self.whiten.power(space) if len(space) == self.data.ndim - 1 else None
-        return None if gram is None else gram * float(np.mean(self.deviation**-2))
+    def preconditioner(self, space: tuple[int, ...], shift: float) -> Linear | None:
+        """Return a filter that is close to the inverse of the Hessian plus `shift`, if any is."""
+        gram, whitening = self.model.gram, self.likelihood.whitening
+        if gram is None:
+            return None
+        if whitening:
+            if len(space) != self.used.ndim - 1:
+                return None
+            gram = gram * whitening.power(space)
+        weight = float(np.mean(self.likelihood.deviation**-2))
+        return partial(filtered, gains=1 / (weight * gram + shift))
 
     def step(
-        self, v: Array, rho: float, guess: Array | None, most: int, convex: bool, lags: bool = False
+        self, v: Array, rho: float, guess: Array | None, steps: int, convex: bool
     ) -> tuple[Array, Array | None]:
-        """Take a `models.Step`, in at `most` so many conjugate-gradient steps."""
-        steps = min(max(2, int(_PACE * _HASTE**lags / math.sqrt(math.sqrt(rho)))), most)
+        """Minimise ``f(x) + rho * norm(x - v)**2 / 2``, in at most so many `steps`.
+
+        Returns x, and the `guess` for the next call. Solving for the offset ``x - v`` leaves the
+        prior's work alone in the null space.
+        """
         if self.shortcut:
-            return self.shortcut(v, rho, guess, steps)
-        # Clipping keeps up the swings that a convex prior alone would damp.
-        gram, kept = self._gram(v.shape[1:]), max(_KEPT, convex and not self.bounds)
-        # Solving for the offset from v leaves the prior's work alone in the null space.
-        offset = np.zeros((), v.dtype) if guess is None else kept * guess
+            offset, guess = self.shortcut(v, rho, guess, steps)
+            return v + offset, guess
+        if guess is None:
+            offset = np.zeros((), v.dtype)
+        elif convex and not self.problem.bounds:  # Clipping keeps swings up.
+            offset = guess
+        else:
+            offset = _OFFSET_KEPT * guess
         offset = conjugate_gradient(
             lambda p: self.normal(p) + rho * p,
-            self.pulled_back(self.residual(v + offset)) - rho * offset,
+            self.descent(self.problem.residual(v + offset)) - rho * offset,
             offset,
             steps,
             min(_TOLERANCE, math.sqrt(rho)),
-            None if gram is None else partial(filtered, gains=1 / (gram + rho + _DAMPING[convex])),
-            spare=min(2 * steps + 2, most - steps),
+            self.preconditioner(v.shape[1:], rho + (_CONVEX_DAMPING if convex else _DAMPING)),
         )
-        return offset, offset
+        return v + offset, offset

@@ -1,59 +1,107 @@
-"""The methods for missing pixels."""
+"""The methods for missing pixels. Each starts from its own filling, as that costs no products."""
+
+from collections.abc import Iterator
 
 import numpy as np
 from scipy import ndimage
-from skimage.restoration import inpaint_biharmonic
 
-from pylops_dadcf._checks import KERNEL_AXES, Array
+from pylops_dadcf._checks import Array
 from pylops_dadcf._inverse.filling import smooth_fill, varying_axes
-from pylops_dadcf._solvers.candidates import ITERATIONS, Method, Priors
-from pylops_dadcf._solvers.schedule import Fixed
+from pylops_dadcf._inverse.splines import spline_fill
+from pylops_dadcf._solvers.candidates import ITERATIONS, Method, Methods
+from pylops_dadcf._solvers.fidelity import Fidelity
+from pylops_dadcf._solvers.schedule import Schedule
 from pylops_dadcf.priors.dips import dealiased, is_aliased
 from pylops_dadcf.priors.tapered import BLOCKS
 
-#: A hole is large if it has a square of this side in it.
-_LARGE = 7
 #: Gaps are scattered if under this share of the pixels have no known neighbour.
 _SCATTERED = 0.005
-#: The tapers' sigmas for other gaps, of which only the strongest events may cross a wide one at
-#: first; and after de-aliasing, which a high sigma would undo.
-_BRIDGING, _DEALIASED = (6.0, 0.3), 0.15
+#: ADMM's momentum. Only exact least-squares steps can bear it.
+_MOMENTUM = 0.45
+#: The frames' first and last sigma, over the contrast. They start high, to cross the gaps.
+_FRAMES_SIGMAS = 2.0, 0.5
+#: The tapers' sigmas for wider gaps, which only the strongest events may cross at first.
+_BRIDGING_SIGMAS = 6.0, 0.3
+#: The sigmas from a filling of regular gaps. Higher ones would lose it, and end at any alias.
+_GENTLE_SIGMAS = 0.15, 0.15
+#: Gaps are regular if they have one of these periods along an axis, ...
+_PERIODS = 2, 3, 4
+#: ... for this share of the known pixels.
+_REGULAR = 0.9
 #: The sigmas for thresholds, which unlike a network must end near zero.
-_THRESHOLDS = 20.0, 0.1
-#: The most pixels of large holes that get the biharmonic equation's direct solve.
-_SOLVED = 1 << 17
+_THRESHOLD_SIGMAS = 20.0, 0.1
+#: The Wiener filter's sigmas. Through gaps it finds the spectrum of plane waves.
+_SMOOTH_SIGMAS = 3.0, 0.1
+#: The most axes that have a network.
+_NETWORK_AXES = 3
 
 
-def biharmonic_fill(image: Array, known: Array) -> Array:
-    """Fill large holes with a thin plate, and the other gaps with a membrane."""
-    filled = smooth_fill(image, known)
-    large = ndimage.grey_opening(~known, [1] + [_LARGE] * (known.ndim - 1), mode="constant")
-    for values, where, holes in zip(filled, known, large, strict=True):
-        holes = ndimage.maximum_filter(holes, _LARGE) & ~where
-        if 0 < np.count_nonzero(holes) <= _SOLVED:
-            values[holes] = inpaint_biharmonic(values.astype(float), holes)[holes]
-    return filled
+def _unchanged(_: Fidelity, image: Array, __: float, schedule: Schedule) -> Iterator[Array]:
+    return (image for _ in schedule)
 
 
-SMOOTH = [Method("membrane", Fixed, 1), Method("biharmonic", Fixed, 1, start=biharmonic_fill)]
+#: These remove no noise, and so suit `inpaint` alone.
+INTERPOLATIONS = [
+    Method("spline", _unchanged, 1, start=spline_fill),
+    Method("membrane", _unchanged, 1, start=smooth_fill),
+]
 
 
-def families_for_gaps(priors: Priors, image: Array, known: Array) -> dict[str, list[Method]]:
-    """Return the methods by their families. Wide gaps get more iterations, and larger blocks."""
-    space = known.shape[1:]
-    families, block = priors.families(), BLOCKS.get(len(space), 2 * max(space))
-    families["sparse"] = [each._replace(slowness=1.0) for each in families["sparse"]]
-    if len(space) > KERNEL_AXES:
-        return families | {
-            "frames": [priors.frames(_THRESHOLDS)._replace(iterations=2 * ITERATIONS)]
-        }
-    if is_aliased(image, known):  # Every alias predicts held-out traces equally well.
-        dips = priors.tapers(block, (_DEALIASED, _DEALIASED))._replace(name="dips", start=dealiased)
-        return {"frames": [dips]}
-    families["frames"] += [priors.tapers(block)] * (block <= max(space))
-    wide = ~ndimage.maximum_filter(known, [1] + [3] * len(space))
-    if wide.mean() > _SCATTERED or 0 < len(varying_axes(known[0])) < len(space):
-        sides = [side for side in (block, 2 * block)[: 1 + (len(space) == 2)] if side <= max(space)]
-        methods = [priors.frames(), *(priors.tapers(side, _BRIDGING) for side in sides)]
-        families["frames"] = [each._replace(iterations=2 * each.iterations) for each in methods]
-    return families | {"smooth": SMOOTH[: 1 + (len(space) == 2)]}
+def _is_scattered(known: Array) -> bool:
+    space = range(1, known.ndim)
+    if 0 < len(varying_axes(known[0])) < len(space):  # Whole traces are missing.
+        return False
+    return bool(1 - ndimage.maximum_filter(known, 3, axes=space).mean() <= _SCATTERED)
+
+
+def _is_regular(known: Array) -> bool:
+    """Tell whether the known pixels lie on a lattice, like every second trace or a chequerboard."""
+
+    def recurring(lines: Array, lag: int) -> float:
+        return np.count_nonzero(lines[lag:] & lines[:-lag]) / max(np.count_nonzero(lines[:-lag]), 1)
+
+    for axis in varying_axes(known[0]):
+        lines = known[0].swapaxes(axis, 0)
+        if recurring(lines, 1) < 1 / 2 and max(recurring(lines, k) for k in _PERIODS) > _REGULAR:
+            return True
+    return False
+
+
+def _on_frames(methods: Methods, known: Array) -> list[Method]:
+    """Return the priors on frames. Wide gaps get more iterations, and larger blocks."""
+    space, regular = known.shape[1:], _is_regular(known)
+    if len(space) > _NETWORK_AXES:
+        if regular:
+            return [methods.frames(_GENTLE_SIGMAS)._replace(start=spline_fill, final_solver=None)]
+        thresholds = methods.frames(_THRESHOLD_SIGMAS)
+        return [thresholds._replace(iterations=2 * ITERATIONS, final_solver=None)]
+    found, block = [methods.frames(_FRAMES_SIGMAS)], BLOCKS.get(len(space))
+    if block is None or block > max(space):
+        return found
+    if regular:
+        return [*found, methods.tapers(block, _GENTLE_SIGMAS)._replace(start=spline_fill)]
+    if _is_scattered(known):
+        return [*found, methods.tapers(block)]
+    found.append(methods.tapers(block, _BRIDGING_SIGMAS))
+    if 2 * block <= max(space) and len(space) == 2:
+        found.append(methods.tapers(2 * block, _BRIDGING_SIGMAS)._replace(name="wide tapers"))
+    return [each._replace(iterations=2 * each.iterations) for each in found]
+
+
+def for_gaps(methods: Methods, known: Array) -> list[Method]:
+    """Return the methods that suit the `known` pixels of an image (channel, *space)."""
+    methods = methods._replace(momentum=_MOMENTUM)
+    smooth = methods.smooth(_SMOOTH_SIGMAS)._replace(iterations=2 * methods.iterations)
+    found = [*_on_frames(methods, known), smooth, methods.tv(), methods.sparse()]
+    return [each._replace(start=each.start or smooth_fill) for each in found]
+
+
+def along_dips(methods: Methods, image: Array, known: Array) -> Method | None:
+    """Return the one method for regular gaps in aliased events, if these are such.
+
+    No search can tell, since every alias predicts held-out traces equally well.
+    """
+    if not is_aliased(image, known):
+        return None
+    tapers = methods._replace(momentum=_MOMENTUM).tapers(BLOCKS[image.ndim - 1], _GENTLE_SIGMAS)
+    return tapers._replace(name="dips", start=dealiased)

@@ -1,18 +1,19 @@
 """Which data (channel, *grid) to hold out. The choice is seeded, and the same in all channels."""
 
 import math
-from collections.abc import Sequence
 
 import numpy as np
 
 from pylops_dadcf._checks import Array
 from pylops_dadcf._inverse.filling import varying_axes
 from pylops_dadcf._inverse.vectors import winsorised_rms
-from pylops_dadcf._solvers.hypotheses import Noise
-from pylops_dadcf._solvers.problem import Problem
 
-#: The share that is held out. It rises to the second if the first gives fewer than `_ENOUGH`.
-_SHARE, _ENOUGH = (0.08, 0.15), 300
+#: The share that is held out.
+_SHARE = 0.08
+#: The share rises until it gives this many places, ...
+_ENOUGH = 300
+#: ... but not beyond this.
+_MOST_SHARE = 0.15
 #: The side of the patches where neighbours may share their noise.
 PATCH = 3
 #: Data that are this many times the typical size are never held out.
@@ -31,22 +32,25 @@ def _drawn(count: int, number: int) -> Array:
     return chosen
 
 
-def patches(values: Array, side: int = 1) -> Array:
+def patches(values: Array, valid: Array, side: int = 1) -> Array:
     """Hold out patches, across which no noise can be predicted; by default single data.
 
     The few data that are far larger than the rest, like the centre of k-space, cannot be spared.
     """
     places = np.ix_(*(np.arange(length) // side for length in values.shape[1:]))
     counts = [int(place.max()) + 1 for place in places]
-    count = int(np.prod(counts))
-    number = max(1, round(np.clip(_ENOUGH, *np.multiply(_SHARE, count))))
-    chosen = _drawn(count, number).reshape(counts)[places]
-    sizes = np.abs(values - np.median(values)).max(axis=0)
-    return np.broadcast_to(chosen & (sizes <= _LARGE * winsorised_rms(sizes)), values.shape)
+    count = math.prod(counts)
+    number = max(1, round(np.clip(_ENOUGH, _SHARE * count, _MOST_SHARE * count)))
+    chosen = _drawn(count, number).reshape(counts)[places] & valid
+    valid = np.broadcast_to(valid, values.shape)
+    if valid.any():
+        sizes = np.abs(values - np.median(values[valid])).max(axis=0)
+        chosen &= sizes <= _LARGE * winsorised_rms(sizes[valid.any(axis=0)])
+    return np.broadcast_to(chosen, values.shape)
 
 
-def like_the_gaps(known: Array) -> Array:
-    """Hold out known pixels in the pattern of the missing ones.
+def like_the_gaps(values: Array, known: Array, side: int = 1) -> Array:
+    """Hold out known pixels in the pattern of the missing ones, or if those are few, `patches`.
 
     Where whole traces or channels are missing together, whole ones are held out.
     """
@@ -55,14 +59,9 @@ def like_the_gaps(known: Array) -> Array:
     shifts = [(0, *(round(part * n) for n in units.shape[1:])) for part in _SHIFTS]
     moved = [units & ~np.roll(units, shift, range(units.ndim)) for shift in shifts]
     held_out = max(moved, key=np.count_nonzero)
-    places, most = np.flatnonzero(held_out), math.ceil(_SHARE[1] * np.count_nonzero(units))
+    if axes and not held_out.any():  # A lattice may be shifted onto itself.
+        held_out = units.copy()
+    places, most = np.flatnonzero(held_out), math.ceil(_MOST_SHARE * np.count_nonzero(units))
     held_out.flat[places[~_drawn(len(places), min(most, len(places)))]] = False
-    return np.broadcast_to(held_out, known.shape)
-
-
-def held_out_of(problem: Problem, noises: Sequence[Noise] = ()) -> Array:
-    """Return the data to hold out: like any gaps, or else patches if the noise may be shared."""
-    data = problem.data
-    if problem.model.direct and (gaps := like_the_gaps(data.valid)).sum() > _FEWEST_GAPS:
-        return gaps
-    return patches(data.values, PATCH if any(each.spectrum for each in noises) else 1) & data.valid
+    held_out = np.broadcast_to(held_out, known.shape)
+    return held_out if held_out.sum() > _FEWEST_GAPS else patches(values, known, side)

@@ -5,6 +5,7 @@ which gives the same answer as conjugate gradients do.
 """
 
 import copy
+import math
 from collections.abc import Callable, Container
 
 import numpy as np
@@ -20,13 +21,17 @@ from pylops_dadcf._inverse.linear import Linear, conjugate_gradient, filtered
 Step = Callable[[Array, float, Array | None, int], tuple[Array, Array | None]]
 #: The pixels of a blur's canvas, at each edge, that the picture does not see.
 _MARGIN = 4
+#: The conjugate-gradient steps for those, over the fourth root of the condition number ``1 / rho``.
+_PACE = 1.2
+#: They stop sooner if their residual has fallen by this factor.
+_TOLERANCE = 0.01
 
 
 class Model:
     """Any linear map. `start` is the image that solvers start from."""
 
-    #: Whether the data are pixels of the image, so that weights of zero leave gaps in it.
-    direct = False
+    #: Whether fitting the data exactly can give an image that is noisier than they are.
+    amplifies_noise = True
     #: How often a user's operator or its adjoint has been applied.
     products = 0
 
@@ -51,6 +56,18 @@ class Model:
         """Return a first image, which has seen no detail of the data that are not `used`."""
         return self._start
 
+    def limit(self, more: int) -> float:
+        """Return the count of products after so many `more` of the user's operator."""
+        return self.products + more
+
+    def share_seen(self, used: Array) -> float:
+        """Return the share of the pixels that have a part in the data that are `used`."""
+        return 1.0
+
+    def blindness(self, used: Array) -> float:
+        """Return 1 if a prior has gaps to bridge, down to 0 if each pixel is measured by itself."""
+        return 1.0
+
     def shortcut(self, data: Array, weights: Array) -> Step | None:
         """Return a faster least-squares step for these weights, if there is one."""
         return None
@@ -58,6 +75,8 @@ class Model:
 
 class OrthonormalRows(Model):
     """A map whose adjoint is its right inverse."""
+
+    amplifies_noise = False
 
     def shortcut(self, data: Array, weights: Array) -> Step:
         """Return the closed form, datum by datum."""
@@ -71,10 +90,8 @@ class OrthonormalRows(Model):
 class Pixels(OrthonormalRows):
     """The identity."""
 
-    direct = True
-
     def __init__(self) -> None:
-        self.gram = None
+        self.gram = np.ones((), np.float32)
 
     def forward(self, image: Array) -> Array:
         """Return the image."""
@@ -87,6 +104,18 @@ class Pixels(OrthonormalRows):
     def start(self, data: Array, used: Array) -> Array:
         """Return the data, with a membrane over their gaps."""
         return smooth_fill(data, used)
+
+    def limit(self, more: int) -> float:
+        """Return no limit, since no operator is applied."""
+        return math.inf
+
+    def share_seen(self, used: Array) -> float:
+        """Return the share of the data that are used."""
+        return float(used.mean())
+
+    def blindness(self, used: Array) -> float:
+        """Return a number that rises with the gaps, and is 1 from a quarter of the pixels on."""
+        return min(1.0, 2 * math.sqrt(1 - used.mean()))
 
 
 class Blur(Model):
@@ -160,7 +189,8 @@ class Blur(Model):
             misfit = self.placed(data - self.forward(v))
             misfit.put(unseen, 0 if guess is None else guess)
             slope = -filtered(misfit, inverse).take(unseen)
-            guess = conjugate_gradient(normal, slope, misfit.take(unseen), steps, 0.01)
+            steps = min(max(2, int(_PACE * rho**-0.25)), steps)
+            guess = conjugate_gradient(normal, slope, misfit.take(unseen), steps, _TOLERANCE)
             misfit.put(unseen, guess)
             return filtered(misfit, self.response.conj() * inverse), guess
 

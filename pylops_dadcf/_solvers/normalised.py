@@ -1,6 +1,7 @@
 """A user's operator and data, scaled to unit size and laid out as images and grids."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
@@ -9,7 +10,8 @@ from pylops_dadcf._inverse.layout import CHANNELS, Layout
 from pylops_dadcf._inverse.linear import frequencies, probed_spectrum
 from pylops_dadcf._inverse.measurement import Measurement
 from pylops_dadcf._inverse.vectors import inner, norm
-from pylops_dadcf._solvers.models import Model, OrthonormalRows
+from pylops_dadcf._solvers.models import Model, OrthonormalRows, Pixels
+from pylops_dadcf._solvers.problem import Problem
 
 #: A slope is taken out if it explains this share of the data, which no scene's shading does.
 _STEEP = 0.9
@@ -33,8 +35,9 @@ class Normalised:
         grid: tuple[int, ...],
         valid: Array,
         background: Array | None,
+        scarce: bool,
     ) -> None:
-        self.measurement, self.layout = measurement, layout
+        self.measurement, self.layout, self._scarce = measurement, layout, scarce
         self.shape, self._gain = layout.shape(measurement.complex_image), measurement.response
         same = [n for n in grid if n > 1] == [n for n in layout.dims if n > 1]
         self._dims = (1 + measurement.complex, *(layout.dims if same else grid))
@@ -63,7 +66,9 @@ class Normalised:
             np.linspace(-1, 1, size, dtype=data.dtype).reshape(-1, *[1] * behind)
             for behind, size in enumerate(self.shape[:0:-1])
         ]
-        (means, left), (plane, rest) = self._fitted([list(constants), ramps], data)
+        (means, left), (plane, rest) = self._fitted(
+            [list(constants), [] if scarce else ramps], data
+        )
         if floor < norm(left) and norm(rest) < math.sqrt(1 - _STEEP) * norm(left):
             self.base, means, data, left = self.base + plane, 0 * means, rest, rest
         #: Whether the data hold no more than rounding beside the base and the means.
@@ -76,6 +81,7 @@ class Normalised:
         self.data_unit = self.unit * self._gain
         #: The standard deviation of noise in y that is 1 in `data`.
         self.noise_unit = self.data_unit * math.sqrt(1 + measurement.complex)
+        self._keeps_pixels = self._only_keeps_pixels()
 
     def gridded(self, values: Array) -> Array:
         """Lay the measurement's flat data out as (channel, *grid)."""
@@ -89,13 +95,27 @@ class Normalised:
         values = values.reshape(*others, *values.shape[1:])
         return np.moveaxis(values, range(-len(self._grid_axes), 0), self._grid_axes).reshape(-1)
 
-    def model(self, hurried: bool) -> Model:
+    def problem(self, bounds: tuple[Array, ...] | None, tick: Callable[[], object]) -> Problem:
+        """Return the scaled problem. An operator that only keeps pixels is never applied again."""
+        offsets = (self.offset_of(bounds[0]), self.offset_of(bounds[1])) if bounds else None
+        if not self._keeps_pixels:
+            return Problem(self._model(), self.data, self.valid, offsets, tick=tick)
+        valid = self.adjoint(self.valid.astype(self.data.dtype)) > 1 / 2
+        return Problem(Pixels(), self.adjoint(self.data), valid, offsets, tick=tick)
+
+    def placed(self, values: Array) -> Array:
+        """Lay one real number for each of the user's data out as the problem's data are."""
+        parts = 2 if self.measurement.complex else 1
+        values = self.gridded(np.tile(values, parts)).astype(self.data.dtype)
+        return np.abs(self.adjoint(values * self.valid)) if self._keeps_pixels else values
+
+    def _model(self) -> Model:
         """Return the scaled operator, with the fastest least-squares step that it allows.
 
         A blur is preconditioned only if products are scarce. In long runs its steps stray into what
         the operator hardly sees, which loses as much as they gain.
         """
-        measurement, gram = self.measurement, self.gram if hurried else None
+        measurement, gram = self.measurement, self.gram if self._scarce else None
         if measurement.tight and math.isclose(measurement.rank, self.data.size, rel_tol=_ROUNDING):
             return OrthonormalRows(self.forward, self.adjoint, self.start)
         if gram is None and self._peak > _LED:  # The constant image would swamp the others.
@@ -138,7 +158,7 @@ class Normalised:
             return self.layout.join(image).reshape(-1)
         return np.concatenate([self.layout.join(part).reshape(-1) for part in np.split(image, 2)])
 
-    def keeps_pixels(self) -> bool:
+    def _only_keeps_pixels(self) -> bool:
         """Tell whether all that Op does is to keep some pixels, in any order."""
         if not self.measurement.tight:
             return False

@@ -1,77 +1,62 @@
-"""What every solver is, and the schedule that it is run on."""
+"""The iterations of one run, fitted into a budget of products."""
 
-import sys
-from collections.abc import Iterator
-from typing import NamedTuple, Protocol
+from typing import NamedTuple
 
-from pylops_dadcf._checks import Array
-from pylops_dadcf._solvers.fidelity import Fidelity
-from pylops_dadcf._solvers.models import Model
+from pylops_dadcf._solvers.problem import Problem
 
-#: The products of an iteration beside its conjugate-gradient steps, with one to validate it.
-_PRODUCTS = 3
-#: The most of those steps in an iteration. Long runs of them gain more than many short ones, so
-#: scarce products go to a few iterations, but no fewer than the second number.
-_STEPS, _FEWEST = 24, 3
+#: The most products of an iteration beside its conjugate-gradient steps, which take two each.
+OVERHEAD = 4
+#: The most of those steps in an iteration.
+_MOST_STEPS = 12
+#: Scarce products go to a few iterations with many steps, but to no fewer than this.
+_FEWEST_ITERATIONS = 3
+#: So many last iterations are at the end of the continuation.
+_SETTLING = 3
 
 
 class Stage(NamedTuple):
     """What a solver is told for one iteration."""
 
-    #: The share of the continuation that is done.
+    #: The share of the continuation that is done, from 0 to 1.
     progress: float
     #: The iterations that follow this one.
     left: int
     #: The most conjugate-gradient steps.
     steps: int
-    #: The noise that the prior is to assume in the data.
-    strength: float = 0.0
-    #: The size of the image's detail.
-    contrast: float = 1.0
-    #: Whether the fit lags behind the noise, and so needs longer least-squares steps.
-    lags: bool = False
-    #: Whether the image will be the result, and so deserves the slower denoiser at its end.
-    final: bool = False
 
 
-class Solver(Protocol):
-    """The state of an iteration. It is never changed, so runs can branch from it."""
+class Schedule:
+    """An iterator over the stages of a run, which ends before the model has made `limit` products.
+
+    It starts at a `progress`, and gets shorter if the iterations turn out to be expensive.
+    """
+
+    def __init__(self, problem: Problem, iterations: int, progress: float, limit: float) -> None:
+        self._problem, self._limit = problem, limit
+        self._planned, self.progress = iterations, progress
+        self._products_before = problem.model.products
+        self._steps = max(min(self._funds() / (2 * _FEWEST_ITERATIONS), _MOST_STEPS), 1)
+
+    def _funds(self) -> float:
+        return self._limit - self._problem.model.products
 
     @property
-    def image(self) -> Array:
-        """The estimate (channel, *space)."""
+    def left(self) -> int:
+        """The iterations to come, if they cost as much as the last one."""
+        if self._funds() < OVERHEAD + 2:
+            return 0
+        cost = max(self._problem.model.products - self._products_before, 1)
+        return max(round(min(self._funds() / cost, self._planned)), min(self._planned, 1))
 
-    def step(self, fidelity: Fidelity, stage: Stage) -> "Solver":
-        """Return the state after one more iteration."""
-
-
-class Fixed(NamedTuple):
-    """An image that needs no iteration."""
-
-    image: Array
-
-    def step(self, fidelity: Fidelity, stage: Stage) -> "Fixed":
-        """Return the same image."""
+    def __iter__(self) -> "Schedule":
         return self
 
-
-def funds(model: Model, limit: float, solvers: int = 1) -> int:
-    """Return the iterations that could begin before the model has made `limit` products."""
-    return int(min(((limit - model.products) / solvers - 1) / _PRODUCTS, sys.maxsize))
-
-
-def schedule(
-    model: Model, count: int, progress: float, limit: float, solvers: int = 1
-) -> Iterator[Stage]:
-    """Yield up to `count` stages from a `progress` on, before `limit` products are made.
-
-    The schedule shortens as the cost of an iteration shows. Its last three stages are at its end.
-    """
-    most = min(funds(model, limit, solvers) * _PRODUCTS / (2 * _FEWEST), _STEPS)
-    count = min(count, funds(model, limit, solvers) // 2)
-    while count > 0:
-        before = funds(model, limit, solvers)
-        count, progress = count - 1, progress + (1 - progress) / max(count - 2, 1)
-        yield Stage(progress, count, int(min(most, (before - 1 - count) * _PRODUCTS / 2)))
-        after = funds(model, limit, solvers)
-        count = min(count, max(round(after / max(before - after, 1)), 1))
+    def __next__(self) -> Stage:
+        left = self.left
+        if not left:
+            raise StopIteration
+        self._planned, self._products_before = left - 1, self._problem.model.products
+        self.progress += (1 - self.progress) / max(left - _SETTLING, 1)
+        self._problem.tick()
+        steps = int(min(self._steps, (self._funds() - OVERHEAD) / 2))
+        return Stage(self.progress, left - 1, steps)

@@ -1,183 +1,260 @@
-"""Model selection: every noise model with every method, by one score on held-out data.
-
-All candidates get a few iterations, the better ones go on, and the best have their strengths
-varied. A guess has a handicap, so it must beat the plain reading by a margin.
-
-References
-----------
-Jamieson and Talwalkar, "Non-stochastic best arm identification and hyperparameter optimization",
-AISTATS, 2016, for successive halving.
-"""
+"""Choosing the noise model, the prior and the strength, one after the other, by one search."""
 
 import math
-import statistics
-from collections.abc import Iterator, Sequence
-from itertools import chain
+from collections.abc import Sequence
+from dataclasses import replace
+from operator import attrgetter
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
 
 from pylops_dadcf._checks import Array
-from pylops_dadcf._inverse.vectors import detail, norm
+from pylops_dadcf._inverse.scores import Score
+from pylops_dadcf._inverse.vectors import TINY, winsorised_rms
 from pylops_dadcf._solvers.candidates import Method
-from pylops_dadcf._solvers.hypotheses import Noise
-from pylops_dadcf._solvers.problem import Choice, Member, Problem, first_image
-from pylops_dadcf._solvers.schedule import funds
-from pylops_dadcf._solvers.trials import Trial, Validation, standings
+from pylops_dadcf._solvers.guesses import Guess, noise_level
+from pylops_dadcf._solvers.likelihoods import Gaussian
+from pylops_dadcf._solvers.problem import Problem
+from pylops_dadcf._solvers.runs import Fit, Recipe, Run, least_squares
+from pylops_dadcf._solvers.search import Search
 
-#: With fewer held-out data than this, the score says nothing.
-_FEWEST = 12
-#: The share of the products that selection may use. A candidate's first run gets one of so many
-#: parts of that, within the last pair.
-_SHARE, _PARTS, _PRODUCTS = 0.65, 24, (40, 60)
-#: No candidate is entered without products for this many iterations.
-_LEAST_FUNDS = 12
-#: The candidates that go on, if their log score may come within the second number of the best.
-_KEPT, _HOPELESS = 3, 0.3
-#: Their second run has this many times the products of the first. The second number extrapolates
-#: a slow method's score to the end of the final run.
-_SECOND, _DRIFT = 1.5, 3
-#: The candidates whose strengths are varied, if they are within so many standard errors.
-_VARIED, _NEAR = 2, 3
-#: The factors on those strengths, and the part of a schedule that each gets.
-_FACTORS, _PART = (1, 2, 1 / 2), 0.25
-#: A strength this far under the error has no effect on it.
+#: The share of the products that the search may use.
+_SHARE = 0.7
+#: It plans for so many runs for each prior.
+_RUNS_PER_PRIOR = 3
+#: The most products of a run of the first prior. The others' are in proportion to their iterations.
+_MOST_PRODUCTS = 110
+#: The fewest products that are worth a run.
+_LEAST_PRODUCTS = 20
+#: With fewer held-out data than this, a score says nothing.
+_FEWEST_HELD_OUT = 12
+#: The strength of the first run, if the data have room for more noise than that.
+_FIRST_STRENGTH = 0.1
+#: The best run is repeated while its errors suggest this many times more or less strength, ...
+_DISAGREEMENT = math.log(1.6)
+#: ... but at most so often.
+_MOST_REPEATS = 3
+#: Errors under this share of the data tell how far a run has converged, and not how good it is.
+_RESOLUTION = 0.007
+#: What each guess adds to the logarithm of the error. Coloured noise can pass for texture.
+_PENALTIES = {"spiky": 0.02, "uneven": 0.005, "coloured": 0.2}
+#: What a strength adds, per squared logarithm of its ratio to the one that the errors suggest.
+_STIFFNESS = 0.01
+#: From this progress of its schedule on, a run's error tells whether it is hopeless.
+_TELLING = 0.67
+#: The number of best priors that get a closer look, ...
+_LEADERS = 2
+#: ... if their errors are within this factor of the best.
+_NEAR = 1.15
+#: A run has not yet fitted the data while its misfit is this many times the noise.
+_UNFITTED = 1.5
+#: A strength this many times under the error has no effect on it.
 _HIDDEN = 4
-#: Candidates tie while they stand within this many standard errors.
-_TIE = 1.5
+#: By chance, a residual may be this many times the error on held-out data.
+_CHANCE = 1.1
 
 
-def entered(
-    validation: Validation, noise: Noise, methods: Sequence[Method], products: float
-) -> Iterator[Trial]:
-    """Yield each method's first trial under one noise model.
+class Choice(NamedTuple):
+    """The best recipe, and why it is."""
 
-    Through an operator, each goes on from the best image so far, which spares products.
+    recipe: Recipe
+    #: The noise's standard deviation, as it was given or found.
+    sigma: float
+    #: An image to start from: the recipe's, from the data that were not held out.
+    image: Array | None = None
+    #: Each has a recipe as its value.
+    scores: Sequence[Score] = ()
+    penalties: Sequence[float] = ()
+
+
+class _Trial(NamedTuple):
+    """What a recipe's run has left."""
+
+    recipe: Recipe
+    image: Array
+    #: The errors on the held-out data.
+    errors: Array
+    #: The typical residual of the other data: as it is, over that of the held-out; and whitened.
+    residual_ratio: float
+    misfit: float
+    #: The noise and the strength that the errors suggest.
+    sigma: float
+    suggested: float
+
+    def disagreement(self) -> float:
+        """Return the size of the logarithm of the strength over the suggested one."""
+        return abs(math.log((self.recipe.strength + TINY) / (self.suggested + TINY)))
+
+    def penalty(self) -> float:
+        """Return what is added to the logarithm of the error, for all that has been guessed."""
+        likelihood, method, _ = self.recipe
+        penalty = method.penalty + _STIFFNESS * min(self.disagreement(), 1) ** 2
+        penalty += sum(_PENALTIES[name] for name in likelihood.guesses)
+        if "spiky" in likelihood.guesses:  # The entropy of the outliers' mask.
+            penalty += float(special.entr(likelihood.outliers.mean()))
+        if self.residual_ratio > _CHANCE:  # It misses the large data, which are never held out.
+            penalty += math.log(self.residual_ratio / _CHANCE)
+        return penalty
+
+
+def can_choose(held_out: Array, methods: Sequence[Method], products: float = math.inf) -> bool:
+    """Tell whether there are data and products enough to compare all the methods."""
+    needed = _RUNS_PER_PRIOR * _LEAST_PRODUCTS * len(methods)
+    return held_out.sum() >= _FEWEST_HELD_OUT and _SHARE * products >= needed
+
+
+class Selection:
+    """A search among recipes, which ends well before the model has made `limit` products.
+
+    To spare products, a prior's first run goes on from the best image so far, and its later runs
+    from its own best.
     """
-    problem, best = validation.problem, list[Trial]()
-    fidelity = problem.fidelity(noise, validation.held_out)
-    for method in methods:
-        if funds(problem.model, validation.limit) < _LEAST_FUNDS:
-            return
-        if not best or problem.model.direct:
-            image = first_image(method, fidelity)
-            trial = Trial(noise, method, fidelity, method.begin(image), detail(image))
-            trial = validation.run(trial, 0, 1, 2 * products)
+
+    def __init__(
+        self,
+        problem: Problem,
+        likelihood: Gaussian,
+        methods: Sequence[Method],
+        held_out: Array,
+        limit: float = math.inf,
+    ) -> None:
+        self._problem, self._plain, self._methods = problem, likelihood, methods
+        self._held_out, self._seen = held_out, problem.valid & ~held_out
+        products = _SHARE * (limit - problem.model.products)
+        self._limit = problem.model.products + products
+        per_run = min(products / (_RUNS_PER_PRIOR * len(methods)), _MOST_PRODUCTS)
+        self._per_iteration = per_run / methods[0].iterations
+        # Data that are known to be noisier than the rest count for less, for all recipes alike.
+        self._scale = np.maximum(likelihood.deviation, 1)
+        self._search = Search(
+            self._solve, attrgetter("errors"), self._seen, _Trial.penalty, _RESOLUTION
+        )
+        #: The best trial of the first prior and of each leading one, by name, best first.
+        self._kept: dict[str, _Trial] = {}
+        self._start: Array | None = None
+
+    def choose(self, guesses: Sequence[Guess] = (), suspects: Array | None = None) -> Choice:
+        """Return the best recipe. `suspects` are the data that may be outliers."""
+        first_method, *others = self._methods
+        if self._plain.known and first_method.start and not guesses:
+            self._settle(Recipe(self._plain, first_method, self._plain.sigma), None)
         else:
-            trial = best[0].restarted(method)
-            trial = validation.run(trial, 1 / 2, 1 / 2, products)
-        best = [standings([*best, trial.restarted(method)])[0][1]]
-        yield trial
+            self._try_noises(guesses, self._plain.outliers if suspects is None else suspects)
+        for method in others:
+            self._settle(self._best.recipe._replace(method=method), self._best.image)
+        if self._best.recipe.method is not first_method and first_method.final_solver:
+            at_its_best = first_method._replace(solver=first_method.final_solver)
+            recipe = self._best.recipe._replace(method=at_its_best)
+            self._try(recipe, self._kept[first_method.name].image)
+        for name in self._leaders():
+            self._look_closer(name)
+        best = self._best
+        return Choice(
+            best.recipe, best.sigma, best.image, self._search.scores(), self._search.penalties()
+        )
 
+    @property
+    def _best(self) -> _Trial:
+        return self._kept[self._search.best.method.name]
 
-def _admitted(kept: Sequence[Trial], trial: Trial, first: Method) -> list[Trial]:
-    """Return the `first` method and the most promising ones, each in its best trial.
+    def _try_noises(self, guesses: Sequence[Guess], suspects: Array) -> None:
+        """Try the first prior under the plain noise, then with each guess added to the best.
 
-    The leader comes first, and only its solver keeps its memory.
-    """
-    same = min([trial, *(t for t in kept if t.method is trial.method)], key=Trial.criterion)
-    ranked = sorted([*(t for t in kept if t.method is not trial.method), same], key=Trial.promise)
-    ranked[_KEPT:] = [each for each in ranked[_KEPT:] if each.method is first]
-    leader, *others = sorted(ranked, key=Trial.criterion)
-    return [leader, *(each.restarted(each.method) for each in others)]
+        The noise's level, and whatever else is guessed, is read from a first run without the
+        suspects. All go on from that run's image.
+        """
+        likelihood, method = replace(self._plain, outliers=suspects), self._methods[0]
+        strength = likelihood.sigma if likelihood.known else min(likelihood.sigma, _FIRST_STRENGTH)
+        if not method.start:
+            limit = self._limit_of(method)
+            self._start = least_squares(self._problem, likelihood, self._seen, limit).image
+        first = self._run(self._seen, Recipe(likelihood, method, strength), resumed=False)
 
+        def try_under(likelihood: Gaussian) -> None:
+            _, strength = noise_level(likelihood, first, self._held_out)
+            self._settle(Recipe(likelihood, method, strength), first.image)
 
-def first_round(
-    validation: Validation, noises: Sequence[Noise], methods: Sequence[Method], products: float
-) -> list[Trial]:
-    """Return the trials that go on, each with its best noise model.
+        try_under(self._plain)
+        for guess in guesses:
+            if guessed := guess(self._best.recipe.likelihood, first):
+                try_under(guessed)
 
-    Each guess is added to the leader's noise model. One that is not the best so far with the first
-    method is not tried with the others.
-    """
-    kept: list[Trial] = []
-    least, base = math.inf, Noise(0.0)
-    for guess in noises:
-        for trial in entered(validation, base.plus(guess), methods, products):
-            kept, is_first = _admitted(kept, trial, methods[0]), trial.method is methods[0]
-            base, criterion = kept[0].noise, trial.criterion()
-            del trial  # Its solver holds several images.
-            if is_first and criterion > (least := min(least, criterion)):
-                break
-    bar = min(map(Trial.criterion, kept), default=0) + _HOPELESS
-    return [each for each in kept if each.promise() <= bar or each.method is methods[0]]
+    def _settle(self, recipe: Recipe, start: Array | None) -> None:
+        """Try a recipe. While it is the best, repeat it at the strength that its errors suggest."""
+        self._try(recipe, start)
+        for _ in range(_MOST_REPEATS):
+            if self._best.recipe is not recipe or self._best.disagreement() < _DISAGREEMENT:
+                return
+            recipe = recipe._replace(strength=self._best.suggested)
+            self._try(recipe, self._best.image)
 
+    def _look_closer(self, name: str) -> None:
+        """Let a prior go on if it has not fitted the data. If it has, vary its strength."""
+        if name not in self._kept:
+            return
+        trial = self._kept[name]
+        recipe, error = trial.recipe, winsorised_rms(trial.errors)
+        if trial.misfit > _UNFITTED * max(trial.sigma, _RESOLUTION / 2) and not recipe.method.start:
+            self._try(recipe._replace(), trial.image)
+        elif not recipe.likelihood.known and _HIDDEN * recipe.strength > error:
+            for factor in 2, 1 / 2:
+                varied = recipe._replace(strength=factor * recipe.strength)
+                self._try(varied, trial.image)
+                if self._search.best is varied:
+                    return
 
-def second_round(validation: Validation, trials: list[Trial], products: float) -> list[Trial]:
-    """Return the best few, after all have gone on. `trials` is used up, which frees its images.
+    def _leaders(self) -> list[str]:
+        """Return the names of the best priors."""
+        scores = self._search.scores()
+        near = [each.value.method.name for each in scores if each.error <= _NEAR * scores[0].error]
+        return list(dict.fromkeys(near))[:_LEADERS]
 
-    All take over the best image and noise model, or later methods would gain by their longer past.
-    A slow method keeps its own, and known pixels have had their whole schedules.
-    """
-    if validation.problem.model.direct:
-        return _leading(trials)
-    trials.sort(key=Trial.criterion)
-    trials[1:] = [t if t.method.slowness > 1 else trials[0].restarted(t.method) for t in trials[1:]]
-    runs: list[Trial] = []
-    while trials:
-        slowness, before = trials[0].method.slowness, trials[0].criterion()
-        trial = validation.run(trials.pop(0), 1 / 2, 1 / 2, _SECOND * products * slowness)
-        # A slow method is still on its way, so a score that has risen will rise further.
-        drift = _DRIFT * (slowness - 1) * max(trial.criterion() - before, 0)
-        runs = _leading([*runs, trial._replace(drift=drift)])
-        del trial
-        if funds(validation.problem.model, validation.limit) < _LEAST_FUNDS:
-            break  # The rest would tie on the leader's score, without an iteration of their own.
-    return runs
+    def _try(self, recipe: Recipe, start: Array | None) -> None:
+        """Run and score a recipe, if any products are left."""
+        if self._kept and self._limit - self._problem.model.products < _LEAST_PRODUCTS:
+            return
+        self._start, name = start, recipe.method.name
+        trial = self._search.run(recipe)
+        ranked = (each.value for each in self._search.scores())
+        if next(each for each in ranked if each.method.name == name) is recipe:
+            self._kept[name] = trial
+        wanted = {self._methods[0].name, *self._leaders()}
+        self._kept = {name: each for name, each in self._kept.items() if name in wanted}
 
+    def _limit_of(self, method: Method) -> float:
+        products = max(self._per_iteration * method.iterations, _LEAST_PRODUCTS)
+        return min(self._problem.model.products + products, self._limit)
 
-def _leading(trials: Sequence[Trial]) -> list[Trial]:
-    return [trial for place, trial in standings(trials)[:_VARIED] if place <= _NEAR]
+    def _errors(self, fit: Fit) -> Array:
+        return (fit.errors() / self._scale)[self._held_out]
 
+    def _is_hopeless(self, run: Run) -> bool:
+        """Tell whether a run's error is nearer, by ratio, to a flat image's than to the best."""
+        return winsorised_rms(self._errors(run.fit())) ** 2 > winsorised_rms(self._best.errors)
 
-def strongest(validation: Validation, trial: Trial, products: float) -> Trial:
-    """Return the best of a candidate's runs at several strengths.
+    def _run(self, seen: Array, recipe: Recipe, resumed: bool = True) -> Fit:
+        """Run a recipe, but drop it early if it is hopeless."""
+        iterations, limit = recipe.method.iterations, self._limit_of(recipe.method)
+        run = Run(
+            self._problem,
+            recipe,
+            seen,
+            self._start,
+            iterations=iterations,
+            resumed=resumed,
+            limit=limit,
+        )
+        while run.left and run.schedule.progress < _TELLING:
+            run.step()
+        if not (run.left and self._kept and self._is_hopeless(run)):
+            run.finished()
+        return run.fit()
 
-    Where the noise's level is firm, or too low for the score to see, it only goes on at its own.
-    """
-    fixed = trial.noise.firm or trial.strength < trial.error / _HIDDEN
-    factors = _FACTORS[:1] if fixed else _FACTORS
-    runs = (validation.run(trial._replace(factor=each), 1, _PART, products / 2) for each in factors)
-    return min(chain([trial], runs), key=Trial.criterion)
-
-
-def averaged(trials: Sequence[Trial], held_out: int) -> Choice:
-    """Return the best trial, with those of its noise model that tie."""
-    ranked = standings(trials)
-    best, image = ranked[0][1], ranked[0][1].solver.image
-    ties = [each for place, each in ranked if place <= _TIE and each.noise is best.noise]
-    members = [
-        Member(t.method, 1 / len(ties), t.strength, t.contrast, t.solver, t.lags()) for t in ties
-    ]
-    distance = max(norm(each.solver.image - image) for each in ties)
-    ambiguity = distance / (norm(image - image.mean()) or 1.0)
-    sigma = statistics.mean(each.sigmas()[0] for each in ties)
-    return Choice(best.noise, members, sigma, best.error, held_out, ambiguity, best.strays)
-
-
-def unvalidated(problem: Problem, noise: Noise, method: Method) -> Choice:
-    """Return the choice of one method, at the strength of the noise."""
-    contrast = detail(first_image(method, problem.fidelity(noise)))
-    return Choice(noise, [Member(method, 1.0, min(noise.sigma, 1 / 2), contrast)], noise.sigma)
-
-
-def select(
-    problem: Problem,
-    noises: Sequence[Noise],
-    methods: Sequence[Method],
-    held_out: Array,
-    limit: float = math.inf,
-    thorough: bool = True,
-) -> Choice:
-    """Choose a noise model and methods, before the model has made `limit` products.
-
-    A selection that is not `thorough` ends after its first round.
-    """
-    held_out, spent = held_out & ~problem.data.suspects, problem.model.products
-    count, share = int(held_out.sum()), _SHARE * (limit - spent)
-    validation = Validation(problem, held_out, spent + share)
-    products = min(max(share / _PARTS, _PRODUCTS[0]), _PRODUCTS[1])
-    trials = first_round(validation, noises if count >= _FEWEST else (), methods, products)
-    if not trials:
-        return unvalidated(problem, noises[0], methods[0])
-    if thorough:
-        trials = second_round(validation, trials, products)
-        trials = [strongest(validation, trials.pop(0), products) for _ in range(len(trials))]
-    return averaged(trials, count)
+    def _solve(self, seen: Array, recipe: Recipe) -> _Trial:
+        fit = self._run(seen, recipe)
+        residual = fit.residual / self._scale
+        fitted = winsorised_rms(residual[fit.fidelity.used])
+        ratio = fitted / (winsorised_rms(residual[self._held_out]) + _RESOLUTION)
+        level = noise_level(fit.fidelity.likelihood, fit, self._held_out)
+        return _Trial(recipe, fit.image, self._errors(fit), ratio, fit.misfit(), *level)

@@ -8,7 +8,7 @@ except ImportError as error:
 from pylops_dadcf.plotting.directions import plot_gains, plot_orientation
 from pylops_dadcf.plotting.frames import plot_atoms, plot_responses, plot_subbands, plot_tiling
 from pylops_dadcf.plotting.noise import plot_noise
-from pylops_dadcf.plotting.results import plot_comparison, plot_convergence
+from pylops_dadcf.plotting.results import plot_comparison, plot_convergence, plot_scores
 
 __all__ = [
     "plot_atoms",
@@ -18,6 +18,7 @@ __all__ = [
     "plot_noise",
     "plot_orientation",
     "plot_responses",
+    "plot_scores",
     "plot_subbands",
     "plot_tiling",
 ]

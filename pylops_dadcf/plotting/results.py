@@ -1,6 +1,7 @@
 """Pictures of results, and of the way to them."""
 
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -9,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from pylops_dadcf import _checks
 from pylops_dadcf._inverse.result import Result
+from pylops_dadcf._inverse.scores import CandidateScore, Score
 from pylops_dadcf.plotting._arguments import given_or_new
 
 
@@ -114,4 +116,48 @@ def plot_convergence(results: Result | Mapping[str, Result], ax: Axes | None = N
     ax.set(xlabel="iteration", ylabel="change")
     if isinstance(results, Mapping):
         ax.legend()
+    return ax
+
+
+def _label(score: Score | CandidateScore) -> str:
+    if isinstance(score, Score):
+        return f"{score.value:.3g}" if isinstance(score.value, float) else str(score.value)
+    label = f"{score.prior}; {score.noise}; {score.strength:.2g}"
+    return label if score.item is None else f"item {score.item}: {label}"
+
+
+def plot_scores(scores: Any, ax: Axes | None = None) -> Axes:
+    """Draw each candidate's error on held-out data, with its standard error, best at the top.
+
+    Parameters
+    ----------
+    scores : tuple
+        The ``scores`` of what :func:`~pylops_dadcf.restore` or
+        :func:`~pylops_dadcf.cross_validate` returned, or that result itself.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw; by default a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> from pylops_dadcf import cross_validate
+    >>> y = np.random.default_rng(0).normal(3, 1, 500)
+    >>> found = cross_validate(lambda used, mean: np.full(500, mean), lambda x: x, y, [1, 3, 4])
+    >>> [label.get_text() for label in plot_scores(found).get_yticklabels()]
+    ['3', '4', '1']
+    """
+    scores = getattr(scores, "scores", scores)
+    if not len(scores):
+        raise ValueError("there are no scores to draw, since nothing was chosen")
+    ax, rows = given_or_new(ax), range(len(scores))
+    errors, bars = np.array([(each.error, each.standard_error) for each in scores]).T
+    finite = np.isfinite(errors)
+    ax.errorbar(np.where(finite, errors, np.nan), rows, xerr=np.where(finite, bars, 0), fmt="o")
+    ax.axvline(errors[0], color="0.7", zorder=0)
+    ax.set_yticks(rows, [_label(each) for each in scores])
+    ax.set(xscale="log", xlabel="error on held-out data", ylim=(len(scores) - 0.5, -0.5))
+    ax.set_ylabel("value" if isinstance(scores[0], Score) else "prior; noise; strength")
     return ax

@@ -1,6 +1,6 @@
-"""A prior for the offset from a user's background model."""
+"""Priors for an unknown that is the change since a user's background model."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from pylops_dadcf._checks import Array
 from pylops_dadcf.priors import Prior
@@ -11,7 +11,7 @@ _ANCHOR = 5e-4
 
 
 class OnBackground(NamedTuple):
-    """A prior that judges the sum of the offset and the background.
+    """A prior on the sum of the change and the background.
 
     A faint pull towards the background keeps noise from drifting in where the data are blind.
     """
@@ -19,6 +19,7 @@ class OnBackground(NamedTuple):
     prior: Prior
     background: Array
 
-    def __call__(self, image: Array, sigma: float) -> Array:
-        """Return the cleaner offset."""
-        return self.prior(image / (1 + _ANCHOR * sigma) + self.background, sigma) - self.background
+    def __call__(self, image: Array, sigma: float, state: Any) -> tuple[Array, Any]:
+        """Return the cleaner change."""
+        total, state = self.prior(image / (1 + _ANCHOR * sigma) + self.background, sigma, state)
+        return total - self.background, state

@@ -18,6 +18,7 @@ from scipy import signal
 from pylops_dadcf._checks import Array
 from pylops_dadcf._inverse.filling import smooth_fill
 from pylops_dadcf._inverse.linear import conjugate_gradient
+from pylops_dadcf._inverse.splines import spline_fill
 from pylops_dadcf._inverse.vectors import TINY, norm
 from pylops_dadcf.operators.dadcf import DADCF
 from pylops_dadcf.operators.taperedframe import TaperedFrame
@@ -27,8 +28,12 @@ from pylops_dadcf.priors.tapered import BLOCKS, margins_of
 _BLOCK = {axes: 2 * side for axes, side in BLOCKS.items()}
 #: The energy at k / R is averaged over these multiples of it, which keep its dip.
 _RADII = np.linspace(0.7, 1.2, 6).tolist()
-#: The least weight over the mean of its frequency's, and the steps of conjugate gradients.
-_FLOOR, _STEPS = 1e-2, 20
+#: The least weight, over the mean of its frequency's.
+_FLOOR = 1e-2
+#: The steps of conjugate gradients.
+_STEPS = 20
+#: Events are aliased if de-aliasing leaves under this share of a smooth filling's error.
+_BETTER = 0.9
 
 
 def _on(lines: list[slice]) -> Any:
@@ -103,5 +108,7 @@ def is_aliased(image: Array, known: Array) -> bool:
         coarse = signal.resample_poly(coarse, 1, step, axis, padtype="mean")
     kept = np.zeros(coarse.shape, bool)
     kept[_on([slice(None, None, line.step) for line in lines])] = True
-    errors = [norm(fill(coarse * kept, kept) - coarse) for fill in (dealiased, smooth_fill)]
-    return errors[0] < 0.9 * errors[1]
+    error, *others = (
+        norm(fill(coarse * kept, kept) - coarse) for fill in (dealiased, smooth_fill, spline_fill)
+    )
+    return error < _BETTER * min(others)

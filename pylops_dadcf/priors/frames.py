@@ -21,8 +21,8 @@ from pylops_dadcf.operators.blockdct import BlockDCT
 from pylops_dadcf.operators.dadcf import DADCF
 from pylops_dadcf.operators.rdadcf import RDADCF
 from pylops_dadcf.priors import signals
+from pylops_dadcf.priors.garrote import thresholded
 from pylops_dadcf.priors.stein import combined_noise
-from pylops_dadcf.priors.thresholds import thresholded
 
 #: Along an axis that is shorter than the largest block, every such block holds a reflection.
 _SHORT = 32
@@ -109,7 +109,12 @@ class FrameShrinkage(NamedTuple):
         if len(space) > KERNEL_AXES and not signals.is_signal(space):
             kind = DADCF if self.settings.frame is RDADCF else BlockDCT
             triples = zip(image, model.sigma, variances, strict=True)
-            return np.stack([thresholded(kind, x, sigma**2 * each) for x, sigma, each in triples])
+            return np.stack(
+                [
+                    thresholded(kind, x, sigma**2 * each, self.settings.workers)
+                    for x, sigma, each in triples
+                ]
+            )
         sigmas = np.array(model.sigma)
         matrix, unit = rotation(model.sigma, self.parts), float(sigmas.min())
         components = rotated(matrix * (unit / sigmas), image)

@@ -1,5 +1,7 @@
 """Shrinkage of overlapping, tapered blocks of one size, which suits events and textures."""
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy import ndimage
 
@@ -16,25 +18,25 @@ def margins_of(block: int, axes: int) -> tuple[list[tuple[int, int]], tuple[slic
     return [(0, 0), *[(margin, margin)] * axes], (slice(None), *[slice(margin, -margin)] * axes)
 
 
-class TaperedShrinkage:
+class TaperedShrinkage(NamedTuple):
     """One stage of a gain network on a canvas that is wider than the image.
 
     A mirrored border would turn each dip over. The margin instead keeps what the last call made of
-    it, and so comes to continue the events. An instance serves one run of a solver.
+    it, and so comes to continue the events. The state is the canvas.
     """
 
-    def __init__(self, settings: Settings, block: int, parts: int) -> None:
-        self._shrink, self._block = FrameShrinkage(settings, "tapered", parts, block), block
-        self._canvas = np.empty(0)
+    settings: Settings
+    block: int
+    parts: int
 
-    def __call__(self, image: Array, sigma: float) -> Array:
+    def __call__(self, image: Array, sigma: float, canvas: Array | None) -> tuple[Array, Array]:
         """Return the cleaner image."""
-        widths, inside = margins_of(self._block, image.ndim - 1)
-        if not self._canvas.size:
+        widths, inside = margins_of(self.block, image.ndim - 1)
+        if canvas is None:
             # Local means are the same in a chunk as in the whole.
-            means = ndimage.uniform_filter(image, self._block, axes=range(1, image.ndim))
-            ramps = np.pad(image - means, widths, "linear_ramp")
-            self._canvas = (ramps + np.pad(means, widths, "edge")).astype(np.float32)
-        self._canvas[inside] = image
-        self._canvas = self._shrink(self._canvas, sigma)
-        return self._canvas[inside].astype(image.dtype)
+            means = ndimage.uniform_filter(image, self.block, axes=range(1, image.ndim))
+            canvas = np.pad(image - means, widths, "linear_ramp") + np.pad(means, widths, "edge")
+        canvas = canvas.astype(np.float32)  # This copies the caller's state.
+        canvas[inside] = image
+        canvas = FrameShrinkage(self.settings, "tapered", self.parts, self.block)(canvas, sigma)
+        return canvas[inside].astype(image.dtype), canvas

@@ -1,7 +1,6 @@
 """Checking the arguments of `restore`, and splitting them along a batch axis."""
 
 import math
-from itertools import zip_longest
 from typing import Any
 
 import numpy as np
@@ -9,20 +8,23 @@ from pylops import Identity, LinearOperator, aslinearoperator
 
 from pylops_dadcf import _checks
 from pylops_dadcf._checks import Array
-from pylops_dadcf._inverse.bounds import checked_bounds
 from pylops_dadcf._inverse.layout import Layout
 from pylops_dadcf._inverse.measurement import check_data, check_image_shape
 from pylops_dadcf._inverse.result import Result
 from pylops_dadcf._solvers.batches import Batch
+from pylops_dadcf._stored import RETIRED_PRIORS
 from pylops_dadcf.noise.likelihoods import check_counts, checked_likelihood
+from pylops_dadcf.operators._devices import refuse_device
 from pylops_dadcf.priors.frames import Settings
 from pylops_dadcf.restoration.estimating import checked_map
-from pylops_dadcf.restoration.options import Earlier, Options, Task
+from pylops_dadcf.restoration.options import ON_CHANGE, PRIORS, Earlier, Options, Task
 
-FAMILIES = "frames", "tv", "sparse"
-#: The default budgets, with a choice to make and with one that is taken over; and what each
-#: iteration that a user asks for adds to them.
-_BUDGET, _BUDGET_IF_LIKE, _PER_ITERATION = 2200, 270, 110
+#: The default budget of products.
+_BUDGET = 2200
+#: That with `like`, which needs no search.
+_BUDGET_IF_LIKE = 270
+#: What each iteration that a user asks for adds to them.
+_PER_ITERATION = 110
 #: The most products in the probes of Op, one iteration and the checks of the result, beside those
 #: that find the mean of each channel and the slope along each axis.
 _OVERHEAD = 26
@@ -47,8 +49,44 @@ def _image(name: str, value: Any, dims: tuple[int, ...], domain: str) -> Array |
     return np.resize(image, dims)
 
 
+def _bound(value: Any, default: float, dims: tuple[int, ...]) -> Array:
+    if value is None:
+        return np.array(default)
+    bound = _checks.numeric("each of bounds", value)
+    if bound.dtype.kind == "c" or np.isnan(bound).any():
+        raise ValueError("bounds must be real, and not NaN")
+    if bound.shape == (math.prod(dims),):
+        bound = bound.reshape(dims)
+    try:
+        return np.broadcast_to(bound, dims if bound.ndim else ()).astype(float)
+    except ValueError:
+        raise ValueError(f"bounds has shape {bound.shape} but the image has {dims}") from None
+
+
+def _bounds(
+    bounds: Any, support: Any, background: Array | None, dims: tuple[int, ...], domain: str
+) -> tuple[Array, Array] | None:
+    """Return the least and the greatest image. Outside the support both are the background."""
+    pair = (None, None) if bounds is None else bounds
+    if not isinstance(pair, tuple | list | np.ndarray) or len(pair) != 2:
+        raise TypeError(f"bounds must be a pair (lower, upper) or None, got {bounds!r}")
+    low, high = _bound(pair[0], -math.inf, dims), _bound(pair[1], math.inf, dims)
+    if (low > high).any() or (low == high).all():
+        raise ValueError(f"bounds must be (lower, upper) with lower below upper, got {bounds!r}")
+    if support is None:
+        return (low, high) if np.isfinite(low).any() or np.isfinite(high).any() else None
+    inside = np.asarray(_image("support", support, dims, "real"), bool)
+    if not inside.any():
+        raise ValueError("support holds no pixel, so there is nothing to restore")
+    if domain == "complex":
+        low, high = np.array(complex(-math.inf, -math.inf)), np.array(complex(math.inf, math.inf))
+    outside = 0.0 if background is None else background
+    return np.where(inside, low, outside), np.where(inside, high, outside)
+
+
 def _data(Op: LinearOperator, y: Any, mask: Any) -> tuple[Array, Array, tuple[int, ...]]:
     """Return y with zeros where it is invalid, where it is valid, and the shape of its grid."""
+    refuse_device("y", y)
     values = check_data(Op, np.ma.getdata(y))
     invalid, grid = np.ma.getmaskarray(y), tuple(aslinearoperator(Op).dimsd)
     grid = grid if len(_long(grid)) > 1 or not values.ndim else values.shape
@@ -75,7 +113,7 @@ def _sigma(sigma: Any, y: Array, grid: tuple[int, ...]) -> float | Array | None:
     return values if values.any() else 0.0
 
 
-def _priors(prior: Any) -> list[Any]:
+def _priors(prior: Any, background: Array | None) -> list[Any]:
     """Return the list of names, proximal operators and functions that `prior` stands for."""
     if prior is None:
         return []
@@ -84,10 +122,12 @@ def _priors(prior: Any) -> list[Any]:
         raise ValueError("prior must list at least one prior, got none")
     for each in priors:
         if isinstance(each, str):
-            _checks.choice("prior", each, FAMILIES)
+            _checks.choice("prior", each.removesuffix(ON_CHANGE), PRIORS)
+            if each.endswith(ON_CHANGE) and background is None:
+                raise ValueError(f"the prior {each!r} needs a background")
         elif isinstance(each, type) or not callable(each):
             raise TypeError(
-                f"prior must be one of {', '.join(map(repr, FAMILIES))}, a PyProximal operator, a "
+                f"prior must be one of {', '.join(map(repr, PRIORS))}, a PyProximal operator, a "
                 f"function (image, sigma), or a list of those, got {each!r}"
             )
     return priors
@@ -105,10 +145,19 @@ def _like(like: Any, dims: tuple[int, ...], items: int) -> list[Any]:
             f"like has {len(like.scales)} problems but this call has {items}: pass the "
             f"same batch_axis"
         )
-    return [
-        Earlier([each for each in like.priors if each.item in (None, k)], scales, guesses)
-        for k, (scales, guesses) in enumerate(zip_longest(like.scales, like.noise))
-    ]
+    return [_earlier(like, item) for item in range(items)]
+
+
+def _earlier(like: Result, item: int) -> Earlier:
+    priors = [each for each in like.priors if each.item in (None, item)]
+    if not priors:
+        raise ValueError("like has no prior to take over, since its data were flat: leave like out")
+    prior, white = max(priors, key=lambda each: each.weight), like.scales[item][0]
+    return Earlier(
+        RETIRED_PRIORS.get(prior.name, prior.name),
+        prior.strength / white if white else 0.0,
+        like.noise[item] if like.noise else (),
+    )
 
 
 def _shape(Op: LinearOperator, options: Options) -> tuple[tuple[int, ...], int | None, Layout]:
@@ -166,7 +215,9 @@ def _item(whole: Task, batch: Batch, axis: int, item: int, like: Earlier | None)
     background, x0 = (
         None if x is None else x.take(item, axis) for x in (whole.background, whole.x0)
     )
+    bounds = whole.bounds and tuple(x.take(item, axis) if x.ndim else x for x in whole.bounds)
     return whole._replace(
+        bounds=bounds,
         Op=batch.operator(item),
         y=whole.y[rows],
         grid=batch.grid(item, whole.grid),
@@ -179,19 +230,22 @@ def _item(whole: Task, batch: Batch, axis: int, item: int, like: Earlier | None)
     )
 
 
-def tasks(Op: Any, y: Any, options: Options) -> tuple[list[Task], Batch | None]:
-    """Return the one problem or those of a batch, and what runs the batch."""
+def tasks(Op: Any, y: Any, options: Options) -> tuple[Task, list[Task], Batch | None]:
+    """Return the whole problem, the separate ones that it holds, and what runs those as a batch."""
     domain = _checks.choice("domain", options.domain, ("real", "complex"))
     if domain == "complex" and options.bounds is not None:
         raise ValueError("complex values have no order: leave bounds out with domain='complex'")
     y, valid, grid = _data(Op, y, options.mask)
     Op, likelihood = aslinearoperator(Op), checked_likelihood(options.likelihood)
+    if likelihood is None and isinstance(options.like, Result) and options.sigma is None:
+        likelihood = options.like.likelihood
     check_counts("y", y, likelihood)
     if likelihood == "poisson" and options.sigma is not None:
         raise ValueError('with likelihood="poisson" the counts set the noise: leave sigma out')
     shape, axis, layout = _shape(Op, options)
     items = None if axis is None else shape[axis]
     likes = _like(options.like, shape, items or 1)
+    background = _image("background", options.background, shape, domain)
     whole = Task(
         Op,
         y.reshape(-1),
@@ -201,9 +255,9 @@ def tasks(Op: Any, y: Any, options: Options) -> tuple[list[Task], Batch | None]:
         _sigma(options.sigma, y, grid),
         likelihood,
         domain,
-        checked_bounds(options.bounds),
-        _priors(options.prior),
-        _image("background", options.background, shape, domain),
+        _bounds(options.bounds, options.support, background, shape, domain),
+        _priors(options.prior, background),
+        background,
         _image("x0", options.x0, shape, domain),
         likes[0],
         Settings.of(options.frame, options.workers),
@@ -212,6 +266,6 @@ def tasks(Op: Any, y: Any, options: Options) -> tuple[list[Task], Batch | None]:
         options.check_adjoint,
     )
     if axis is None:
-        return [whole], None
+        return whole, [whole], None
     batch = Batch(Op, shape, axis, _checks.float_type(Op.dtype))
-    return [_item(whole, batch, axis, *each) for each in enumerate(likes)], batch
+    return whole, [_item(whole, batch, axis, *each) for each in enumerate(likes)], batch

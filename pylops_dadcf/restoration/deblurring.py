@@ -6,7 +6,7 @@ from pylops_dadcf import _checks
 from pylops_dadcf._checks import Array
 from pylops_dadcf._inverse.bounds import Bounds, checked_bounds
 from pylops_dadcf._inverse.progress import progress
-from pylops_dadcf._solvers.candidates import Priors
+from pylops_dadcf._solvers.candidates import Methods
 from pylops_dadcf._solvers.deconvolution import Deconvolution
 from pylops_dadcf._solvers.windows import window_lines
 from pylops_dadcf.noise.likelihoods import checked_likelihood
@@ -95,11 +95,11 @@ def deblur(
     halo = 64 + max(kernel.shape) if halo is None else _checks.integer("halo", halo, 0)
     settings, show = (settings.alone(), False) if request.lazy else (settings, show)
     given = sigma is not None and not isinstance(sigma, NoiseModel)
-    priors = Priors(settings, parts, iterations=_ITERATIONS)
+    methods = Methods(settings, parts, iterations=_ITERATIONS)
     with progress(show, "deblur", None) as bar:
         model = noise_of(request, sigma, likelihood, warns=False)
         method = Deconvolution(
-            kernel, lopsided(kernel), space, likelihood, given, limits, priors, bar.update
+            kernel, lopsided(kernel), space, likelihood, given, limits, methods, bar.update
         )
         return request.result(
             method.sharpened, request.study(method.plan, window_lines, model), halo

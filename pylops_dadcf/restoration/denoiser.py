@@ -19,7 +19,7 @@ from pylops_dadcf.noise.model import NoiseModel, white_model
 from pylops_dadcf.operators._frame import BlockFrame
 from pylops_dadcf.operators.rdadcf import RDADCF
 from pylops_dadcf.priors.frames import FrameShrinkage, Settings
-from pylops_dadcf.priors.phase import suited
+from pylops_dadcf.priors.phase import without_phase
 from pylops_dadcf.restoration.estimating import Sigma, noise_of
 from pylops_dadcf.restoration.forms import Request, as_floats
 
@@ -99,13 +99,15 @@ class FrameDenoiser(ProxOperator):
         settings, kind = Settings(self.frame, self.workers), "quick" if self.quick else "best"
         shrinkage = FrameShrinkage(settings, kind, parts)
 
-        def denoised(image: Array, sigma: float) -> Array:
+        sigma = level / math.sqrt(parts)
+
+        def denoised(image: Array) -> Array:
             if not sigma:
                 return image.copy()
             return shrinkage.safely_denoised(image, white_model([sigma] * len(image)))
 
-        prior = suited(denoised, parts)
-        clean = prior(layout.split(x.reshape(self.dims)), level / math.sqrt(parts))
+        image = layout.split(x.reshape(self.dims))
+        clean = denoised(image) if parts == 1 else without_phase(denoised, image)
         return layout.join(clean, parts > 1).reshape(x.shape)
 
 

@@ -11,46 +11,59 @@ from pylops_dadcf._checks import Array
 from pylops_dadcf._inverse.filling import centred
 from pylops_dadcf._inverse.progress import progress
 from pylops_dadcf._inverse.vectors import contrast, detail, winsorised_rms
-from pylops_dadcf._solvers import holdout
-from pylops_dadcf._solvers.candidates import Priors, flattened
-from pylops_dadcf._solvers.final import FinalRun
-from pylops_dadcf._solvers.gaps import families_for_gaps
-from pylops_dadcf._solvers.hypotheses import Data, Noise
+from pylops_dadcf._solvers import gaps, holdout
+from pylops_dadcf._solvers.candidates import Methods
+from pylops_dadcf._solvers.likelihoods import Gaussian
 from pylops_dadcf._solvers.models import Pixels
-from pylops_dadcf._solvers.problem import Choice, Problem
-from pylops_dadcf._solvers.selection import select
+from pylops_dadcf._solvers.problem import Problem
+from pylops_dadcf._solvers.runs import Recipe, Run
+from pylops_dadcf._solvers.selection import Selection, can_choose
 from pylops_dadcf._solvers.windows import best_window, window_lines
 from pylops_dadcf.operators._frame import BlockFrame
 from pylops_dadcf.operators.rdadcf import RDADCF
 from pylops_dadcf.priors.frames import Settings
 from pylops_dadcf.restoration.forms import Request
 
-#: The choice, and the means and the unit of the image that it was made for.
-_Plan = tuple[Choice, Array, float]
 #: The schedule for scattered gaps. Wide ones take twice as many.
 _ITERATIONS = 12
 #: The least contrast of an image, over the size of its known pixels.
 _LEAST_UNIT = 0.01
+_NO_NOISE = Gaussian(0.0, known=True)
+
+
+class _Plan(NamedTuple):
+    """The recipe, for an image that has been shifted by `means` and divided by `unit`."""
+
+    recipe: Recipe
+    means: Array
+    unit: float
+    contrast: float
 
 
 class _Filling(NamedTuple):
-    priors: Priors
+    methods: Methods
     lazy: bool
     tick: Callable[[], object]
 
     def _problem(self, image: Array, known: Array) -> Problem:
-        data = Data(np.where(known, image, 0).astype(np.float32), known)
-        return Problem(Pixels(), data, tick=self.tick)
+        return Problem(
+            Pixels(), np.where(known, image, 0).astype(np.float32), known, tick=self.tick
+        )
 
     def plan(self, sample: Array, known: Array) -> _Plan:
-        """Choose the priors on the window of a sample that has most detail and gaps."""
+        """Choose the prior on the window of a sample that has most detail and gaps."""
         means, image = centred(sample, known)
         unit, axes = detail(image), range(1, image.ndim)
         where = best_window(image.shape, lambda w: contrast(image[w], axes) * known[w].var())
-        problem = self._problem(image[where] / unit, known[where])
-        methods = flattened(families_for_gaps(self.priors, problem.data.values, known[where]))
-        choice = select(problem, [Noise(0.0, given=True)], methods, holdout.held_out_of(problem))
-        return choice.afresh(), means, unit
+        image, known = image[where] / unit, known[where]
+        problem, held_out = self._problem(image, known), holdout.like_the_gaps(image, known)
+        if dips := gaps.along_dips(self.methods, problem.data, known):
+            return _Plan(Recipe(_NO_NOISE, dips, 0.0), means, unit, detail(image))
+        methods = [*gaps.for_gaps(self.methods, known), *gaps.INTERPOLATIONS]
+        recipe = Recipe(_NO_NOISE, methods[0], 0.0)
+        if can_choose(held_out, methods):
+            recipe = Selection(problem, _NO_NOISE, methods, held_out).choose().recipe
+        return _Plan(recipe, means, unit, detail(image))
 
     def filled(self, image: Array, known: Array, plan: _Plan, _: Sequence[int]) -> Array:
         """Fill an image or a chunk."""
@@ -62,11 +75,12 @@ class _Filling(NamedTuple):
                 if self.lazy
                 else "the mask covers every pixel, so there is nothing to fill in from"
             )
-        choice, means, unit = plan
         # The sample may have missed all the detail.
-        unit = max(unit, _LEAST_UNIT * winsorised_rms((image - means)[known]))
-        run = FinalRun(self._problem((image - means) / unit, known), choice)
-        return np.where(known, image, means + unit * run.result().astype(image.dtype))
+        unit = max(plan.unit, _LEAST_UNIT * winsorised_rms((image - plan.means)[known]))
+        problem = self._problem((image - plan.means) / unit, known)._replace(contrast=plan.contrast)
+        iterations = plan.recipe.method.iterations
+        filled = Run(problem, plan.recipe, known, iterations=iterations, final=True).finished()
+        return np.where(known, image, plan.means + unit * filled.astype(image.dtype))
 
 
 def inpaint(
@@ -122,7 +136,7 @@ def inpaint(
     settings, show = (settings.alone(), False) if request.lazy else (settings, show)
     with progress(show, "inpaint", None) as bar:
         method = _Filling(
-            Priors(settings, request.form.parts, iterations=_ITERATIONS), request.lazy, bar.update
+            Methods(settings, request.form.parts, iterations=_ITERATIONS), request.lazy, bar.update
         )
         return request.result(
             method.filled, request.study(method.plan, window_lines), halo, fills=True

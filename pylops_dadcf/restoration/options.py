@@ -1,6 +1,5 @@
 """The arguments of `restore`: as users give them, and checked for one problem."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -8,13 +7,18 @@ from numpy.typing import ArrayLike
 from pylops import LinearOperator
 
 from pylops_dadcf._checks import Array, Dims
-from pylops_dadcf._inverse.bounds import Bounds
 from pylops_dadcf._inverse.layout import Layout
 from pylops_dadcf._inverse.progress import Callback
-from pylops_dadcf._inverse.result import PriorUsed, Result
+from pylops_dadcf._inverse.result import Result
 from pylops_dadcf.operators._frame import BlockFrame
 from pylops_dadcf.operators.rdadcf import RDADCF
 from pylops_dadcf.priors.frames import Settings
+
+#: The priors that users may name.
+PRIORS = "frames", "tv", "sparse", "smooth", "tapers", "wide tapers"
+#: What follows such a name for the prior on the change since the background.
+ON_CHANGE = " of the change"
+Bounds = tuple[ArrayLike | None, ArrayLike | None] | None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -25,6 +29,7 @@ class Options:
     likelihood: str | None = None
     mask: ArrayLike | None = None
     bounds: Bounds = None
+    support: ArrayLike | None = None
     prior: Any = None
     x0: ArrayLike | None = None
     batch_axis: int | None = None
@@ -39,16 +44,17 @@ class Options:
     workers: int | None = None
     callback: Callback | None = None
     check_adjoint: bool = True
+    preallocate: bool = False
 
 
 class Earlier(NamedTuple):
     """What an earlier result has chosen for one problem."""
 
-    priors: Sequence[PriorUsed]
-    #: The white noise that its data showed, and its image's contrast.
-    scales: tuple[float, float]
-    #: The guesses that its noise model made. Older results do not say.
-    guesses: tuple[str, ...] | None
+    prior: str
+    #: Its strength, over the white noise that its data had room for.
+    strength: float
+    #: What it guessed of the noise.
+    guesses: tuple[str, ...]
 
 
 class Task(NamedTuple):
@@ -63,7 +69,8 @@ class Task(NamedTuple):
     sigma: float | Array | None
     likelihood: str | None
     domain: str
-    bounds: tuple[float, float]
+    #: Numbers or images, with the support included. Complex ones bound each part.
+    bounds: tuple[Array, ...] | None
     #: Names, proximal operators and functions; none if all the package's compete.
     priors: list[Any]
     background: Array | None

@@ -11,19 +11,20 @@ from pylops import LinearOperator
 from pylops.optimization.basesolver import Solver
 
 from pylops_dadcf._checks import Array, Dims, choice, finite, integer, numeric
-from pylops_dadcf._inverse.bounds import Bounds
 from pylops_dadcf._inverse.progress import Callback, checked_callback, progress
 from pylops_dadcf._inverse.result import Result, warn
-from pylops_dadcf._inverse.vectors import norm
+from pylops_dadcf._inverse.scores import Scores
 from pylops_dadcf.operators._frame import BlockFrame
 from pylops_dadcf.operators.rdadcf import RDADCF
 from pylops_dadcf.restoration.arguments import products_per_call, tasks
-from pylops_dadcf.restoration.options import Options
+from pylops_dadcf.restoration.options import Bounds, Options
 from pylops_dadcf.restoration.restoring import Restoration
 
 _Value = TypeVar("_Value")
-#: The most images that the solver holds at once, and the bytes of its networks' work space.
-_IMAGES, _WORK_SPACE = 60, 1 << 25
+#: The most images that the solver holds at once.
+_IMAGES = 60
+#: The bytes of its networks' work space.
+_WORK_SPACE = 1 << 25
 
 
 class Restore(Solver):
@@ -41,7 +42,7 @@ class Restore(Solver):
     iiter : int
         Iterations done.
     cost : list of float
-        The change that each made, as in ``Result.history``.
+        The misfit ``norm(Op @ x - y)`` after each, over the valid measurements.
     done : bool
         Whether no iteration is left to do.
     y : numpy.ndarray
@@ -105,14 +106,13 @@ class Restore(Solver):
         """
         given = Options(**options)
         self._callback = checked_callback(given.callback)
-        problems, self._batch = tasks(self.Op, y, given)
-        self.y, self._calls = (
-            np.concatenate([each.y for each in problems]),
-            products_per_call(self.Op, given.domain),
-        )
+        whole, problems, self._batch = tasks(self.Op, y, given)
+        self.y, self._likelihood = whole.y, whole.likelihood
+        self._calls = products_per_call(self.Op, given.domain)
         self.cost: list[float] = []
+        self._history: list[float] = []
         self.iiter = 0
-        with progress(show, "restore: selection", None) as bar:
+        with progress(show, "restore: search", None) as bar:
             self._items = self._each([partial(Restoration, each, bar.update) for each in problems])
         self._x = self._image()
         return self._x.flatten()
@@ -120,10 +120,16 @@ class Restore(Solver):
     @property
     def done(self) -> bool:
         """Whether no iteration is left to do."""
-        return not any(each.run.left for each in self._items)
+        return not self._left()
 
-    def _stopped(self) -> bool:
-        return any(getattr(each, "stop", False) for each in self.callbacks or ())
+    def _left(self) -> int:
+        return max(each.run.left for each in self._items)
+
+    def _is_shown(self, itershow: tuple[int, int, int] | None) -> bool:
+        if itershow is None:
+            return False
+        first, last, every = itershow
+        return self.iiter < first or self._left() <= last or self.iiter % every == 0
 
     def _restart(self, x: Array) -> None:
         x = finite("x", numeric("x", x))
@@ -151,8 +157,9 @@ class Restore(Solver):
         if self.done:
             return x
         self._restart(x)
-        moves = self._each([each.run.step for each in self._items])
-        self.cost.append(math.hypot(*moves) / math.sqrt(len(moves)))
+        changes, misfits = zip(*self._each([each.step for each in self._items]), strict=True)
+        self._history.append(math.hypot(*changes) / math.sqrt(len(changes)))
+        self.cost.append(math.hypot(*misfits))
         self.iiter, self._x = self.iiter + 1, self._image()
         if show:
             print(f"{self.iiter:6}    {self.cost[-1]:11.4e}")
@@ -160,11 +167,19 @@ class Restore(Solver):
             self._callback(self._x.copy())
         return self._x.flatten()
 
-    def run(self, x: Array, show: bool = False, *, niter: int | None = None) -> Array:
+    def run(
+        self,
+        x: Array,
+        show: bool = False,
+        *,
+        niter: int | None = None,
+        itershow: tuple[int, int, int] | None = None,
+    ) -> Array:
         """Iterate until `niter` iterations are done in all, or by default to the end.
 
         Returns the flat image. The length of the run is set in :meth:`setup`, and `niter` can only
-        stop it sooner. With `show`, a progress bar is drawn.
+        stop it sooner. With `show`, a progress bar is drawn, or the costs that
+        `itershow` selects are printed.
 
         Examples
         --------
@@ -175,11 +190,13 @@ class Restore(Solver):
         (2, True)
         """
         most = math.inf if niter is None else integer("niter", niter, 0)
-        with progress(show, "restore", max(each.run.left for each in self._items)) as bar:
-            while not (self.done or self.iiter >= most or self._stopped()):
-                x = self.step(x)
+        with progress(show and itershow is None, "restore", self._left()) as bar:
+            while not self.done and self.iiter < most:
+                x = self.step(x, show and self._is_shown(itershow))
                 self.callback(x)
                 bar.update()
+                if any(getattr(each, "stop", False) for each in self.callbacks or ()):
+                    break
         return x
 
     def finalize(self, show: bool = False) -> Result:
@@ -196,27 +213,35 @@ class Restore(Solver):
         super().finalize(show=show)
         batch, items = self._batch, enumerate(self._items)
         outcomes = self._each([partial(each.outcome, k if batch else None) for k, each in items])
-        faults = [
-            f"item {k}: " * bool(batch) + each.fault
-            for k, each in enumerate(outcomes)
-            if each.fault
-        ]
+        faults = [(k, each.fault) for k, each in enumerate(outcomes) if each.fault]
         if faults:
-            warn(faults[0] + f" (and {len(faults) - 1} more items)" * (len(faults) > 1))
+            item, message = faults[0]
+            if batch:
+                message = f"item {item}: {message} ({len(faults)} of {len(outcomes)} items failed)"
+            warn(message)
         return Result(
-            self._x,
-            self.iiter,
-            not faults,
-            math.hypot(*(norm(each.misfit) for each in outcomes)),
-            np.array(self.cost),
-            float(np.median([each.sigma for each in outcomes])),
-            tuple(prior for each in outcomes for prior in each.priors),
-            (batch or self._items[0].measurement).applications,
-            tuple(each.scales for each in outcomes),
-            tuple(each.noise for each in outcomes),
+            x=self._x,
+            niter=self.iiter,
+            converged=not faults,
+            residual=math.hypot(*(each.residual for each in outcomes)),
+            history=np.array(self._history),
+            sigma=float(np.median([each.sigma for each in outcomes])),
+            priors=tuple(each.prior for each in outcomes),
+            applications=(batch or self._items[0].measurement).applications,
+            scales=tuple((each.scale,) for each in outcomes),
+            noise=tuple(each.guesses for each in outcomes),
+            likelihood=self._likelihood,
+            scores=Scores(score for each in outcomes for score in each.scores),
         )
 
-    def solve(self, y: ArrayLike, *, show: bool = False, **options: Any) -> Result:
+    def solve(
+        self,
+        y: ArrayLike,
+        *,
+        show: bool = False,
+        itershow: tuple[int, int, int] | None = None,
+        **options: Any,
+    ) -> Result:
         """Set up, run and finalize. The arguments are those of :func:`restore`.
 
         Examples
@@ -225,7 +250,7 @@ class Restore(Solver):
         >>> Restore(pylops.Identity((2, 2))).solve(np.ones(4))[0]
         array([1., 1., 1., 1.])
         """
-        self.run(self.setup(y, show=show, **options), show)
+        self.run(self.setup(y, show=show, **options), show, itershow=itershow)
         return self.finalize()
 
 
@@ -237,6 +262,7 @@ def restore(
     likelihood: str | None = None,
     mask: ArrayLike | None = None,
     bounds: Bounds = None,
+    support: ArrayLike | None = None,
     prior: Any = None,
     x0: ArrayLike | None = None,
     batch_axis: int | None = None,
@@ -252,6 +278,8 @@ def restore(
     callback: Callback | None = None,
     show: bool = False,
     check_adjoint: bool = True,
+    preallocate: bool = False,
+    itershow: tuple[int, int, int] | None = None,
 ) -> Result:
     """Restore an image from linear measurements, with priors and strengths that the data choose.
 
@@ -263,34 +291,41 @@ def restore(
         The measurements, on any scale. float32 data are solved in float32.
     sigma : float or numpy.ndarray, optional
         The standard deviation of the noise in `y`, or a map of it that has as many axes as `y` and
-        broadcasts to it. It is taken as given. By default white noise competes with any uneven or
-        correlated noise that the data suggest.
+        broadcasts to it. It is taken as given, and 0 asks for an exact fit. By default it is
+        estimated.
     likelihood : {"gaussian", "poisson", "robust"}, optional
-        ``"poisson"`` is for counts on any gain, ``"robust"`` for data with many outliers, and
-        ``"gaussian"`` takes no measurement for a spike, and no variance to follow the signal.
+        ``"gaussian"`` is white noise, ``"poisson"`` is for counts on any gain, and ``"robust"``
+        for data with outliers. By default white noise competes with any spikes, uneven noise or
+        correlated noise that the data suggest.
     mask : numpy.ndarray, optional
         Nonzero where a measurement is invalid; `y` may be NaN there. A masked array brings its own.
-    bounds : (float, float), optional
-        The range of a real image, which holds in every iteration. Either end may be None.
+    bounds : (lower, upper), optional
+        The range of a real image, which holds in every iteration. Each end is a number, an array
+        that broadcasts to the image, or None.
+    support : numpy.ndarray, optional
+        A boolean image. Outside it the result is zero, or `background`. Without it, the prior fills
+        in the pixels that `Op` cannot see.
     prior : str, pyproximal.ProxOperator, callable or list, optional
-        ``"frames"``, ``"tv"``, ``"sparse"``, a proximal operator on flat images, a function
-        ``(image, sigma)`` that removes white noise, or a list of those to choose among. The
-        strength is still chosen. By default the first three compete. ``"tv"`` brings a reweighted
-        form for sharp ``"edges"`` with it, and ``"frames"`` large tapered blocks if `Op` only keeps
-        pixels.
+        ``"frames"``, ``"smooth"``, ``"tv"``, ``"sparse"``, ``"tapers"`` or ``"wide tapers"``; a
+        proximal operator on flat images; a function ``(image, sigma)`` that removes white noise;
+        or a list of those to choose among. By default the first four compete, and the tapers too
+        if `Op` only keeps pixels.
     x0 : numpy.ndarray, optional
-        The image that the iterations on all the measurements start from. Selection never sees it.
+        The image that the iterations on all the measurements start from. The search never sees it.
     batch_axis : int, optional
         An axis of the image along which `Op` holds separate problems. Each has its own scale,
         noise and priors, and `Op` is applied to all of them at once.
     like : Result, optional
-        An earlier result of the same shape, whose priors are taken over with no search. Their
-        strengths are scaled with the noise.
+        An earlier result of the same shape, whose noise model, prior and strength are taken over
+        with no search. The strength is scaled with the noise. A `sigma`, `likelihood` or `prior`
+        that is given overrides the earlier one.
     domain : {"real", "complex"}, optional
         Whether the image is real or complex.
     background : numpy.ndarray, optional
         A first model that supplies what `Op` cannot see, as ``m0`` does in PyLops's seismic
-        inversions. The result includes it.
+        inversions, or an earlier scan. The result includes it. Each prior is tried on the result
+        and on its change since `background`; a name such as ``"tv of the change"`` asks for the
+        latter alone.
     dims : tuple of int, optional
         Shape of the image, if ``Op`` does not say. Axes of length 1 are ignored.
     channel_axis : int, optional
@@ -298,12 +333,14 @@ def restore(
     frame : {RDADCF, BlockDCT}, optional
         The class of the frame whose blocks are shrunk.
     niter : int, optional
-        The number of iterations on all the measurements, after selection. By default 14 to 56,
-        which depends on the prior.
+        The number of iterations on all the measurements, after the search. By default 18 for
+        ``"frames"`` and ``"smooth"``, 27 for ``"tv"`` and 55 for ``"sparse"``, or fewer if
+        `budget` runs out. The frames and tapers take up to 55 to cross wide gaps.
     budget : int, optional
         The most products of `Op` and ``Op.H`` together, probes and checks included. About 30 are
-        needed to start, and selection begins at about 75. The default is 2200, or 270 with `like`,
-        and 110 more for each of `niter`; most problems take about half of that.
+        needed to start. A search needs about 85 for each prior; with fewer, the first prior goes
+        on from CGLS. The default is 2200, or 270 with `like`, and 110 more for each of `niter`.
+        Most problems take about half of that.
     workers : int, optional
         Most threads for the priors.
     callback : callable, optional
@@ -313,37 +350,43 @@ def restore(
     check_adjoint : bool, optional
         Refuse an `Op` whose adjoint is wrong or mis-scaled in a seeded dot test. The test admits
         the slightly unmatched projector pairs of tomography.
+    preallocate : bool, optional
+        Has no effect. It is accepted because PyLops's routines pass it to their solvers.
+    itershow : (int, int, int), optional
+        With `show`, print the misfit of the first N1 iterations, the last N2 and every N3th, as
+        PyLops's solvers do, in place of the bar.
 
     Returns
     -------
     Result
-        ``sigma`` is the noise that was given or found, and ``history`` the root-mean-square change
-        in each iteration, over the spread of the data. No objective is minimised.
+        ``sigma`` is the noise that was given or found, ``scores`` shows what was tried, and
+        ``history`` is the root-mean-square change in each iteration, over the spread of the data.
 
     Warns
     -----
     ConvergenceWarning
-        If the result predicts held-out measurements badly, its residual has structure, the data do
-        not fit `bounds`, `sigma` or a real image, priors that tie differ by much, or the budget
-        ran out far from the data. ``converged`` is then False.
+        If the result predicts held-out measurements badly, its residual has stripes, the data do
+        not fit `bounds`, `sigma` or a real image, or the budget ran out far from the data.
+        ``converged`` is then False.
 
     See Also
     --------
     Restore : The same, as a PyLops solver class.
+    cross_validate : The same search, for a solver of your own.
 
     Notes
     -----
-    A seeded 8 to 15% of the measurements are held out. Every noise model that the data suggest is
-    tried with every prior on the others, and scored by how well it predicts those. The best, or
-    an average of those that tie, then runs on all the data. The solvers are plug-and-play ADMM
-    [1]_, orthogonal approximate message passing [2]_ for orthonormal rows, and reweighted least
-    squares for sparse pixels. See :doc:`/method`.
+    A seeded 8 to 15% of the measurements are held out. The noise model, the prior and its strength
+    are chosen in turn, by how well they predict those from the others. The best then runs on all
+    the data. If `sigma`, `likelihood` and one `prior` are given, nothing is held out.
+
+    The solver is plug-and-play ADMM [1]_, or reweighted least squares for ``"sparse"``. See
+    :doc:`/method`.
 
     References
     ----------
     .. [1] Venkatakrishnan, Bouman and Wohlberg, "Plug-and-play priors for model based
        reconstruction", IEEE GlobalSIP, 2013.
-    .. [2] Ma and Ping, "Orthogonal AMP", IEEE Access 5, 2017.
 
     Examples
     --------
@@ -359,6 +402,7 @@ def restore(
         likelihood=likelihood,
         mask=mask,
         bounds=bounds,
+        support=support,
         prior=prior,
         x0=x0,
         batch_axis=batch_axis,
@@ -374,4 +418,6 @@ def restore(
         callback=callback,
         show=show,
         check_adjoint=check_adjoint,
+        preallocate=preallocate,
+        itershow=itershow,
     )

@@ -12,7 +12,7 @@ from samples import FRAMES, peak, random
 
 import pylops_dadcf as dadcf
 from pylops_dadcf import FrameSparsity, FrameThreshold
-from pylops_dadcf.priors.thresholds import thresholded
+from pylops_dadcf.priors.garrote import thresholded
 
 KINDS = "soft", "hard", "garrote"
 SMALL = {name: lambda kind=kind: kind((6, 7), 4, shift=1) for name, kind in FRAMES.items()} | {

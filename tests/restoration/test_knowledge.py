@@ -80,7 +80,7 @@ def test_bounds_do_more_than_clip():
 )
 def test_other_priors(prior, name):
     result = restore(BLUR, Y, prior=prior)
-    assert {each.name for each in result.priors} - {"edges"} == {name}
+    assert {each.name for each in result.priors} == {name}
     assert psnr(result.x, X) > psnr(Y, X) + 2
 
 

@@ -38,13 +38,6 @@ def test_any_operator_with_noise_that_is_given_or_not(name, told):
     assert result.sigma == (sigma if told else pytest.approx(sigma, rel=0.3))
 
 
-@pytest.mark.parametrize("name", ["noiselets", "own noiselets", "pixels", "blur"])
-def test_message_passing_is_chosen_for_noiselets_alone(name):
-    result = restore(OPS[name], OPS[name] @ X.ravel(), dims=X.shape)
-    chosen = "message passing" in [each.name for each in result.priors]
-    assert chosen == ("noiselets" in name)
-
-
 def test_a_dense_random_matrix_is_not_mistaken_for_noise():
     x, Op = photograph(32), pylops.MatrixMult(random((600, 1024)))
     y = Op @ x.ravel()

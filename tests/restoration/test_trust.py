@@ -35,8 +35,8 @@ FAULTS = {
     "sigma is too small": lambda: restore(BLUR, BLURRED + 0.05 * NOISE, sigma=1e-3),
     "imaginary part": lambda: restore(FOURIER, FOURIER @ (X + 1j * X.T) + 0.01 * NOISE),
     "budget was spent": lambda: restore(BLUR, BLUR @ X, sigma=1e-5, prior="sparse", budget=40),
-    "residual has": lambda: restore(
-        TWICE, np.stack([BLURRED, BLURRED + 0.1 * (X.T > 0.5)]), dims=X.shape, sigma=0.03
+    "residual has stripes": lambda: restore(
+        TWICE, np.stack([BLURRED, BLURRED + 0.1 * random(64)]), dims=X.shape, sigma=0.03
     ),
     "ripples": lambda: restore(
         PERIODIC, PERIODIC @ X.ravel(), sigma=0.01, dims=X.shape, niter=1, x0=X + RIPPLES
@@ -48,24 +48,6 @@ FAULTS = {
 def test_each_fault_is_named(words):
     with pytest.warns(ConvergenceWarning, match=words):
         assert not FAULTS[words]().converged
-
-
-def test_priors_that_differ_only_where_nothing_is_seen_are_named():
-    Op, hidden = pylops.Restriction(X.shape, np.arange(32), axis=0), np.c_[:64] >= 32
-
-    def prior(level):
-        return lambda x, sigma: np.where(
-            hidden, level, dadcf.denoise(x * ~hidden, sigma, likelihood="gaussian")
-        )
-
-    with pytest.warns(ConvergenceWarning, match="equally well"):
-        restore(
-            1.5 * Op + Op @ pylops.Diagonal(np.linspace(0, 1, X.size)),
-            Op @ (2 * X),
-            sigma=0.02,
-            dims=X.shape,
-            prior=[prior(0.0), prior(1.0)],
-        )
 
 
 def counted(Op):

@@ -8,20 +8,25 @@ from problems import bell, blur, dipping_events
 from samples import photograph, random
 from scipy import ndimage
 
-from pylops_dadcf import inpaint
+from pylops_dadcf import RDADCF, FrameSparsity, inpaint
 from pylops_dadcf._inverse.convolution import prepared
-from pylops_dadcf._solvers import fidelity, holdout, whitening
+from pylops_dadcf._solvers import fidelity, holdout, models, whitening
 from pylops_dadcf._solvers.batches import Batch
 from pylops_dadcf._solvers.deconvolution import wraps
 from pylops_dadcf._solvers.diagnostics import rippled
 from pylops_dadcf._solvers.fidelity import Fidelity
-from pylops_dadcf._solvers.hypotheses import Data, suspects
+from pylops_dadcf._solvers.likelihoods import Gaussian
 from pylops_dadcf._solvers.models import Blur, Model, Pixels
+from pylops_dadcf._solvers.problem import Problem
+from pylops_dadcf._solvers.spikes import suspects
 from pylops_dadcf._solvers.whitening import Whitening
 from pylops_dadcf.noise.model import Spectrum
 from pylops_dadcf.noise.white import spectral_floor, white_noise
 from pylops_dadcf.priors.dips import is_aliased
-from pylops_dadcf.priors.variation import SharpEdges, TotalVariation
+from pylops_dadcf.priors.frames import Settings
+from pylops_dadcf.priors.tapered import TaperedShrinkage
+from pylops_dadcf.priors.user import Proximal
+from pylops_dadcf.priors.variation import total_variation
 
 SHAPE = 1, 9, 11
 BLUR = Blur(SHAPE, bell(0.6), np.dtype(float))
@@ -36,7 +41,7 @@ def matrix_of(function, shape):
 @pytest.mark.parametrize("kind", ["mask", "weights", "whitened"])
 def test_every_step_is_generalised_least_squares_on_the_data_that_are_used(name, kind, monkeypatch):
     monkeypatch.setattr(fidelity, "_TOLERANCE", 1e-12)
-    monkeypatch.setattr(fidelity, "_PACE", 200)
+    monkeypatch.setattr(models, "_PACE", 200)
     monkeypatch.setattr(whitening, "_TOLERANCE", 1e-12)
     monkeypatch.setattr(whitening, "_STEPS", 99)
     model, data, used = MODELS[name], random(SHAPE), random(SHAPE, 1) > -1
@@ -49,10 +54,11 @@ def test_every_step_is_generalised_least_squares_on_the_data_that_are_used(name,
     exact = np.linalg.solve(
         weighted @ A + 0.1 * np.eye(v.size), weighted @ data[used] + v.ravel() / 10
     )
-    misfit, guess = Fidelity(model, data, used, deviation, whiten), None
+    likelihood = Gaussian(1.0, deviation=deviation, whitening=whiten)
+    misfit, guess = Fidelity(Problem(model, data, used), likelihood, used), None
     for _ in range(5):
-        offset, guess = misfit.step(v, 0.1, guess, 200, convex=True)
-    assert_allclose((v + offset).ravel(), exact, atol=1e-7)
+        x, guess = misfit.step(v, 0.1, guess, 200, convex=True)
+    assert_allclose(x.ravel(), exact, atol=1e-7)
 
 
 def test_whitening_takes_the_correlation_out():
@@ -65,13 +71,13 @@ def test_whitening_takes_the_correlation_out():
 
 def test_hold_outs_are_patches_or_whole_traces_and_spare_the_largest_data():
     values = random((1, 60, 60))
-    patches = holdout.patches(values, 3)
+    patches = holdout.patches(values, values < 1e9, 3)
     assert_array_equal(patches, patches[:, ::3, ::3].repeat(3, 1).repeat(3, 2))
     assert 0.07 < patches.mean() < 0.16
     values[patches] *= np.where(np.arange(patches.sum()) < 5, 1e3, 1)
-    assert np.abs(values[holdout.patches(values, 3)]).max() < 10
+    assert np.abs(values[holdout.patches(values, values < 1e9, 3)]).max() < 10
     known = np.broadcast_to(random((1, 60, 1)) > 0, values.shape)
-    traces = holdout.like_the_gaps(known)
+    traces = holdout.like_the_gaps(values, known)
     assert traces.any()
     assert_array_equal(traces, traces[..., :1] & known)
 
@@ -79,7 +85,7 @@ def test_hold_outs_are_patches_or_whole_traces_and_spare_the_largest_data():
 def test_spikes_are_found_and_edges_are_not():
     values = (photograph(96) + 0.01 * random((96, 96)))[None] - 0.5
     values[0, 10::20, 7::30] += 2
-    assert_array_equal(suspects(Pixels(), Data(values, values < 9), None), values > 1)
+    assert_array_equal(suspects(Problem(Pixels(), values, values < 9), None), values > 1)
 
 
 def test_only_a_periodic_blur_wraps():
@@ -94,20 +100,22 @@ def test_ripples_are_told_from_a_scene():
     assert rippled(x + 0.2 * np.cos(2.0 * np.arange(96)), model.gram)
 
 
-def test_sharp_edges_keep_the_height_that_total_variation_loses():
-    square = np.pad(np.ones((1, 8, 8)), [(0, 0), (12, 12), (12, 12)])
-    noisy, heights = square + 0.1 * random(square.shape), []
-    for prior in TotalVariation(), SharpEdges():
-        heights.append([prior(noisy, 0.3) for _ in range(10)][-1][square > 0].mean())
-    assert heights[0] < 0.95 < heights[1] < 1.05
-
-
-def test_sharp_edges_become_one_convex_prior():
-    """Once the weights have settled, no later image moves them."""
-    square = np.pad(np.ones((1, 8, 8)), [(0, 0), (12, 12), (12, 12)])
-    prior, moved = SharpEdges(), np.roll(square, 5, axis=(1, 2))
-    own, other = ([prior(x, 0.3) for _ in range(20)][-1][x > 0].mean() for x in (square, moved))
-    assert other < 0.8 < 0.95 < own
+@pytest.mark.parametrize(
+    "prior",
+    [
+        total_variation,
+        TaperedShrinkage(Settings(RDADCF, 1), 32, 1),
+        Proximal(FrameSparsity(RDADCF((40, 40)), 1.0, niter=2), 0.1, 0.1, 1.0),
+    ],
+)
+def test_two_runs_from_one_state_are_equal(prior):
+    image = photograph(40)[None] + 0.1 * random((1, 40, 40))
+    cold, state = prior(image, 0.1, None)
+    warm = prior(image, 0.1, state)[0]
+    prior(-image, 0.3, state)
+    assert_array_equal(prior(image, 0.1, state)[0], warm)
+    assert_array_equal(prior(image, 0.1, None)[0], cold)
+    assert not np.array_equal(warm, cold)
 
 
 def test_the_spectral_floor_sees_noise_under_a_band_passed_scene():

@@ -1,0 +1,53 @@
+"""The classical solution, from which the other solvers start."""
+
+import math
+
+import numpy as np
+
+from pylops_dadcf._checks import Array
+from pylops_dadcf._inverse.vectors import inner
+from pylops_dadcf._solvers.fidelity import Fidelity
+
+#: An upper bound on the noise may be far too high, so the misfit may fall to this share of it.
+_UNDER_BOUND = 0.5
+#: The misfit has levelled off when a step leaves more than this share of it.
+_LEVEL = 0.9
+#: A misfit under this is rounding, for data of unit size.
+_EXACT = 1e-5
+#: This is added to a preconditioner's spectrum. With less, the image gets spots at its borders.
+_DAMPING = 0.3
+
+
+def cgls(fidelity: Fidelity, x: Array, limit: float) -> tuple[Fidelity, Array, Array]:
+    """Minimise the data fidelity by conjugate gradients, from `x`.
+
+    Returns the fidelity with its last weights, the image and its residual. The iteration stops when
+    the misfit has reached the noise (the discrepancy principle), or before the model has made
+    `limit` products. With A the whitened model and r its residual, a step is::
+
+        g = A^T r,    p = g + (norm(g) / norm(last g))**2 * p
+        x = x + (norm(g) / norm(A p))**2 * p
+    """
+    model, residual = fidelity.model, fidelity.problem.residual(x)
+    precondition = fidelity.preconditioner(x.shape[1:], _DAMPING)
+    misfit, direction, last_power = fidelity.misfit(residual), np.zeros((), x.dtype), math.inf
+    sigma = fidelity.likelihood.sigma
+    enough = sigma if fidelity.likelihood.known else _UNDER_BOUND * sigma
+    while model.products + 2 <= limit and misfit > _EXACT:
+        descent = fidelity.descent(residual)
+        filtered = precondition(descent) if precondition else descent
+        power = inner(descent, filtered)
+        direction, last_power = filtered + (power / last_power) * direction, power
+        change = model.forward(direction)
+        whitened = fidelity.whitened(change)
+        curvature = inner(whitened, whitened)
+        if not (power > 0 and curvature > 0):
+            break
+        # This is the exact line search, also where an adjoint is slightly unmatched.
+        length = inner(whitened, fidelity.whitened(residual)) / curvature
+        x, residual = x + length * direction, residual - length * change
+        fidelity = fidelity.reweighted(residual, misfit / 2)
+        last_misfit, misfit = misfit, fidelity.misfit(residual)
+        if misfit < enough or _LEVEL * last_misfit < misfit < sigma:
+            break
+    return fidelity, x, residual
