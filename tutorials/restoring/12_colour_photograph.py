@@ -1,5 +1,5 @@
 """
-10. Repairing a colour photograph
+12. Repairing a colour photograph
 =================================
 
 ``denoise``, ``inpaint`` and ``deblur`` need no settings. We put each beside its counterpart in

@@ -1,5 +1,5 @@
 """
-15. Three dimensions
+17. Three dimensions
 ====================
 
 With three ``axes`` the frames act on volumes. The paper stops at two dimensions, and this extension

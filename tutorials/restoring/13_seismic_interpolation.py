@@ -1,5 +1,5 @@
 """
-11. Missing and aliased traces
+13. Missing and aliased traces
 ==============================
 
 ``inpaint`` fills traces that are missing at random, and also every second trace, where steep events

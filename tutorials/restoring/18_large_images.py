@@ -1,5 +1,5 @@
 """
-16. Large images with Dask
+18. Large images with Dask
 ==========================
 
 Give ``denoise`` a Dask array and it returns one, at once. The work happens chunk by chunk when the

@@ -1,5 +1,5 @@
 """
-12. Low-dose tomography, with weights
+14. Low-dose tomography, with weights
 =====================================
 
 A scanner counts photons, so rays through dense matter are the noisiest. ``restore`` takes any
@@ -33,11 +33,16 @@ for angle in np.radians(angles):
     views.append(sparse.csr_array((np.r_[1 - share, share], where), (detectors, image.size)))
 Op = 0.2 * pylops.MatrixMult(sparse.vstack(views).tocsr())
 
+# %%
+# The logarithm of a count n has a standard deviation of about ``1 / sqrt(n)``. ``restore`` chooses
+# its prior by the error on held-out rays, and ``scores`` lists what it tried, best first.
+
 counts = np.random.default_rng(0).poisson(5000 * np.exp(-(Op @ image.ravel()))).clip(1)
 y, sigma = np.log(5000 / counts), counts**-0.5
 
 result = dadcf.restore(Op, y, dims=image.shape, sigma=sigma, bounds=(0, None))
-print(*result.priors, f"{result.applications} applications", sep="\n")
+print(result.scores)
+print(f"{result.applications} products of Op and Op.H")
 
 # %%
 # This phantom is piecewise constant, which is the very thing that total variation assumes. It gets

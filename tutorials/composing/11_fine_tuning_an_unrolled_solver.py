@@ -1,5 +1,5 @@
 """
-19. Fine-tuning the denoiser in an unrolled solver
+11. Fine-tuning the denoiser in an unrolled solver
 ==================================================
 
 ``pylops_dadcf.torch.Denoiser`` is the package's denoiser as a PyTorch module. With a few examples
@@ -57,8 +57,8 @@ for _ in range(15):
 results["Fine-tuned"] = solved(tests).detach()
 
 # %%
-# The rival is ``inpaint``, which needs no examples. It takes over a hundred passes of a network to
-# our four, and so stays well ahead.
+# The rival is ``inpaint``, which needs no examples. It runs many more iterations than our four,
+# and stays well ahead.
 
 filled = [dadcf.inpaint(each[0].numpy(), ~seen.numpy()) for each in tests]
 results = {"inpaint": torch.tensor(np.array(filled))[:, None], **results}

@@ -1,9 +1,9 @@
 """
-18. Least-squares migration within a budget
+19. Least-squares migration within a budget
 ===========================================
 
 When each product of the operator is a modelling or a migration, few can be afforded. ``budget``
-caps them all, with the probes and checks included.
+caps the products of ``Op`` and ``Op.H`` together, including those of the adjoint test.
 """
 
 import warnings
@@ -31,9 +31,11 @@ data = Op @ model
 data += 0.3 * data.std() * np.random.default_rng(0).standard_normal(data.shape)
 
 # %%
-# The rival is conjugate gradients with the same 60 products, stopped at its best iterate, which
-# only the true model can tell. On this operator it is ahead at 60, of which the probes and checks
-# take a third. With more products the prior pays.
+# The rival is conjugate gradients (CGLS) with the same 60 products, stopped at its best iterate,
+# which only the true model can tell. A budget this small leaves no room for a search: ``restore``
+# runs CGLS itself, and then a few iterations with the frame prior. That helps here, where the data
+# are noisy. Where CGLS is still far from fitting the data when the budget ends, CGLS alone can do
+# better. A larger budget gives the prior more iterations.
 
 
 def snr(image):

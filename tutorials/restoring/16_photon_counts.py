@@ -1,5 +1,5 @@
 """
-14. Photon counts with uneven noise
+16. Photon counts with uneven noise
 ===================================
 
 Real noise is not white and of one level. It grows with the signal, varies with the place, and is
