@@ -16,12 +16,16 @@ def code(page):
     return "\n".join(re.findall(r"```python\n(.*?)```", page.read_text("utf-8"), re.DOTALL))
 
 
-def test_the_readmes_example_gives_the_figures_that_it_states(capsys):
+def test_the_readmes_examples_print_what_they_state(capsys):
     exec(code(PAGES[0]), {})
-    stated = re.findall(r"# (\d+\.\d) dB", code(PAGES[0]))
     printed = capsys.readouterr().out.split()
-    assert len(stated) == 2
-    assert list(map(float, printed)) == pytest.approx(list(map(float, stated)), abs=0.1)
+    stated = re.findall(r"^print\(.*\)  # ([\d.]+)( dB)?$", code(PAGES[0]), re.MULTILINE)
+    assert len(stated) == 5
+    for value, (expected, in_db) in zip(printed, stated, strict=True):
+        if in_db:
+            assert float(value) == pytest.approx(float(expected), abs=0.1)
+        else:
+            assert value == expected
 
 
 @pytest.mark.parametrize("page", [page for page in PAGES[1:] if code(page)], ids=lambda p: p.name)
