@@ -35,7 +35,8 @@ Op = 0.2 * pylops.MatrixMult(sparse.vstack(views).tocsr())
 
 # %%
 # The logarithm of a count n has a standard deviation of about ``1 / sqrt(n)``. ``restore`` chooses
-# its prior by the error on held-out rays, and ``scores`` lists what it tried, best first.
+# its prior by the error on held-out rays, and ``scores`` lists what it tried, best first. The
+# frames can appear twice, since the search may try both their quick and their full network.
 
 counts = np.random.default_rng(0).poisson(5000 * np.exp(-(Op @ image.ravel()))).clip(1)
 y, sigma = np.log(5000 / counts), counts**-0.5
@@ -64,6 +65,10 @@ def score(x):
     return psnr(image, x, data_range=1)
 
 
+# %%
+# The inset shows the smallest features. The frame prior keeps edges better than total variation
+# does, but it can take streaks of noise for texture, and leave a small patch of false stripes.
+
 sinogram = 5 * y.reshape(-1, detectors).T
 results = {
     "Filtered back-projection": transform.iradon(sinogram, angles, size, circle=False),
@@ -71,5 +76,5 @@ results = {
     "restore": result.x,
 }
 panels = {f"{name}: {score(x):.1f} dB": x for name, x in results.items()}
-plotting.plot_comparison({**panels, "Truth": image}, zoom=(27, 30, 28), limits=(0, 0.5), rows=2)
+plotting.plot_comparison({**panels, "Truth": image}, zoom=(52, 42, 30), limits=(0, 0.5), rows=2)
 plt.show()

@@ -2,8 +2,9 @@
 15. Complex, multi-coil MRI
 ===========================
 
-An MR image has a phase, so ``restore`` is told ``domain="complex"``. The operator is built from
-PyLops's own parts: four coils, an FFT, and a quarter of the lines of k-space.
+An MR image has a phase, so ``restore`` is told ``domain="complex"``. Without that, it warns that no
+real image explains the data. The operator is built from PyLops's own parts: four coils, an FFT, and
+a quarter of the lines of k-space.
 """
 
 import matplotlib.pyplot as plt

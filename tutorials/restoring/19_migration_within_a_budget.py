@@ -25,7 +25,7 @@ wavelet, _, middle = pylops.utils.wavelets.ricker(t[:21], 22)
 sources, receivers = (np.array([line, 0 * line]) for line in (x[8::21], x[::6]))
 with warnings.catch_warnings(action="ignore", category=FutureWarning):
     Op = pylops.waveeqprocessing.Kirchhoff(
-        z, x, t, sources, receivers, 1800.0, wavelet, middle, mode="analytic"
+        z, x, t, sources, receivers, 1800.0, wavelet, middle, mode="analytic", engine="numba"
     )
 data = Op @ model
 data += 0.3 * data.std() * np.random.default_rng(0).standard_normal(data.shape)

@@ -46,8 +46,16 @@ dims = (3, times, traces)
 L = pylops.Transpose(dims, (1, 0, 2)) @ pylops.MatrixMult(factor, otherdims=dims[1:])
 change = y - Op @ background
 
-z = dadcf.restore(Op @ L, change, dims=dims, channel_axis=0).x
-wrapped = background + L @ z
+
+def invert(prior=None):
+    return background + L @ dadcf.restore(Op @ L, change, dims=dims, channel_axis=0, prior=prior).x
+
+
+# %%
+# The wavelet hides the lowest and the highest frequencies, so priors that predict the data equally
+# well can give different models. If you know that the layers are blocky, say so with ``prior``.
+
+default, blocky = invert(), invert("tv")
 
 # %%
 # For comparison, we run ``restore`` without the factor. The factor helps any solver, so we also
@@ -65,14 +73,15 @@ pylops.optimization.basic.cgls(
 results = {
     "restore, no factor": dadcf.restore(Op, y, background=background, channel_axis=1).x,
     "CGLS with the factor": max((background + L @ z.reshape(dims) for z in iterates), key=snr),
-    "restore with the factor": wrapped,
+    "restore with the factor": default,
+    'and with prior="tv"': blocky,
 }
 
 # %%
 # The panels and the scores are of the change from the background.
 
 panels = {f"{name}\n{snr(m):.1f} dB": m for name, m in results.items()} | {"Truth": model}
-axes = plt.subplots(3, 4, figsize=(10, 8), layout="constrained")[1]
+axes = plt.subplots(3, 5, figsize=(12, 8), layout="constrained")[1]
 for column, (title, m) in zip(axes.T, panels.items(), strict=True):
     for k, (ax, limit) in enumerate(zip(column, 3 * log.std(axis=0), strict=True)):
         ax.imshow((m - background)[:, k], cmap="RdBu", vmin=-limit, vmax=limit, aspect="auto")
