@@ -15,7 +15,7 @@ def _angles(size: int) -> Array:
 
 
 def dct_matrix(size: int) -> Array:
-    """Orthonormal type-II discrete cosine transform.
+    """Matrix of the orthonormal type-II discrete cosine transform (DCT).
 
     Parameters
     ----------
@@ -39,7 +39,7 @@ def dct_matrix(size: int) -> Array:
 
 
 def dst_matrix(size: int) -> Array:
-    """Orthonormal type-II discrete sine transform, in the paper's row order.
+    """Matrix of the orthonormal type-II discrete sine transform (DST), in the paper's row order.
 
     Row ``k >= 1`` has the frequency of row ``k`` of the DCT. The alternating row, which has no
     cosine partner, comes first.
@@ -93,7 +93,9 @@ class Rotation(NamedTuple):
 
 
 def rdst_rotations(size: int) -> tuple[list[Rotation], Array]:
-    """Hardware form of the RDST: the DST, then rotations, then a permutation.
+    """Factor the RDST into the DST, Givens rotations and a permutation.
+
+    This form of :func:`rdst_matrix` suits hardware that already has a fast DST.
 
     Parameters
     ----------
@@ -109,9 +111,9 @@ def rdst_rotations(size: int) -> tuple[list[Rotation], Array]:
 
     Notes
     -----
-    Each rotation moves all of one row's response to a constant into row 1, which ends as the
-    constant row. That takes ``(M - 1) // 2`` rotations: for even ``M`` it is within the paper's
-    bound of ``M (M - 2) / 8``, and far below it from ``M = 8``.
+    Each rotation makes the sum of one row zero, by mixing that row with row 1. After the last,
+    row 1 is constant. For ``size=M`` that takes ``(M - 1) // 2`` rotations. For even ``M`` this is
+    within the paper's bound of ``M (M - 2) / 8``, and far below it from ``M = 8``.
 
     Examples
     --------
@@ -137,7 +139,10 @@ def rdst_rotations(size: int) -> tuple[list[Rotation], Array]:
 
 
 def rdst_matrix(size: int) -> Array:
-    """Regularity-constrained DST: orthogonal, and only row 0 responds to a constant.
+    """Matrix of the regularity-constrained discrete sine transform (RDST).
+
+    It is orthogonal, and every row but row 0 sums to zero. So a constant signal has only one
+    nonzero coefficient: unlike the DST, the RDST has no DC leakage.
 
     Parameters
     ----------
@@ -151,9 +156,10 @@ def rdst_matrix(size: int) -> Array:
 
     Notes
     -----
-    This is the matrix of the paper's Algorithm 1, found from :func:`rdst_rotations` without its
-    SVDs. The algorithm leaves signs open. Here row 1 has a positive inner product with row 0 of
-    the DST (and equals it for even sizes), and every later row with the DST row that it replaces.
+    This is the matrix of the paper's Algorithm 1, computed by :func:`rdst_rotations` in place of
+    the algorithm's SVDs. The algorithm does not fix the signs of the rows. Here row 1 has a
+    positive inner product with row 0 of the DST, and equals it for even sizes. Every later row has
+    a positive inner product with the DST row that it replaces.
 
     Examples
     --------

@@ -137,10 +137,12 @@ class Evidence(NamedTuple):
 class NoiseModel:
     """The noise of an instrument, as :func:`estimate_noise` finds it.
 
-    Each channel has a variance that is affine in the signal, and may be clipped at either end.
-    A level that varies across the picture multiplies it. With those evened out, the noise has a
-    spatial spectrum. A model that was found on one frame can be passed as ``sigma`` for the next,
-    if the two are on the same scale.
+    The variance in each channel is an affine function of the pixel's value,
+    ``sigma**2 + gain * (value - signal)``, times a factor `level` that may vary across the picture.
+    Values may be clipped at either end. Divided by its standard deviation, the noise is stationary,
+    with the power spectra in `spectra`.
+
+    A model estimated from one frame can be passed as ``sigma`` for another on the same scale.
 
     Attributes
     ----------
@@ -151,13 +153,14 @@ class NoiseModel:
     spectra : tuple
         The spatial spectrum of the noisy channels' luminance, and of each opponent colour.
     evidence : tuple or None
-        What :func:`pylops_dadcf.plotting.plot_noise` draws under the model.
+        The measurements behind the model, which :func:`pylops_dadcf.plotting.plot_noise` draws.
     level : object or None
-        None for even noise. Otherwise its ``values`` are the factors on each channel's variance at
-        the ``centres`` of a lattice. It applies only to pictures of its own ``shape``.
+        None if the noise does not vary with position. Otherwise its ``values`` are the factors on
+        each channel's variance, at the ``centres`` of a coarse grid. It applies only to pictures
+        of its own ``shape``.
     offset_axis : int or None
-        The spatial axis along which each line has an offset of its own, as the channels of a
-        fibre-optic record have along time. :func:`denoise` keeps such offsets.
+        If each line of the picture has its own constant offset, the spatial axis along which the
+        lines run. In a fibre-optic record that is time. :func:`denoise` keeps such offsets.
 
     Examples
     --------
@@ -180,7 +183,7 @@ class NoiseModel:
         return tuple(channel.sigma for channel in self.channels)
 
     def variance(self, signal: ArrayLike) -> Array:
-        """Return the variance at some signal, with a first axis for the channels.
+        """Return the noise's variance at the values `signal`. The first axis is the channel.
 
         Examples
         --------

@@ -95,7 +95,7 @@ class Invertible(Operator):
         return self._backward(y)
 
     def inverse(self, c: Array) -> Array:
-        """Return the array whose transform is nearest to `c`, in closed form.
+        """Return the least-squares solution of ``Op @ x = c``, in closed form.
 
         Parameters
         ----------

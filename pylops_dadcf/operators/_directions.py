@@ -42,9 +42,10 @@ class Directions:
         Returns
         -------
         tuple of numpy.ndarray
-            One array of shape ``dimsd`` for each of ``axes``. An atom is near
-            ``cos(2 pi k.x + phase)``, so k and -k are the same, and the first component is never
-            negative. The other signs give a direction only where :meth:`directional` is true.
+            One array of shape ``dimsd`` for each of ``axes``. An atom with wavenumber k is
+            approximately ``cos(2 pi k.x + phase)``. Since k and -k are the same wave, the first
+            component is never negative. The signs of the other components give the atom's
+            direction, but only where :meth:`directional` is true.
 
         Examples
         --------
@@ -78,13 +79,13 @@ class Directions:
         return tuple(self._centres(k) for k in range(len(self.axes)))
 
     def directional(self) -> Array:
-        """Tell which coefficients' atoms are one plane wave, and not a sum of mirrored ones.
+        """Mark the coefficients whose atom is a single plane wave, and so has one direction.
 
         Returns
         -------
         numpy.ndarray
             Booleans of shape ``dimsd``. They are false for the lowest subbands along any axis,
-            which cannot tell a direction from its mirror image. An axis of length 1 has no say.
+            whose atoms mix a direction with its mirror image. Axes of length 1 are ignored.
 
         Examples
         --------

@@ -3,27 +3,28 @@
 from typing import Any
 
 _PARAMETERS = """dims : tuple of int
-        Shape of the input. Any size works: where the grid does not
-        fit, the edge blocks are smaller.
+        Shape of the input. It need not be a multiple of `block`: the blocks at the edges are then
+        smaller.
     block : int or tuple of int, optional
-        The block's side along each of `axes`, from 1 to 256.
+        Block size along each of `axes`, from 1 to 256.
     axes : int or tuple of int, optional
-        The vertical and the horizontal axis; or, for the DADCF, the RDADCF, the DCT and the
-        gradient, any number of axes. Other axes are a batch.
+        The vertical and the horizontal axis. The DADCF, the RDADCF, the DCT and the gradient take
+        any number of axes. The operator is repeated along the other axes.
     shift : int or tuple of int, optional
         Origin of the grid: block corners lie at ``shift`` plus multiples of ``block``."""
 _ENGINE = """engine : {"auto", "numba", "numpy"}, optional
-        ``"auto"`` takes Numba for NumPy arrays, and plain array code for JAX and CuPy arrays,
-        for a subclass that overrides ``analyse`` or ``synthesise``, and for a DADCF or RDADCF of
-        more than seven `axes`.
+        ``"auto"`` uses compiled Numba kernels for NumPy arrays. It uses array operations for JAX
+        and CuPy arrays, for a subclass that overrides ``analyse`` or ``synthesise``, and for a
+        DADCF or RDADCF with more than seven `axes`.
     workers : int, optional
-        Most threads to use; by default one per core that this process may use. The result does not
+        Maximum number of threads; by default one for each available core. The result does not
         depend on it."""
 _PYLOPS = """forceflat : bool, optional
-        Make ``@`` return flat arrays always, as in PyLops. PyProximal's ``L2`` needs that when
+        Make ``@`` always return flat arrays, as in PyLops. PyProximal's ``L2`` needs this when
         its data are flat.
     dtype : str or numpy.dtype, optional
-        The type that PyLops sees, and the precision for integer input. Float input keeps its own.
+        Data type of the operator. Integer input is converted to this precision, and floating-point
+        input keeps its own.
     name : str, optional
         Name for :func:`pylops.utils.describe.describe`."""
 

@@ -22,13 +22,16 @@ from pylops_dadcf.operators._subbands import by_block, by_subband
 
 @documented
 class BlockFrame(CompiledFrame, BlockDirections):
-    """The base class of frames that transform each block of a grid by itself.
+    """Base class of frames that transform each block of an image independently.
 
-    A new frame defines :meth:`analyse` and :meth:`synthesise`, and `planes` if it is redundant. It
-    then has any shape, batches, shifts and Dask, and serves in :class:`ShiftedFrame`,
-    :class:`TaperedFrame`, :class:`FrameSparsity` and :func:`recover`. It must be Parseval on blocks
-    of any shape, since those at the edges are smaller. A subclass of one of the package's frames
-    may override either method, and then runs as array code.
+    To make a new frame, define :meth:`analyse` and :meth:`synthesise`, and set `planes` if the
+    frame is redundant. The transform must be Parseval for blocks of any shape, since the blocks at
+    the edges are smaller.
+
+    The subclass then supports any image shape, batch axes, shifted grids and Dask arrays. It works
+    with :class:`ShiftedFrame`, :class:`TaperedFrame`, :class:`FrameSparsity` and :func:`recover`.
+    A subclass of one of the package's frames may override either method. It then runs without the
+    compiled kernels.
 
     Parameters
     ----------
@@ -85,12 +88,12 @@ class BlockFrame(CompiledFrame, BlockDirections):
         return self.planes
 
     def analyse(self, blocks: Array) -> Array:
-        """Return the coefficients of some blocks, and leave those as they are.
+        """Return the coefficients of an array of blocks, without modifying it.
 
         Parameters
         ----------
         blocks : numpy.ndarray
-            The last ``len(axes)`` axes lie within a block, and any others count the blocks.
+            The last ``len(axes)`` axes index the samples of a block. Any others index the blocks.
 
         Returns
         -------
@@ -169,9 +172,9 @@ class BlockFrame(CompiledFrame, BlockDirections):
         Returns
         -------
         numpy.ndarray
-            Indexed ``[plane, kv, kh, ...]``, without ``plane`` for the DCT and the DHT. The last
-            axes are those of ``dims``, with one value per block. A short edge block lacks the
-            highest subbands, which hold zero there. There is an index k for each of `axes`.
+            Indexed ``[plane, kv, kh, ...]``, with one subband index k for each of `axes`. The DCT
+            and the DHT have no ``plane`` index. The last axes are those of ``dims``, with one value
+            per block. The highest subbands are zero for a smaller block at the edge.
 
         Examples
         --------
@@ -190,8 +193,8 @@ class BlockFrame(CompiledFrame, BlockDirections):
         bands : numpy.ndarray
             As from :meth:`subbands`. Values for subbands that an edge block lacks are ignored.
         like : numpy.ndarray, optional
-            Coefficients that supply the pyramid's block means, which no subband holds. By default
-            those are zero. The other frames need none.
+            For :class:`DADCFPyramid` only: coefficients to take the block means from, since those
+            are in no subband. By default the means are zero.
 
         Returns
         -------
@@ -214,14 +217,14 @@ class BlockFrame(CompiledFrame, BlockDirections):
         return self._joined(planes, lowpass)
 
     def atoms(self) -> Array:
-        """Return the atoms of a whole block.
+        """Return the atoms (basis functions) of a full-sized block.
 
         Returns
         -------
         numpy.ndarray
-            Indexed ``[plane, kv, kh, row, column]``, without ``plane`` for the DCT and the DHT. A
-            coefficient is the inner product of its block with its atom. Each of `axes` has an
-            index k and one of position.
+            Indexed ``[plane, kv, kh, row, column]``, with one subband index and one sample index
+            for each of `axes`. The DCT and the DHT have no ``plane`` index. A coefficient is the
+            inner product of its block with its atom.
 
         Examples
         --------
@@ -240,7 +243,7 @@ class BlockFrame(CompiledFrame, BlockDirections):
         return np.moveaxis(atoms, range(-2 * count, -count), range(-count, 0))
 
     def penalty(self, sigma: float = 1.0, *, weights: ArrayLike | None = None) -> ProxOperator:
-        """Return the sparsity penalty that suits these coefficients.
+        """Return the L1 penalty on coefficients, ``sigma * sum(weights * abs(c))``.
 
         For a prior on images, see :class:`FrameSparsity`.
 

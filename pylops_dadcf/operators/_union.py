@@ -159,13 +159,13 @@ class Union(CompiledUnion, Directions):
         return self._stacked([frame.from_subbands(part, own) for frame, part, own in triples])
 
     def atoms(self) -> Array:
-        """Return the atoms of a whole block, which all grids share.
+        """Return the atoms of a full-sized block, which are the same on all grids.
 
         Returns
         -------
         numpy.ndarray
-            As from :meth:`RDADCF.atoms`, times the window, which for a :class:`ShiftedFrame` is
-            one over the square root of the number of grids.
+            As from :meth:`RDADCF.atoms`, times the window. The window of a :class:`ShiftedFrame`
+            with K grids is the constant ``1 / sqrt(K)``.
 
         Examples
         --------
@@ -176,7 +176,7 @@ class Union(CompiledUnion, Directions):
         return self.frames[0].atoms() * self._atom_window()
 
     def penalty(self, sigma: float = 1.0, *, weights: ArrayLike | None = None) -> ProxOperator:
-        """Return the sum of the grids' penalties.
+        """Return the L1 penalty on coefficients, summed over the grids.
 
         Parameters
         ----------

@@ -77,7 +77,7 @@ class BlockDFT(BlockFrame):
         return sparse.vstack([spectrum.real, spectrum.imag])
 
     def penalty(self, sigma: float = 1.0, *, weights: ArrayLike | None = None) -> ProxOperator:
-        """Return the sum of the complex moduli as a penalty.
+        """Return the L1 penalty on complex coefficients: the sum of their moduli.
 
         Parameters
         ----------

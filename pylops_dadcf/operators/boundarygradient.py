@@ -36,9 +36,9 @@ class BoundaryGradient(Operator):
 
     Notes
     -----
-    The output has shape ``(2, *dims)``: vertical differences, then horizontal ones (three planes
-    for three axes). All are zero
-    inside a block, and past the last row or column. On four samples the difference is
+    The output has shape ``(len(axes), *dims)``: with two axes, the vertical differences and then
+    the horizontal ones. They are zero in the interior of a block, and past the last row or column.
+    On four samples the difference is
 
     .. math:: D = \begin{bmatrix} -1 & 1 & 0 & 0 \\ 0 & -1 & 1 & 0 \\
                                   0 & 0 & -1 & 1 \\ 0 & 0 & 0 & 0 \end{bmatrix}.

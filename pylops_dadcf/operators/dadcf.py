@@ -10,8 +10,9 @@ class DADCF(DualTreeFrame):
     r"""Directional analytic discrete cosine frame.
 
     A Parseval frame of redundancy 2 with :math:`2 (M - 1)^2` directional subbands per
-    :math:`M \times M` block. A constant leaks into its sine tree, so for images prefer
-    :class:`RDADCF` or :class:`DADCFPyramid`.
+    :math:`M \times M` block. A constant block has nonzero coefficients in many subbands (DC
+    leakage), so for images prefer :class:`RDADCF`, :class:`DADCFPyramid` or a
+    :class:`TaperedFrame` of this frame.
 
     Parameters
     ----------
@@ -30,10 +31,10 @@ class DADCF(DualTreeFrame):
     .. math:: \frac{1}{M} \cos(\theta_{k_v, n_v} \pm \theta_{k_h, n_h}), \qquad
               \theta_{k, n} = \frac{\pi}{M} k \left(n + \frac{1}{2}\right).
 
-    With one of `axes`, the two planes are the cosines and the sines, each over :math:`\sqrt{2}`.
-    The paper stops at two dimensions; more `axes` are this package's extension. With :math:`d` of
-    them there are :math:`2^{d-1}` planes, and the directional atoms are plane waves of as many
-    orientations (see :doc:`/conventions`).
+    Along a single axis, the two planes are the cosine and the sine transform, each divided by
+    :math:`\sqrt{2}`. The paper defines the frame for one and two axes, and this package extends it
+    to more. With :math:`d` axes there are :math:`2^{d-1}` planes, and the directional atoms are
+    plane waves of :math:`2^{d-1}` orientations (see :doc:`/conventions`).
 
     {paper}
 

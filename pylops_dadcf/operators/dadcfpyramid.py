@@ -28,8 +28,8 @@ def _areas(grid: Grid) -> Array:
 class DADCFPyramid(DualTreeFrame):
     r"""Block means, then the DADCF of the mean-free blocks.
 
-    Taking the mean out first cures the DC leakage of :class:`DADCF` and keeps all of its
-    directions, for one more coefficient per block.
+    Subtracting each block's mean removes the DC leakage of :class:`DADCF` and keeps all of its
+    directional subbands. It costs one more coefficient per block.
 
     Parameters
     ----------

@@ -54,9 +54,9 @@ class NoiseletSampling(Invertible):
     rate : float, optional
         Keep ``round(rate * n)`` rows; above 0 and at most 1. Needed unless `iava` is given.
     seed : int, optional
-        Names the same rows on every platform and in every release.
+        Seed of the random choice. It gives the same rows on every platform and in every release.
     iava : array_like of int, optional
-        Rows of your own, each once, in the order of the measurements.
+        Indices of the rows to keep, without repeats, in the order of the measurements.
     kind : {"real", "complex"}, optional
         See :class:`Noiselet`.
     {engine}
@@ -69,9 +69,9 @@ class NoiseletSampling(Invertible):
 
     Notes
     -----
-    Row ``j`` gets word ``j`` of ``numpy.random.PCG64(seed).random_raw(n)`` as its key. The rows
-    with the smallest keys are kept, in rising order of row, so with one seed a lower rate keeps a
-    subset of a higher rate's rows. With :math:`N` the transform,
+    With ``keys = numpy.random.PCG64(seed).random_raw(n)``, the rows with the smallest keys are
+    kept, in increasing order of index. So for one seed, a lower rate keeps a subset of the rows of
+    a higher rate. With :math:`N` the noiselet transform,
 
     .. math:: y_k = (N x)_{\mathrm{iava}_k}.
 

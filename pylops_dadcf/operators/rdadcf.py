@@ -28,10 +28,10 @@ class RDADCF(DualTreeFrame):
 
     .. math:: c = C X C^T, \qquad s = S X S^T.
 
-    With one of `axes`, the two planes are the cosines and the sines, each over :math:`\sqrt{2}`.
-    The paper stops at two dimensions; more `axes` are this package's extension. With :math:`d` of
-    them there are :math:`2^{d-1}` planes, and the directional atoms are plane waves of as many
-    orientations (see :doc:`/conventions`).
+    Along a single axis, the two planes are the cosine and the sine transform, each divided by
+    :math:`\sqrt{2}`. The paper defines the frame for one and two axes, and this package extends it
+    to more. With :math:`d` axes there are :math:`2^{d-1}` planes, and the directional atoms are
+    plane waves of :math:`2^{d-1}` orientations (see :doc:`/conventions`).
 
     {paper}
 

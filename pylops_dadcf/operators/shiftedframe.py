@@ -39,7 +39,7 @@ def spread_shifts(block: tuple[int, ...], count: int) -> list[tuple[int, ...]]:
 class ShiftedFrame(Union):
     r"""Parseval union of one block frame on several shifted grids.
 
-    Averaging over grids removes the blocking that one grid leaves, for K times the work.
+    Averaging over K grids (cycle spinning) removes blocking artefacts, for K times the work.
 
     Parameters
     ----------
@@ -50,8 +50,8 @@ class ShiftedFrame(Union):
     block : int or tuple of int, optional
         The block's side along each axis.
     shifts : int or sequence of tuples, optional
-        The grids' origins, or how many to spread evenly over a block. By default four, or as many
-        as a smaller block has.
+        The origins of the grids, or their number, in which case they are spread evenly over a
+        block. By default four, or one for each sample if a block has fewer.
     name : str, optional
         Name for :func:`pylops.utils.describe.describe`.
     **options
@@ -70,9 +70,9 @@ class ShiftedFrame(Union):
 
     .. math:: c_k = F_k x / \sqrt{K}.
 
-    A :class:`DADCFPyramid` is taken
-    with ``tight=True``. Its grids differ in their number of blocks, so each ``c[k]`` is filled
-    with zeros at its end to the length of the longest. This is the cycle spinning of [1]_.
+    This is the cycle spinning of [1]_. A :class:`DADCFPyramid` is built with ``tight=True``. Its
+    grids differ in their number of blocks, so each ``c[k]`` is padded with zeros at its end to the
+    length of the longest.
 
     References
     ----------

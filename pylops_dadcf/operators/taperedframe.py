@@ -35,9 +35,9 @@ def _flags(taper: Any, count: int) -> tuple[bool, ...]:
 class TaperedFrame(Union):
     r"""Parseval union of one block frame on half-overlapping, tapered blocks.
 
-    Hard block edges spread a plane wave over many coefficients, and tapers gather it again. This
-    is to the block frames what ``Patch2D`` with tapers is to the FFT, with real coefficients and
-    an exact inverse on any shape.
+    Hard block edges spread a plane wave over many coefficients (spectral leakage), and tapers
+    reduce that. This frame plays the role of PyLops's ``Patch2D`` with a tapered FFT, but has real
+    coefficients and an exact inverse for any shape.
 
     Parameters
     ----------
@@ -50,13 +50,13 @@ class TaperedFrame(Union):
     axes : int or tuple of int, optional
         Any number of axes. The others are a batch.
     taper : bool or tuple of bool, optional
-        One flag, or one for each of `axes`. Each tapered axis doubles the coefficients, so a survey
-        is tapered in time and perhaps nowhere else.
+        Whether to taper: one flag, or one for each of `axes`. Each tapered axis doubles the number
+        of coefficients, so for a large survey consider tapering only the time axis.
     boundary : {"cut", "reflect"}, optional
         With ``"cut"``, blocks end at the image's edge, and the coefficients are laid out like the
-        image. Their tapers end abruptly there, so sparsity darkens the rim. With ``"reflect"`` they
-        are whole, and read the mirrored image. Prefer that for sparsity, but not to filter by dip:
-        a mirror turns dips over.
+        image. The tapers end abruptly there, so a sparsity prior darkens the border. With
+        ``"reflect"``, the image is padded with its mirror image, and all blocks are whole. Use
+        ``"reflect"`` for sparsity. Use ``"cut"`` to filter by dip, since mirroring reverses dips.
     name : str, optional
         Name for :func:`pylops.utils.describe.describe`.
     **options
@@ -67,7 +67,7 @@ class TaperedFrame(Union):
     shifts : list of tuple
         The origins: 0 or half a block along each tapered axis, in C order.
     frames : list
-        The frame on each grid; with ``"reflect"``, of the canvas.
+        The frame on each grid. With ``"reflect"``, it acts on the padded image.
 
     Notes
     -----
@@ -79,11 +79,11 @@ class TaperedFrame(Union):
     The squared windows sum to one, as in the lapped transforms of [1]_. This frame is not in the
     paper.
 
-    With ``"reflect"``, each tapered axis that is longer than 1 is mirrored onto a canvas from
-    :math:`-M/2` to :math:`B M`, where :math:`B` blocks from :math:`-M/2` on just cover the image.
-    Both grids have :math:`B` whole blocks. The coefficients are laid out like the canvas, and are
-    zero in the half block that a grid leaves over. Each sample is first divided by the root of its
-    summed squared windows, which keeps the frame Parseval.
+    With ``"reflect"``, each tapered axis that is longer than 1 is padded to run from :math:`-M/2`
+    to :math:`B M`. Here :math:`B` is the number of blocks that cover the image, starting at
+    :math:`-M/2`. Both grids have :math:`B` whole blocks. The coefficients are laid out like the
+    padded image, and are zero in the half block that a grid does not cover. Each sample is first
+    divided by the square root of the sum of its squared windows, which keeps the frame Parseval.
 
     References
     ----------

@@ -17,10 +17,9 @@ from pylops_dadcf.plotting._arguments import check_frame, given_or_new
 
 
 def plot_orientation(image: ArrayLike, block: int = 16, ax: Axes | None = None) -> Axes:
-    """Draw a stroke along the lines in each block of a picture.
+    """Draw the dominant orientation in each block of a picture, as a line over the picture.
 
-    A stroke's length says how far the block's detail keeps to one orientation, and how strong it
-    is.
+    The line is longer where the block's detail is strong and has a single orientation.
 
     Parameters
     ----------
@@ -91,7 +90,8 @@ def plot_gains(
     gains : numpy.ndarray
         One for each coefficient, as in ``frame.H @ pylops.Diagonal(gains) @ frame``.
     at : (float, float), optional
-        The place, along the frame's axes, whose block is drawn; by default the middle.
+        The position, in samples along the frame's axes, of the block to draw. By default the
+        centre of the image.
     ax : matplotlib.axes.Axes, optional
         Where to draw; by default a new figure.
 

@@ -53,8 +53,8 @@ def plot_atoms(frame: BlockFrame | Union, ax: Axes | None = None) -> Axes:
     Parameters
     ----------
     frame : pylops.LinearOperator
-        A frame of this package. Its planes stand side by side. With three axes, this is the
-        middle slice of the atoms whose subband along the first is a third of the block.
+        A frame of this package. Its planes are drawn side by side. With three axes, only the
+        atoms with subband index ``block // 3`` along the first are drawn, by their middle slice.
     ax : matplotlib.axes.Axes, optional
         Where to draw; by default a new figure.
 
@@ -82,7 +82,7 @@ def plot_responses(matrix: ArrayLike, ax: Axes | None = None) -> Axes:
     Parameters
     ----------
     matrix : numpy.ndarray
-        One filter to a row. Complex filters are drawn over negative frequencies too.
+        One filter in each row. Complex filters are drawn over negative frequencies too.
     ax : matplotlib.axes.Axes, optional
         Where to draw; by default a new figure.
 
@@ -167,14 +167,14 @@ def plot_subbands(
     Parameters
     ----------
     frame : pylops.LinearOperator
-        A frame of this package, on a grey image or a volume. Of several grids the first is
-        drawn, and of a volume the largest magnitude along its first axis.
+        A frame of this package, on a grey image or a volume. If it has several grids, the first
+        is drawn. A volume is drawn by its largest magnitude along the first axis.
     c : numpy.ndarray
         Its coefficients.
     ax : matplotlib.axes.Axes, optional
         Where to draw; by default a new figure.
     decades : float, optional
-        How far below the largest magnitude the scale reaches.
+        The range of the colour scale, in powers of ten below its top.
     peak : float, optional
         The magnitude at the top of the scale, so that several plots can share one.
 

@@ -10,16 +10,16 @@ from pylops_dadcf.noise.model import NoiseModel
 
 
 def plot_noise(model: NoiseModel, axes: Sequence[Axes] | None = None) -> list[Axes]:
-    """Draw a noise model as lines, over the evidence that it was fitted to as dots.
+    """Draw a noise model (lines) and the measurements that it was fitted to (dots).
 
     Parameters
     ----------
     model : NoiseModel
         What :func:`~pylops_dadcf.estimate_noise` returned.
     axes : list of matplotlib.axes.Axes, optional
-        One for each channel's variance against its signal, one for the spectra, and perhaps a
-        third for the level across the picture. By default a new figure, which has that third only
-        if the noise is uneven.
+        Two or three axes: for the variance against the signal, for the spectra, and optionally for
+        the level across the picture. By default a new figure, which has the third only if the
+        noise varies with position.
 
     Returns
     -------

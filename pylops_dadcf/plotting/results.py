@@ -89,12 +89,13 @@ def plot_comparison(
 
 
 def plot_convergence(results: Result | Mapping[str, Result], ax: Axes | None = None) -> Axes:
-    """Draw the history of one result, or of several by label, on a log scale.
+    """Draw a result's ``history`` against the iteration, on a log scale.
 
     Parameters
     ----------
     results : Result or dict
-        What :func:`~pylops_dadcf.recover` or :func:`~pylops_dadcf.restore` returned.
+        What :func:`~pylops_dadcf.recover` or :func:`~pylops_dadcf.restore` returned, or a
+        dictionary of such results by label.
     ax : matplotlib.axes.Axes, optional
         Where to draw; by default a new figure.
 

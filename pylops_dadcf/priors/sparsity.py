@@ -86,33 +86,38 @@ def _channels(frame: LinearOperator, channel_axis: Any) -> int:
 
 
 class FrameSparsity(ProxOperator):
-    r"""The convex prior ``sigma * sum(weights * abs(frame @ x))``, as a prox on images.
+    r"""The convex prior ``sigma * sum(weights * abs(frame @ x))``, as a proximal operator.
+
+    It acts on images, like PyProximal's ``TV``, and suits textures, reflectivity and seismic data.
+    For a model with a strong trend, such as impedance, apply it to the change from a background
+    model ``m0``: ``FrameSparsity(frame, sigma).precomposition(1.0, -m0.ravel())``.
 
     Parameters
     ----------
     frame : pylops.LinearOperator
-        One of this package's frames, or any other operator, whose norm the first :meth:`prox`
-        estimates.
+        One of this package's frames, or any other operator. The norm of another operator is
+        estimated in the first call of :meth:`prox`.
     sigma : float, optional
         The weight of the prior.
     weights : numpy.ndarray, optional
         One for each coefficient: flat, of shape ``frame.dimsd``, or broadcasting to that. By
-        default brightness is free: the low-pass coefficients have weight 0 and the others 1, and
-        the image's mean is taken out first, so adding a constant to x adds it to the proximal
-        point. For other operators all are 1.
+        default the low-pass coefficients have weight 0 and the others 1, and the image's mean is
+        not penalised: ``prox(x + constant) == prox(x) + constant``. For other operators than this
+        package's frames, all weights are 1 by default.
     channel_axis : int, optional
-        An axis of ``frame.dims`` that the frame leaves alone. The penalty is then the norm over
-        that axis (the group L1), so the channels keep or lose a coefficient together.
+        An axis of ``frame.dims`` that the frame does not transform. The penalty then uses the
+        Euclidean norm over that axis (group sparsity), so the channels are shrunk together.
     niter : int, optional
-        The steps in each call of :meth:`prox`. By default they go on until the duality gap proves
-        that the error is under 1.5% of what the prox removes. With one of this package's frames,
-        five to ten are enough inside a solver, if it has warm starts (see Notes). A gradient or a
-        Laplacian needs far more, above all in ``AndersonProximalGradient``: keep the default.
+        The number of iterations in each call of :meth:`prox`. By default it iterates until the
+        duality gap bounds the error by 1.5% of ``norm(x - prox(x))``. With this package's frames,
+        five to ten are enough inside a solver, thanks to warm starts (see Notes). With a gradient
+        or a Laplacian, keep the default: they need far more, especially in
+        ``AndersonProximalGradient``.
 
     Warns
     -----
     ConvergenceWarning
-        If `niter` is not given and 5000 steps do not close the gap.
+        If `niter` is not given and 5000 iterations do not reach that accuracy.
 
     Notes
     -----
@@ -123,14 +128,16 @@ class FrameSparsity(ProxOperator):
     which Algorithm 2 of [1]_ finds. For an orthonormal transform the first step is exact.
     Complex coefficients are shrunk in modulus.
 
-    Each call starts from the dual that the last one left, so threads must not share an instance.
+    Each call starts from the dual variable of the previous call (a warm start), so threads must
+    not share an instance.
 
-    - With NumPy arrays, up to 4096 unknowns may share one: it tells them apart by their values.
-    - With CuPy arrays it keeps one dual, so give each unknown an instance of its own. A fixed
-      `niter` never waits for the GPU.
-    - With JAX arrays it keeps none, and each call starts from zero. The image, `sigma`, `weights`
-      and the step may all be traced. Under ``jax.grad`` and ``jax.vmap`` give `niter`: the
-      default then costs the memory or the time of all 5000 steps.
+    - With NumPy arrays, one instance can serve up to 4096 different images in turn. It keeps a
+      dual variable for each, and recognises the images by their values.
+    - With CuPy arrays it keeps one dual variable, so use one instance for each image. With a fixed
+      `niter` it never synchronises with the GPU.
+    - With JAX arrays there is no warm start. The image, `sigma`, `weights` and the step may all be
+      traced. Give `niter` under ``jax.grad``, where the default takes much memory, and under
+      ``jax.vmap``, where it runs all 5000 iterations.
 
     References
     ----------
@@ -209,7 +216,9 @@ class FrameSparsity(ProxOperator):
         return zero
 
     def prox(self, x: ArrayLike, tau: Any) -> Array:
-        """Return the proximal point of an image, flat or not, for a step `tau` or one a pixel.
+        """Return the proximal point of the image `x`, which may be flat.
+
+        The step `tau` is a number, or an array with one value for each pixel.
 
         Examples
         --------

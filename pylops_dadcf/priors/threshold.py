@@ -39,22 +39,25 @@ def shrink(c: Array, thresholds: Any, kind: str) -> Array:
 
 
 class FrameThreshold(ProxOperator):
-    r"""Analysis, a threshold and synthesis: one iteration's step in POCS or FISTA.
+    r"""Threshold an image's frame coefficients, and transform back.
+
+    This is the thresholding step of ISTA, FISTA and projection onto convex sets (POCS), as a
+    proximal operator on images.
 
     Parameters
     ----------
     frame : pylops.LinearOperator
         One of this package's frames, with any number of axes, or any other Parseval frame.
     sigma : float
-        The threshold for a step ``tau=1``. White noise of standard deviation s has about
-        ``s / sqrt(redundancy)`` in each coefficient, and two to three times that is a good start.
+        The threshold for a step ``tau=1``. White noise of standard deviation s gives coefficients
+        of about ``s / sqrt(redundancy)``. Two to three times that is a good first threshold.
     kind : {"soft", "hard", "garrote"}, optional
-        The rule; see Notes.
+        The thresholding function; see Notes.
     weights : numpy.ndarray, optional
         A factor on each coefficient's threshold: flat, of shape ``frame.dimsd``, or broadcasting to
         that. The default is that of :class:`FrameSparsity`: 0 for the low-pass coefficients and 1
-        for the others, and a constant passes unchanged. Its table takes two bytes for each
-        coefficient, while a single number takes no memory.
+        for the others, so a constant image is unchanged. The default takes two bytes of memory for
+        each coefficient, and a single number takes none.
 
     See Also
     --------
@@ -70,8 +73,8 @@ class FrameThreshold(ProxOperator):
     ``"soft"``, :math:`c` for ``"hard"`` and :math:`c (1 - t^2 / |c|^2)` for ``"garrote"`` [1]_.
     A :class:`DADCFPyramid` that is not tight takes its inverse in the place of :math:`F^H`.
 
-    Calling the operator gives the value of :class:`FrameSparsity`, :math:`\sigma \sum w |F x|`.
-    The soft threshold is the exact prox of that only for an orthonormal frame.
+    Calling the operator returns the penalty of :class:`FrameSparsity`, :math:`\sigma \sum w |F x|`.
+    Soft thresholding is the exact proximal operator of that penalty only for an orthonormal frame.
 
     With this package's frames and real NumPy arrays, each block is analysed, thresholded and
     synthesised while it is in cache, and no coefficients are stored. Otherwise, and for a pyramid,

@@ -46,14 +46,14 @@ class RecoveryProblem:
     rho : float, optional
         Weight of the total variation on block boundaries: 0 is Problem 1, and 1 is Problem 2.
     epsilon : float, optional
-        The norm of the noise in `y`.
+        The Euclidean norm of the noise in `y`.
     sigma : float, optional
-        Or its standard deviation, which stands for ``epsilon = sigma * sqrt(y.size)``. With
-        neither, the data are exact.
+        The standard deviation of the noise, in place of `epsilon`. It sets
+        ``epsilon = sigma * sqrt(y.size)``. If neither is given, the data are fitted exactly.
     bounds : (float, float), optional
         The range of the pixels. Either bound, or the pair, may be None.
     method : {"fast", "paper"}, optional
-        How the problem is split and which steps it gets. The minimiser is the same.
+        The splitting and the step sizes; see Notes. Both have the same minimiser.
     x0 : numpy.ndarray, optional
         The image to start from.
     check_adjoint : bool, optional
@@ -62,13 +62,13 @@ class RecoveryProblem:
     Attributes
     ----------
     proxf, proxg : pyproximal.ProxOperator
-        The primal and the dual function.
+        The functions f and g of the objective ``f(x) + g(A @ x)``.
     A : pylops.LinearOperator
         The stack of operators inside ``proxg``.
     x0 : numpy.ndarray
         The flat starting image.
     tau, mu : float
-        Steps with ``tau * mu * norm(A)**2 < 1``.
+        The primal and dual step sizes, with ``tau * mu * norm(A)**2 < 1``.
 
     Notes
     -----
@@ -77,9 +77,10 @@ class RecoveryProblem:
     .. math:: \min_x \|F x\|_1 + \rho \|G x\|_{2,1} \quad \text{such that} \quad
               \|\mathrm{Op}\, x - y\|_2 \le \epsilon, \quad l \le x \le u.
 
-    ``"paper"`` has the bounds as ``proxf`` and all else in ``proxg``. ``"fast"`` weights the rows
-    of ``A``, which gives each term a step of its own. If ``Op`` has orthonormal rows, it also swaps
-    the two constraints, since the projection on the data is then exact.
+    With ``"paper"``, ``proxf`` holds the bounds and ``proxg`` all other terms. ``"fast"`` scales
+    the rows of ``A``, so that each term has its own step size. If ``Op`` has orthonormal rows, the
+    projection onto the data constraint has a closed form. ``"fast"`` then puts that constraint in
+    ``proxf``, and the bounds in ``proxg``.
 
     Examples
     --------

@@ -44,7 +44,12 @@ def recover(
     show: bool = False,
     check_adjoint: bool = True,
 ) -> Result:
-    """Recover an image by solving the paper's convex problem.
+    r"""Recover an image by solving the paper's convex problem.
+
+    With :math:`F` the frame and :math:`G` its :class:`BoundaryGradient`, it solves
+
+    .. math:: \min_x \|F x\|_1 + \rho \|G x\|_{2,1} \quad \text{such that} \quad
+              \|\mathrm{Op}\, x - y\|_2 \le \epsilon, \quad l \le x \le u.
 
     Parameters
     ----------
@@ -53,7 +58,7 @@ def recover(
     method : {"fast", "paper"}, optional
         ``"paper"`` is the paper's Algorithm 2. ``"fast"`` reaches the same minimiser sooner.
     niter : int, optional
-        Most iterations. By default 5000, with a warning if they run out.
+        Maximum number of iterations. By default 5000, with a warning if they run out.
     tol : float, optional
         ``"fast"`` stops when the optimality conditions hold to `tol` per pixel (default 0.015),
         which depends on neither the size nor the scale of the image. ``"paper"`` stops when the
@@ -75,7 +80,7 @@ def recover(
 
     See Also
     --------
-    restore : A better picture from the same data, which minimises no stated objective.
+    restore : Usually gives a better image from the same data, but minimises no fixed objective.
 
     Examples
     --------

@@ -34,17 +34,23 @@ class FrameDenoiser(ProxOperator):
     Parameters
     ----------
     dims : tuple of int
-        Shape of the image: any number of spatial axes, and perhaps `channel_axis`.
+        Shape of the image, with any number of spatial axes, and `channel_axis` if there is one.
     sigma : float, optional
-        The noise that a step of 1 removes.
+        The standard deviation of the noise that a step ``tau=1`` removes.
     channel_axis : int, optional
         The axis of the colours.
     frame : {RDADCF, BlockDCT}, optional
         The class of the frame whose coefficients are shrunk.
     quick : bool, optional
-        Use a smaller network, which takes a fifth of the time and suits iterations.
+        Use a smaller network, which takes a fifth of the time and suits iterative solvers.
     workers : int, optional
-        Most threads to use. The result does not depend on it.
+        Maximum number of threads. The result does not depend on it.
+
+    Notes
+    -----
+    The denoiser is not the proximal operator of a convex function, so a solver's result depends on
+    its start. One call only shrinks the image's own coefficients. Repeated inside a solver, it can
+    create structure where the data do not constrain the image, so check such regions with care.
 
     Examples
     --------
@@ -142,36 +148,46 @@ def denoise(
     Parameters
     ----------
     image : numpy.ndarray, dask.array.Array or xarray.DataArray
-        Any number of spatial axes, and perhaps one of channels. Floats may be complex, and of any
-        scale and sign. The result is lazy, labelled or masked if the image is.
+        The noisy data, with any number of spatial axes and at most one of channels. Floats may be
+        complex, and of any scale and sign. A Dask, xarray or masked array gives one of its kind.
     sigma : float, sequence of float, numpy.ndarray or NoiseModel, optional
-        The standard deviation of white noise, on the scale of the float image; one for each
-        channel; a map, which has as many axes as the image and broadcasts to it; or a model. By
-        default :func:`estimate_noise` finds one.
+        The standard deviation of the noise, on the scale of the image as floats. By default
+        :func:`estimate_noise` estimates a model. It may be:
+
+        - a number, for white noise;
+        - a sequence, with one number for each channel;
+        - a map, which has as many axes as the image and broadcasts to it;
+        - a :class:`NoiseModel`.
     likelihood : {"gaussian", "poisson", "rician", "robust"}, optional
-        What is known of the noise. ``"gaussian"`` does not follow the signal. ``"poisson"`` is for
-        counts on any gain. ``"rician"`` is for magnitude MRI, whose bias is removed; `sigma` is
-        then that of each complex part. ``"robust"`` also removes impulses and erratic traces. By
-        default the dependence on the signal is estimated, and outliers are kept.
+        The kind of noise. By default its dependence on the signal is estimated, and outliers are
+        kept.
+
+        - ``"gaussian"``: the noise does not depend on the signal.
+        - ``"poisson"``: the data are counts, times any gain.
+        - ``"rician"``: the data are MRI magnitudes, and their bias is removed. `sigma` is that of
+          the real part, and of the imaginary part.
+        - ``"robust"``: impulses and erratic traces are removed too.
     mask : numpy.ndarray, optional
-        Nonzero where pixels are invalid, in the image's shape with or without the channels. They
-        may be NaN, never affect the others, and come back as they were.
+        Nonzero where pixels are invalid, in the image's shape with or without the channels. Such
+        pixels may be NaN. They do not affect the others, and are returned unchanged.
     channel_axis : int, optional
         The axis of the colours, which are denoised as luminance and opponent colours.
     preserve_range : bool, optional
-        Leave integers, and so `sigma`, in counts. Otherwise they are scaled as in scikit-image.
+        Keep the range of an integer image, so that `sigma` is in counts too. Otherwise the image
+        is scaled as by scikit-image's ``img_as_float``.
     frame : {RDADCF, BlockDCT}, optional
         The class of the frame whose coefficients are shrunk.
     workers : int, optional
-        Most threads to use. The result does not depend on it.
+        Maximum number of threads. The result does not depend on it.
     show : bool, optional
         Draw a progress bar.
 
     Returns
     -------
     numpy.ndarray or dask.array.Array
-        Single precision for such input, and otherwise double. It is not clipped. No-data values
-        (one exact value that repeats, far from all others) and areas of exact zeros are kept.
+        The denoised image, not clipped. It is in single precision if the input is, and otherwise
+        in double. Areas of exact zeros are kept, and so is a no-data value: one exact value that
+        repeats and is far from all others.
 
     Warns
     -----
@@ -180,12 +196,13 @@ def denoise(
 
     Notes
     -----
-    A chain of small fitted networks gives each frame coefficient a gain from 0 to 1, from the
-    magnitudes of the coefficients around it. See :doc:`/fitting`.
+    Each frame coefficient is multiplied by a gain from 0 to 1, as in a Wiener filter. A chain of
+    small neural networks computes the gain from the magnitudes of the neighbouring coefficients.
+    See :doc:`/fitting`.
 
-    There is no network for signals, nor beyond three spatial axes. There the noise is taken to be
-    white, the coefficients are thresholded, and Stein's unbiased risk estimate [1]_ decides how
-    much to remove. Signals are thresholded on blocks of 4 to 256 samples.
+    There is no network for 1-D signals, or for more than three spatial axes. Such data are assumed
+    to have white noise. Their coefficients are thresholded, and Stein's unbiased risk estimate
+    (SURE) [1]_ decides how much to remove. Signals are thresholded on blocks of 4 to 256 samples.
 
     References
     ----------

@@ -191,12 +191,15 @@ def estimate_noise(
     channel_axis: int | None = None,
     preserve_range: bool = False,
 ) -> NoiseModel:
-    """Find the noise in an image or a volume: its level at each place and signal, its spectrum.
+    """Estimate a model of the noise in an image or a volume.
+
+    The model gives the noise's variance as a function of the signal and of the position, and its
+    spatial power spectrum.
 
     Parameters
     ----------
     image, likelihood, mask, channel_axis, preserve_range
-        As for :func:`denoise`. A Dask array is read at once.
+        As for :func:`denoise`. A Dask array is read immediately, not lazily.
 
     Returns
     -------
@@ -205,15 +208,16 @@ def estimate_noise(
 
     Notes
     -----
-    A small fitted network (see :doc:`/fitting`) reads at most 64 x 64 blocks of side 16, whatever
-    the image's size; in a volume, those of a few slices. Pictures with a side under 16 are taken
-    to have white, even noise. Fine, even texture that covers a whole clean picture looks just like
-    correlated noise, and can be taken for it.
+    A small neural network (see :doc:`/fitting`) reads a sample of at most 64 x 64 blocks, each of
+    16 x 16 pixels. In a volume they come from a few slices. A picture with a side under 16 is
+    assumed to have white noise of one level. A fine, uniform texture that covers a whole clean
+    picture looks just like correlated noise, and can be mistaken for it.
 
-    Data cannot be quieter than their noise. So the model is compared with the differences between
-    neighbours along each axis. If it is too loud for those, as it can be on a barcode, it gives way
-    to the strongest white noise that fits. If offsets of whole lines misled it, the noise is read
-    again without them.
+    The estimate is then checked against the differences between neighbouring pixels along each
+    axis, which cannot be smaller than those of the noise alone. If the model predicts larger
+    differences than the data have, as it can on a barcode, it is replaced by the strongest white
+    noise that fits. If the cause is a constant offset in each line, the noise is estimated again
+    with the offsets removed.
 
     Examples
     --------

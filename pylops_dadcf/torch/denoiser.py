@@ -44,12 +44,15 @@ def _levels(sigma: float | Tensor, x: Tensor) -> Tensor:
 
 
 class Denoiser(nn.Module):
-    """The denoiser of :func:`pylops_dadcf.denoise`, for unrolling and fine-tuning.
+    """The denoiser of :func:`pylops_dadcf.denoise` as a PyTorch module.
 
-    It is differentiable in the images, in `sigma` and in its weights. Several channels are denoised
-    as luminance and opponent colours. It works under ``torch.compile`` and ``DataParallel``. Images
-    and weights may be in half precision, but it computes in at least single precision, also under
-    ``torch.autocast``: the coefficients' energies would overflow.
+    Call it as ``denoiser(x, sigma)``, with `x` of shape (batch, channel, row, column). It is
+    differentiable with respect to `x`, `sigma` and its weights, so it can be unrolled in a solver
+    and fine-tuned. Several channels are denoised as luminance and opponent colours.
+
+    It works under ``torch.compile`` and ``DataParallel``. Images and weights may be in half
+    precision. It always computes in at least single precision, even under ``torch.autocast``,
+    because the squared coefficients would overflow.
 
     Parameters
     ----------
