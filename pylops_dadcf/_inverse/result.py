@@ -34,7 +34,7 @@ class PriorUsed(NamedTuple):
     """The prior of a result, and the noise in ``y`` that it assumed."""
 
     name: str
-    #: Its share of the image. Stored results may be averages of several priors.
+    #: Its share of the image, which is an average if priors have tied.
     weight: float
     strength: float
     #: Its problem's index along ``batch_axis``.
@@ -66,8 +66,9 @@ class Result:
         The standard deviation of the noise in ``y`` that was given or found. None for
         :func:`recover` without `sigma`. Where the noise is uneven, its typical value.
     priors : tuple
-        For :func:`restore`, each problem's prior, with its ``name``, its ``strength`` (the noise in
-        ``y`` that it assumed), a ``weight`` of 1, and in a batch its ``item``.
+        For :func:`restore`, the best prior and any that tied with it. Each has its ``name``, its
+        ``weight`` in their average, its ``strength`` (the noise in ``y`` that it assumed), and in a
+        batch its ``item``.
     applications : int or None
         For :func:`restore`, how many times ``Op`` was applied forwards. Its adjoint is applied
         nearly as often, and a ``budget`` counts both.

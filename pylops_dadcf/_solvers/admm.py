@@ -9,7 +9,7 @@ import numpy as np
 from pylops_dadcf._checks import Array
 from pylops_dadcf._inverse.vectors import TINY, detail
 from pylops_dadcf._solvers.fidelity import Fidelity
-from pylops_dadcf._solvers.schedule import Schedule
+from pylops_dadcf._solvers.schedule import Schedule, Stage
 from pylops_dadcf.priors import Prior
 
 #: The factor c in rho. Where every pixel is seen it is 1, which makes the denoised data the
@@ -22,6 +22,11 @@ _RELAXATION = 1.7
 _MULTIPLIER_KEPT = 0.95
 #: The least share of its first sigma that a run starts from, however many pixels are seen.
 _LEAST_START = 0.3
+#: A denoiser's sigma stays this many times the strength. Nearer to it, rho is so large that what
+#: the operator sees weakly hardly moves.
+_ABOVE_STRENGTH = 3.0
+#: That raises it to no more than this share of the contrast, or x would keep much of the noise.
+_MOST_LAST = 0.8
 #: A conjugate-gradient step wins back about this factor of what the denoiser has taken. So with
 #: few steps, sigma stays near the strength, ...
 _REGAINED = 2.0
@@ -60,11 +65,17 @@ class ADMM:
     refined: Prior | None = None
     refining: float = 0
 
-    def _sigma(self, progress: float, contrast: float, strength: float, blindness: float) -> float:
+    def _sigma(self, fidelity: Fidelity, stage: Stage, contrast: float, strength: float) -> float:
         """Return the prior's sigma. Where every pixel is seen, it ends at the strength."""
+        blindness = fidelity.model.blindness(fidelity.used)
         last = max(self.sigmas[1] * contrast * blindness, strength, TINY)
+        if not (self.convex or fidelity.model.orthonormal):
+            last = max(last, min(_ABOVE_STRENGTH * strength, _MOST_LAST * contrast))
         first = max(self.sigmas[0] * contrast * max(blindness, _LEAST_START), last)
-        return first ** (1 - progress) * last**progress
+        sigma = first ** (1 - stage.progress) * last**stage.progress
+        if fidelity.shortcut:
+            return sigma
+        return min(sigma, max(strength, _FAINT) * _REGAINED**stage.steps)
 
     def __call__(
         self, fidelity: Fidelity, x: Array, strength: float, schedule: Schedule
@@ -75,10 +86,7 @@ class ADMM:
         noisy, z, state, guess = x, x, None, None  # The first of these is x + u.
         last_sigma = None
         for stage in schedule:
-            contrast = problem.contrast or detail(x)
-            sigma = self._sigma(stage.progress, contrast, strength, blindness)
-            if not fidelity.shortcut:
-                sigma = min(sigma, max(strength, _FAINT) * _REGAINED**stage.steps)
+            sigma = self._sigma(fidelity, stage, problem.contrast or detail(x), strength)
             prior = self.refined if self.refined and stage.left < self.refining else self.prior
             clean, state = prior(noisy, last_sigma or sigma, state)
             ahead = clean = problem.clipped(clean)
@@ -90,14 +98,23 @@ class ADMM:
                 if self.momentum and stage.left:
                     ahead = clean + (self.momentum * blindness) * (clean - z)
             z, last_sigma = clean, sigma
-            del x, noisy
             if fidelity.likelihood.adaptive:
-                fidelity = fidelity.reweighted(problem.residual(z), strength)
+                # Through orthonormal rows x fits every datum, outliers too.
+                judged = z if fidelity.model.orthonormal else x
+                fidelity = fidelity.reweighted(problem.residual(judged), strength)
+            del x, noisy
             rho = _WEIGHT**blindness * max((strength / sigma) ** 2, least_rho)
             x, guess = fidelity.step(ahead - u, rho, guess, stage.steps, self.convex)
             noisy = x + u
             if self.convex:
                 noisy += (_RELAXATION - 1) * (x - z)
             del ahead, u
-            x = problem.clipped(x)
+            x = _within_bounds(x, z, problem.bounds)
             yield x
+
+
+def _within_bounds(x: Array, z: Array, bounds: tuple[Array, Array] | None) -> Array:
+    """Hold x at a bound wherever z is. Clipping alone would turn x's noise there into a bias."""
+    if bounds is None:
+        return x
+    return np.where((z == bounds[0]) | (z == bounds[1]), z, np.clip(x, *bounds))

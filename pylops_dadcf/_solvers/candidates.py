@@ -12,6 +12,7 @@ from pylops_dadcf._solvers.schedule import Schedule
 from pylops_dadcf.priors import Prior, Stateless
 from pylops_dadcf.priors.background import OnBackground
 from pylops_dadcf.priors.frames import FrameShrinkage, Settings
+from pylops_dadcf.priors.peaks import WithoutPeaks
 from pylops_dadcf.priors.phase import WithoutPhase
 from pylops_dadcf.priors.smooth import wiener
 from pylops_dadcf.priors.tapered import TaperedShrinkage
@@ -21,14 +22,18 @@ from pylops_dadcf.priors.variation import total_variation
 Solver = Callable[[Fidelity, Array, float, Schedule], Iterator[Array]]
 
 #: Each denoiser's first and last sigma, over the image's contrast.
-_FRAMES_SIGMAS = 1.0, 0.35
+_FRAMES_SIGMAS = 1.7, 0.3
 _TAPERS_SIGMAS = 3.0, 0.3
 _TV_SIGMAS = 0.8, 0.15
 _SMOOTH_SIGMAS = 0.8, 0.3
+#: What Op is blind to moves by about sigma in an iteration, so there it must stay high.
+_BLIND_TV_SIGMAS = 2.0, 0.5
 #: The iterations of the frames' schedule.
 ITERATIONS = 14
 #: The classical priors predict held-out data a little better than they restore an image.
 _PENALTY = 0.01
+#: Where a background is needed, Op is blind to much, and a network may draw what it likes there.
+_BLIND_PENALTY = 0.02
 
 
 class Method(NamedTuple):
@@ -44,6 +49,10 @@ class Method(NamedTuple):
     #: Its own first image, from the data and where they are used. Without one, it goes on from
     #: an earlier run's.
     start: Callable[[Array, Array], Array] | None = None
+    #: Whether it may show coloured noise that the first prior takes for texture.
+    sees_colour: bool = False
+    #: Whether it is averaged with a better method that it ties with.
+    joins: bool = True
 
 
 class Methods(NamedTuple):
@@ -59,21 +68,26 @@ class Methods(NamedTuple):
     #: The priors judge the unknown plus this image.
     background: Array | None = None
     momentum: float = 0.0
+    #: Whether Op is blind to so much that it needs a background.
+    blind: bool = False
+    frames_sigmas: tuple[float, float] = _FRAMES_SIGMAS
 
     def _adapted(self, prior: Prior) -> Prior:
         if self.parts > 1:
             prior = WithoutPhase(prior)
         return prior if self.background is None else OnBackground(prior, self.background)
 
-    def frames(self, sigmas: tuple[float, float] = _FRAMES_SIGMAS) -> Method:
+    def _network(self, kind: str) -> Prior:
+        shrinkage = FrameShrinkage(self.settings, kind, self.parts)
+        return self._adapted(WithoutPeaks(Stateless(shrinkage.__call__)))
+
+    def frames(self, sigmas: tuple[float, float] | None = None) -> Method:
         """Return the fitted denoiser."""
-        quick, best = (
-            self._adapted(Stateless(FrameShrinkage(self.settings, kind, self.parts).__call__))
-            for kind in ("quick", "best")
-        )
-        solver = ADMM(quick, sigmas, momentum=self.momentum)
+        quick, best = self._network("quick"), self._network("best")
+        solver = ADMM(quick, sigmas or self.frames_sigmas, momentum=self.momentum)
+        penalty = _BLIND_PENALTY if self.blind else 0.0
         final = replace(solver, refined=best, refining=self.refining)
-        return Method("frames", solver, self.iterations, final_solver=final)
+        return Method("frames", solver, self.iterations, penalty, final, joins=not self.blind)
 
     def tapers(self, block: int, sigmas: tuple[float, float] = _TAPERS_SIGMAS) -> Method:
         """Return the shrinkage of large tapered blocks."""
@@ -84,17 +98,23 @@ class Methods(NamedTuple):
 
     def tv(self) -> Method:
         """Return total variation, whose iterations are cheap."""
-        solver = ADMM(self._adapted(total_variation), _TV_SIGMAS, convex=True)
-        return Method("tv", solver, 3 * self.iterations // 2, _PENALTY)
+        sigmas, iterations = _TV_SIGMAS, 3 * self.iterations // 2
+        if self.blind:
+            sigmas, iterations = _BLIND_TV_SIGMAS, 2 * iterations
+        solver = ADMM(self._adapted(total_variation), sigmas, convex=True)
+        return Method("tv", solver, iterations, _PENALTY)
 
     def smooth(self, sigmas: tuple[float, float] = _SMOOTH_SIGMAS) -> Method:
-        """Return the Wiener filter."""
+        """Return the Wiener filter. Where Op is blind it leaves ghosts, which no score sees."""
         solver = ADMM(self._adapted(Stateless(wiener)), sigmas, momentum=self.momentum)
-        return Method("smooth", solver, self.iterations, _PENALTY)
+        return Method("smooth", solver, self.iterations, _PENALTY, joins=False)
 
     def sparse(self) -> Method:
         """Return sparse pixels. They are always those of the change since any background."""
-        return Method("sparse", reweighted_least_squares, 3 * self.iterations, _PENALTY)
+        solver, iterations = reweighted_least_squares, 3 * self.iterations
+        return Method(
+            "sparse", solver, iterations, _PENALTY, sees_colour=True, joins=not self.blind
+        )
 
     def plugged_in(self, name: str, prior: Prior) -> Method:
         """Return the method for a denoiser of which nothing is known."""

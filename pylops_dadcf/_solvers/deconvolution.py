@@ -20,7 +20,7 @@ from pylops_dadcf._solvers.denoising import levels
 from pylops_dadcf._solvers.likelihoods import VARIANCE_RANGE, Gaussian, Robust
 from pylops_dadcf._solvers.models import Blur, Model, Pixels
 from pylops_dadcf._solvers.problem import Problem
-from pylops_dadcf._solvers.runs import Fit, Recipe, Run
+from pylops_dadcf._solvers.runs import Fit, Recipe, Run, least_squares, result
 from pylops_dadcf._solvers.search import Search
 from pylops_dadcf._solvers.selection import Choice, Selection, can_choose
 from pylops_dadcf._solvers.whitening import is_coloured
@@ -37,7 +37,9 @@ _EDGE = 4
 #: An FFT costs about as much as this many block transforms.
 _COST = 4
 #: The iterations of the runs that judge the kernel.
-_JUDGING_ITERATIONS = 10
+_JUDGING_ITERATIONS = 8
+#: The products of their least-squares start, which undoes any shift.
+_JUDGING_PRODUCTS = 15
 #: The least variance in a given map, over the typical one.
 _LEAST_VARIANCE = 1e-8
 
@@ -48,8 +50,8 @@ class Plan(NamedTuple):
     model: NoiseModel
     means: Array
     unit: float
-    #: None if the picture is better left as it is.
-    recipe: Recipe | None = None
+    #: There are none if the picture is better left as it is.
+    recipes: Sequence[Recipe] = ()
     contrast: float | None = None
     #: What is guessed of the noise.
     guesses: tuple[str, ...] = ()
@@ -172,7 +174,7 @@ class Deconvolution(NamedTuple):
         methods, side = self.methods.usual(), holdout.PATCH if "coloured" in open_to else 1
         held_out = holdout.patches(problem.data, problem.valid, side) & ~suspects
         if not can_choose(held_out, methods):
-            return Choice(Recipe(plain, methods[0], plain.sigma), plain.sigma)
+            return Choice([Recipe(plain, methods[0], plain.sigma)], plain.sigma)
         return Selection(problem, plain, methods, held_out).choose([*open_to.values()], suspects)
 
     def _is_credible(self, problem: Problem, choice: Choice) -> bool:
@@ -180,19 +182,20 @@ class Deconvolution(NamedTuple):
         assert isinstance(problem.model, Blur)
         # Single pixels would be filled as well with no blur as with the right one.
         held_out = holdout.patches(problem.data, problem.valid, holdout.PATCH)
-        held_out = held_out & ~choice.recipe.likelihood.outliers
-        if choice.image is None or not held_out.any():
+        held_out = held_out & ~choice.recipes[0].likelihood.outliers
+        if not choice.images or not held_out.any():
             return True
         models: dict[str, Model] = {"psf": problem.model, "none": Pixels()}
         if self.lopsided:
             models["flipped"] = problem.model.flipped()
 
         def solve(seen: Array, name: str) -> Fit:
-            recipe = choice.recipe
+            recipe = choice.recipes[0]
             if name == "none":  # A prior that suits the sharp scene need not suit the picture.
                 recipe = recipe._replace(method=self.methods.frames())
             other = problem._replace(model=models[name])
-            run = Run(other, recipe, seen, iterations=_JUDGING_ITERATIONS)
+            start = least_squares(other, recipe.likelihood, seen, _JUDGING_PRODUCTS).image
+            run = Run(other, recipe, seen, start, iterations=_JUDGING_ITERATIONS)
             run.finished()
             return run.fit()
 
@@ -200,7 +203,7 @@ class Deconvolution(NamedTuple):
         for name in models:
             search.run(name)
         suspect = "psf is too wide or of the wrong shape"
-        ripples = diagnostics.ripples(choice.image, problem.model.gram, suspect)
+        ripples = diagnostics.ripples(choice.images[0], problem.model.gram, suspect)
         scores = {each.value: each for each in search.scores()}
         too_wide = diagnostics.too_wide(scores["psf"], scores["none"], bool(ripples))
         flipped = self.lopsided and diagnostics.flipped(scores["psf"], scores["flipped"])
@@ -222,16 +225,16 @@ class Deconvolution(NamedTuple):
         choice = self._choose(problem, plan, lines)
         if not self._is_credible(problem, choice):
             return plan
-        sharp = image[where] / plan.unit if choice.image is None else choice.image
-        guessed = choice.recipe.likelihood.guesses
+        sharp = choice.images[0] if choice.images else image[where] / plan.unit
+        guessed = choice.recipes[0].likelihood.guesses
         if not any("spiky" in each.value.likelihood.guesses for each in choice.scores):
             guessed += ("spiky",)  # The window holds no evidence against hot pixels elsewhere.
-        return plan._replace(recipe=choice.recipe, contrast=detail(sharp), guesses=guessed)
+        return plan._replace(recipes=choice.recipes, contrast=detail(sharp), guesses=guessed)
 
     def sharpened(self, image: Array, valid: Array, plan: Plan, origin: Sequence[int]) -> Array:
         """Deblur an image or a chunk. Pixels that hold no measurement stay as they are."""
         sound = self._sound(image, valid, plan.model)
-        if not (plan.recipe and sound.any()):
+        if not (plan.recipes and sound.any()):
             return np.where(sound, image.clip(*self.bounds), image)
         problem = self._problem(image, sound, plan)
         assert isinstance(problem.model, Blur)
@@ -240,10 +243,9 @@ class Deconvolution(NamedTuple):
         for name, guess in open_to.items():
             if name in plan.guesses:
                 likelihood = guess(likelihood, None)
-        recipe = plan.recipe._replace(likelihood=likelihood)
-        run = Run(problem, recipe, sound, iterations=recipe.method.iterations, final=True)
+        recipes = [each._replace(likelihood=likelihood) for each in plan.recipes]
         with fft.set_workers(thread_count(self.methods.settings.workers, _COST * image.size)):
-            sharp = run.finished()[problem.model.window]
+            sharp = result(problem, recipes)[problem.model.window]
         sharp = plan.means + plan.unit * sharp.astype(image.dtype)
         measured = sound if self.likelihood == "robust" else sound & ~likelihood.outliers
         return np.where(measured, sharp.clip(*self.bounds), image)

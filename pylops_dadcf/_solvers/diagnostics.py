@@ -31,7 +31,7 @@ _FLIPPED = 0.95
 #: It is too wide if its error exceeds that of no blur by this share, ...
 _TOO_WIDE = 0.15
 #: ... and by so many standard errors.
-_SURE = 3
+_SURE = 2
 #: A residual has stripes if its sums along lines hold this many times the energy that white noise
 #: gives them. Whitening is only partial, and bounds leave a bias, so with either it is the square.
 _STRIPED = 4.0

@@ -20,8 +20,10 @@ from pylops_dadcf._solvers.problem import Problem
 #: Conjugate gradients stop when their residual has fallen by this factor.
 _TOLERANCE = 0.1
 #: The share of the last step's offset from which the next starts. In what the operator hardly sees
-#: it acts as momentum, which only a convex prior is sure to damp.
+#: it acts as momentum.
 _OFFSET_KEPT = 0.95
+#: Convex priors are over-relaxed as well, and would swing with so much.
+_CONVEX_OFFSET_KEPT = 0.85
 #: This is added to the preconditioner's spectrum. Without it, steps stray into what the operator
 #: hardly sees at its borders, and leave spots there.
 _DAMPING = 0.05
@@ -106,12 +108,8 @@ class Fidelity:
         if self.shortcut:
             offset, guess = self.shortcut(v, rho, guess, steps)
             return v + offset, guess
-        if guess is None:
-            offset = np.zeros((), v.dtype)
-        elif convex and not self.problem.bounds:  # Clipping keeps swings up.
-            offset = guess
-        else:
-            offset = _OFFSET_KEPT * guess
+        kept = _CONVEX_OFFSET_KEPT if convex else _OFFSET_KEPT
+        offset = np.zeros((), v.dtype) if guess is None else kept * guess
         offset = conjugate_gradient(
             lambda p: self.normal(p) + rho * p,
             self.descent(self.problem.residual(v + offset)) - rho * offset,

@@ -2,12 +2,12 @@
 
 from collections.abc import Iterator
 
-import numpy as np
 from scipy import ndimage
 
 from pylops_dadcf._checks import Array
 from pylops_dadcf._inverse.filling import smooth_fill, varying_axes
 from pylops_dadcf._inverse.splines import spline_fill
+from pylops_dadcf._inverse.vectors import detail, winsorised_rms
 from pylops_dadcf._solvers.candidates import ITERATIONS, Method, Methods
 from pylops_dadcf._solvers.fidelity import Fidelity
 from pylops_dadcf._solvers.schedule import Schedule
@@ -28,6 +28,10 @@ _GENTLE_SIGMAS = 0.15, 0.15
 _PERIODS = 2, 3, 4
 #: ... for this share of the known pixels.
 _REGULAR = 0.9
+#: Data are oversampled if a spline predicts held-out pixels to this share of their contrast.
+_OVERSAMPLED = 0.04
+#: Holding pixels out doubles regular gaps, which costs a spline far more than it does a prior.
+_OVERSAMPLED_IF_REGULAR = 0.15
 #: The sigmas for thresholds, which unlike a network must end near zero.
 _THRESHOLD_SIGMAS = 20.0, 0.1
 #: The Wiener filter's sigmas. Through gaps it finds the spectrum of plane waves.
@@ -41,10 +45,8 @@ def _unchanged(_: Fidelity, image: Array, __: float, schedule: Schedule) -> Iter
 
 
 #: These remove no noise, and so suit `inpaint` alone.
-INTERPOLATIONS = [
-    Method("spline", _unchanged, 1, start=spline_fill),
-    Method("membrane", _unchanged, 1, start=smooth_fill),
-]
+SPLINE = Method("spline", _unchanged, 1, start=spline_fill)
+MEMBRANE = Method("membrane", _unchanged, 1, start=smooth_fill)
 
 
 def _is_scattered(known: Array) -> bool:
@@ -58,7 +60,7 @@ def _is_regular(known: Array) -> bool:
     """Tell whether the known pixels lie on a lattice, like every second trace or a chequerboard."""
 
     def recurring(lines: Array, lag: int) -> float:
-        return np.count_nonzero(lines[lag:] & lines[:-lag]) / max(np.count_nonzero(lines[:-lag]), 1)
+        return float((lines[lag:] & lines[:-lag]).sum() / (lines[:-lag].sum() or 1))
 
     for axis in varying_axes(known[0]):
         lines = known[0].swapaxes(axis, 0)
@@ -92,8 +94,19 @@ def for_gaps(methods: Methods, known: Array) -> list[Method]:
     """Return the methods that suit the `known` pixels of an image (channel, *space)."""
     methods = methods._replace(momentum=_MOMENTUM)
     smooth = methods.smooth(_SMOOTH_SIGMAS)._replace(iterations=2 * methods.iterations)
+    if _is_regular(known):
+        smooth = methods.smooth(_GENTLE_SIGMAS)._replace(start=spline_fill)
     found = [*_on_frames(methods, known), smooth, methods.tv(), methods.sparse()]
     return [each._replace(start=each.start or smooth_fill) for each in found]
+
+
+def is_oversampled(image: Array, known: Array, held_out: Array) -> bool:
+    """Tell whether a spline is so nearly exact that a prior could only win by luck."""
+    if not held_out.any():
+        return False
+    share = _OVERSAMPLED_IF_REGULAR if _is_regular(known) else _OVERSAMPLED
+    errors = (spline_fill(image, known & ~held_out) - image)[held_out]
+    return winsorised_rms(errors) < share * detail(image)
 
 
 def along_dips(methods: Methods, image: Array, known: Array) -> Method | None:

@@ -73,7 +73,7 @@ def noise_level(likelihood: Gaussian, fit: Fit, held_out: Array) -> tuple[float,
             spread = max(spread, _MEDIAN_TO_SIGMA * float(np.median(lit)))
     if bound < _CONTRADICTED * spread:
         strength = bound
-        if not fidelity.model.amplifies_noise:  # Too low a strength then costs little.
+        if fidelity.model.orthonormal:  # Too low a strength then costs little.
             strength *= min(bound / (_CONFIRMED * spread + TINY), 1) ** _DOUBT_POWER
         return bound, max(strength, _STRENGTH_PER_ERROR * misfit)
     # A linear smoother leaves 1 - h of the noise where it fits, and 1 / (1 - h) elsewhere.

@@ -18,12 +18,12 @@ _EXACT = 1e-5
 _DAMPING = 0.3
 
 
-def cgls(fidelity: Fidelity, x: Array, limit: float) -> tuple[Fidelity, Array, Array]:
+def cgls(fidelity: Fidelity, x: Array, steps: int) -> tuple[Fidelity, Array, Array]:
     """Minimise the data fidelity by conjugate gradients, from `x`.
 
     Returns the fidelity with its last weights, the image and its residual. The iteration stops when
-    the misfit has reached the noise (the discrepancy principle), or before the model has made
-    `limit` products. With A the whitened model and r its residual, a step is::
+    the misfit has reached the noise (the discrepancy principle), or after so many `steps`.
+    With A the whitened model and r its residual, a step is::
 
         g = A^T r,    p = g + (norm(g) / norm(last g))**2 * p
         x = x + (norm(g) / norm(A p))**2 * p
@@ -33,7 +33,9 @@ def cgls(fidelity: Fidelity, x: Array, limit: float) -> tuple[Fidelity, Array, A
     misfit, direction, last_power = fidelity.misfit(residual), np.zeros((), x.dtype), math.inf
     sigma = fidelity.likelihood.sigma
     enough = sigma if fidelity.likelihood.known else _UNDER_BOUND * sigma
-    while model.products + 2 <= limit and misfit > _EXACT:
+    for _ in range(steps):
+        if misfit <= _EXACT:
+            break
         descent = fidelity.descent(residual)
         filtered = precondition(descent) if precondition else descent
         power = inner(descent, filtered)

@@ -30,8 +30,8 @@ _TOLERANCE = 0.01
 class Model:
     """Any linear map. `start` is the image that solvers start from."""
 
-    #: Whether fitting the data exactly can give an image that is noisier than they are.
-    amplifies_noise = True
+    #: Whether its rows are orthonormal, so that an image can fit any data without amplifying them.
+    orthonormal = False
     #: How often a user's operator or its adjoint has been applied.
     products = 0
 
@@ -76,7 +76,7 @@ class Model:
 class OrthonormalRows(Model):
     """A map whose adjoint is its right inverse."""
 
-    amplifies_noise = False
+    orthonormal = True
 
     def shortcut(self, data: Array, weights: Array) -> Step:
         """Return the closed form, datum by datum."""

@@ -1,6 +1,7 @@
 """A recipe of a likelihood, a prior and a strength, and one run of it."""
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from pylops_dadcf._checks import Array
@@ -13,8 +14,8 @@ from pylops_dadcf._solvers.schedule import Schedule
 
 #: The progress at which a run takes its schedule up if it goes on from an earlier run's image.
 _RESUMED = 0.5
-#: The most products of the least-squares start.
-_START_PRODUCTS = 60
+#: The most steps of the least-squares start, which take two products each.
+_START_STEPS = 30
 
 
 class Recipe(NamedTuple):
@@ -45,8 +46,8 @@ class Fit(NamedTuple):
 def least_squares(problem: Problem, likelihood: Gaussian, seen: Array, limit: float) -> Fit:
     """Fit the model's first image to the data that are `seen`, with no prior."""
     fidelity, model = Fidelity(problem, likelihood, seen), problem.model
-    limit = min(limit, model.products + _START_PRODUCTS)
-    return Fit(*cgls(fidelity, model.start(problem.data, fidelity.used), limit))
+    steps = int(min((limit - model.products - 1) / 2, _START_STEPS))
+    return Fit(*cgls(fidelity, model.start(problem.data, fidelity.used), steps))
 
 
 class Run:
@@ -87,13 +88,12 @@ class Run:
     def restart(self, image: Array) -> None:
         """Go on from another image, with the solver's state reset."""
         self.image = self._fidelity.problem.clipped(image)
-        self._fit: Fit | None = None
         self._images = self._solver(self._fidelity, self.image, self.recipe.strength, self.schedule)
 
     def step(self) -> None:
         """Do an iteration, if any is left."""
         if self.left:
-            self.image, self._fit = next(self._images), None
+            self.image = next(self._images)
 
     def finished(self) -> Array:
         """Do the iterations that are left, and return the image."""
@@ -101,10 +101,23 @@ class Run:
             self.step()
         return self.image
 
-    def fit(self) -> Fit:
-        """Compare the image with the data, which takes one product."""
-        if self._fit is None:
-            residual = self._fidelity.problem.residual(self.image)
-            fidelity = self._fidelity.reweighted(residual, self.recipe.strength)
-            self._fit = Fit(fidelity, self.image, residual)
-        return self._fit
+    def fit(self, image: Array | None = None) -> Fit:
+        """Compare an image, by default the run's own, with the data. That takes one product."""
+        image = self.image if image is None else image
+        residual = self._fidelity.problem.residual(image)
+        return Fit(self._fidelity.reweighted(residual, self.recipe.strength), image, residual)
+
+
+def mean(images: Sequence[Array]) -> Array:
+    """Return the average of some images."""
+    return sum(images[1:], images[0]) / len(images)
+
+
+def result(problem: Problem, recipes: Sequence[Recipe]) -> Array:
+    """Run each recipe from its start on all the data, and return the average."""
+
+    def image_of(recipe: Recipe) -> Array:
+        iterations = recipe.method.iterations
+        return Run(problem, recipe, problem.valid, iterations=iterations, final=True).finished()
+
+    return mean([image_of(each) for each in recipes])

@@ -12,6 +12,8 @@ _MOST_STEPS = 12
 _FEWEST_ITERATIONS = 3
 #: So many last iterations are at the end of the continuation.
 _SETTLING = 3
+#: The last iteration may lack this share of its products. With fewer, it would do harm.
+_SHORTFALL = 0.2
 
 
 class Stage(NamedTuple):
@@ -46,7 +48,7 @@ class Schedule:
         if self._funds() < OVERHEAD + 2:
             return 0
         cost = max(self._problem.model.products - self._products_before, 1)
-        return max(round(min(self._funds() / cost, self._planned)), min(self._planned, 1))
+        return int(min(self._funds() / cost + _SHORTFALL, self._planned))
 
     def __iter__(self) -> "Schedule":
         return self

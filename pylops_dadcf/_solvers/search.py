@@ -39,7 +39,7 @@ class Search(Generic[Value, Solution]):
         resolution: float = 0.0,
     ) -> None:
         self._solve, self._errors, self._used = solve, errors, used
-        self._penalty, self._resolution = penalty, resolution
+        self._penalty, self.resolution = penalty, resolution
         self._trials: list[_Trial] = []
 
     def run(self, value: Value) -> Solution:
@@ -49,7 +49,7 @@ class Search(Generic[Value, Solution]):
         if not np.isfinite(errors).all():  # The solver has diverged.
             errors = np.full(errors.shape, math.inf)
         errors, penalty = winsorised(errors), self._penalty(solution)
-        rank = math.log(math.hypot(_root_mean_square(errors), self._resolution) or TINY) + penalty
+        rank = math.log(math.hypot(_root_mean_square(errors), self.resolution) or TINY) + penalty
         bisect.insort(self._trials, _Trial(value, errors, penalty, rank), key=lambda t: t.rank)
         return solution
 

@@ -11,7 +11,7 @@ from scipy import special
 
 from pylops_dadcf._checks import Array
 from pylops_dadcf._inverse.scores import Score
-from pylops_dadcf._inverse.vectors import TINY, winsorised_rms
+from pylops_dadcf._inverse.vectors import TINY, detail, winsorised_rms
 from pylops_dadcf._solvers.candidates import Method
 from pylops_dadcf._solvers.guesses import Guess, noise_level
 from pylops_dadcf._solvers.likelihoods import Gaussian
@@ -23,7 +23,7 @@ from pylops_dadcf._solvers.search import Search
 _SHARE = 0.7
 #: It plans for so many runs for each prior.
 _RUNS_PER_PRIOR = 3
-#: The most products of a run of the first prior. The others' are in proportion to their iterations.
+#: The most products of the shortest method's run. The others' go by their iterations.
 _MOST_PRODUCTS = 110
 #: The fewest products that are worth a run.
 _LEAST_PRODUCTS = 20
@@ -34,11 +34,13 @@ _FIRST_STRENGTH = 0.1
 #: The best run is repeated while its errors suggest this many times more or less strength, ...
 _DISAGREEMENT = math.log(1.6)
 #: ... but at most so often.
-_MOST_REPEATS = 3
+_MOST_REPEATS = 7
 #: Errors under this share of the data tell how far a run has converged, and not how good it is.
 _RESOLUTION = 0.007
+#: If a star has set the data's scale, it is this share of the image's contrast instead.
+_RESOLVED_CONTRAST = 0.07
 #: What each guess adds to the logarithm of the error. Coloured noise can pass for texture.
-_PENALTIES = {"spiky": 0.02, "uneven": 0.005, "coloured": 0.2}
+_PENALTIES = {"spiky": 0.02, "uneven": 0.005, "coloured": 0.15}
 #: What a strength adds, per squared logarithm of its ratio to the one that the errors suggest.
 _STIFFNESS = 0.01
 #: From this progress of its schedule on, a run's error tells whether it is hopeless.
@@ -51,18 +53,26 @@ _NEAR = 1.15
 _UNFITTED = 1.5
 #: A strength this many times under the error has no effect on it.
 _HIDDEN = 4
+#: A strength is confirmed if the error and the bound on the noise are within this factor of it.
+_CONFIRMED = 1.1
+#: Another strength seldom makes up for more than so many standard errors.
+_REACH = 4
+#: Two priors tie if their errors differ by less than so many standard errors, ...
+_TIE = 1.0
+#: ... plus this share. Predicting data is not quite restoring an image.
+_LEAST_LEAD = 0.01
 #: By chance, a residual may be this many times the error on held-out data.
 _CHANCE = 1.1
 
 
 class Choice(NamedTuple):
-    """The best recipe, and why it is."""
+    """The best recipe, and why it is. If another prior ties with it, their images are averaged."""
 
-    recipe: Recipe
+    recipes: Sequence[Recipe]
     #: The noise's standard deviation, as it was given or found.
     sigma: float
-    #: An image to start from: the recipe's, from the data that were not held out.
-    image: Array | None = None
+    #: For each recipe, an image to start from.
+    images: Sequence[Array] = ()
     #: Each has a recipe as its value.
     scores: Sequence[Score] = ()
     penalties: Sequence[float] = ()
@@ -124,7 +134,7 @@ class Selection:
         products = _SHARE * (limit - problem.model.products)
         self._limit = problem.model.products + products
         per_run = min(products / (_RUNS_PER_PRIOR * len(methods)), _MOST_PRODUCTS)
-        self._per_iteration = per_run / methods[0].iterations
+        self._per_iteration = per_run / min(method.iterations for method in methods)
         # Data that are known to be noisier than the rest count for less, for all recipes alike.
         self._scale = np.maximum(likelihood.deviation, 1)
         self._search = Search(
@@ -143,16 +153,17 @@ class Selection:
             self._try_noises(guesses, self._plain.outliers if suspects is None else suspects)
         for method in others:
             self._settle(self._best.recipe._replace(method=method), self._best.image)
+            if method.sees_colour:
+                self._try_coloured(method)
         if self._best.recipe.method is not first_method and first_method.final_solver:
             at_its_best = first_method._replace(solver=first_method.final_solver)
             recipe = self._best.recipe._replace(method=at_its_best)
             self._try(recipe, self._kept[first_method.name].image)
-        for name in self._leaders():
-            self._look_closer(name)
-        best = self._best
-        return Choice(
-            best.recipe, best.sigma, best.image, self._search.scores(), self._search.penalties()
-        )
+        for trial in [self._kept[name] for name in self._leaders() if name in self._kept]:
+            self._look_closer(trial)
+        trials, scores = self._tied(), self._search.scores()
+        recipes, images = [each.recipe for each in trials], [each.image for each in trials]
+        return Choice(recipes, trials[0].sigma, images, scores, self._search.penalties())
 
     @property
     def _best(self) -> _Trial:
@@ -170,6 +181,7 @@ class Selection:
             limit = self._limit_of(method)
             self._start = least_squares(self._problem, likelihood, self._seen, limit).image
         first = self._run(self._seen, Recipe(likelihood, method, strength), resumed=False)
+        self._search.resolution = min(_RESOLUTION, _RESOLVED_CONTRAST * detail(first.image))
 
         def try_under(likelihood: Gaussian) -> None:
             _, strength = noise_level(likelihood, first, self._held_out)
@@ -180,6 +192,13 @@ class Selection:
             if guessed := guess(self._best.recipe.likelihood, first):
                 try_under(guessed)
 
+    def _try_coloured(self, method: Method) -> None:
+        """Try a prior under coloured noise, if that has been guessed and has lost."""
+        for score in self._search.scores():
+            if score.value.likelihood.whitening and not self._best.recipe.likelihood.whitening:
+                self._try(score.value._replace(method=method), self._best.image)
+                return
+
     def _settle(self, recipe: Recipe, start: Array | None) -> None:
         """Try a recipe. While it is the best, repeat it at the strength that its errors suggest."""
         self._try(recipe, start)
@@ -189,26 +208,62 @@ class Selection:
             recipe = recipe._replace(strength=self._best.suggested)
             self._try(recipe, self._best.image)
 
-    def _look_closer(self, name: str) -> None:
+    def _look_closer(self, trial: _Trial) -> None:
         """Let a prior go on if it has not fitted the data. If it has, vary its strength."""
-        if name not in self._kept:
-            return
-        trial = self._kept[name]
-        recipe, error = trial.recipe, winsorised_rms(trial.errors)
-        if trial.misfit > _UNFITTED * max(trial.sigma, _RESOLUTION / 2) and not recipe.method.start:
+        recipe = trial.recipe
+        if (
+            trial.misfit > _UNFITTED * max(trial.sigma, self._search.resolution / 2)
+            and not recipe.method.start
+        ):
             self._try(recipe._replace(), trial.image)
-        elif not recipe.likelihood.known and _HIDDEN * recipe.strength > error:
-            for factor in 2, 1 / 2:
-                varied = recipe._replace(strength=factor * recipe.strength)
-                self._try(varied, trial.image)
-                if self._search.best is varied:
-                    return
+        elif self._may_gain(trial):
+            # Where all that is seen is fitted, no score shows the detail that is lost with noise.
+            at_bound = (
+                self._problem.model.orthonormal and recipe.strength >= recipe.likelihood.sigma
+            )
+            if not at_bound:
+                self._try(recipe._replace(strength=2 * recipe.strength), trial.image)
+            if self._kept.get(recipe.method.name, trial) is trial:
+                self._halve(trial)
+
+    def _halve(self, trial: _Trial) -> None:
+        """Try half the strength. Go on while that wins, if the noise may be far under its bound."""
+        for _ in range(_MOST_REPEATS):
+            recipe = trial.recipe._replace(strength=trial.recipe.strength / 2)
+            self._try(recipe, trial.image)
+            trial = self._best
+            if trial.recipe is not recipe or _HIDDEN * recipe.strength > recipe.likelihood.sigma:
+                return
+
+    def _may_gain(self, trial: _Trial) -> bool:
+        """Tell whether another strength could make a trial the best, or better still."""
+        scores, recipe = self._search.scores(), trial.recipe
+        score = next(each for each in scores if each.value is recipe)
+        if recipe.likelihood.known or _HIDDEN * recipe.strength <= score.error:
+            return False
+        confirmed = max(score.error, recipe.likelihood.sigma) < _CONFIRMED * recipe.strength
+        if confirmed and recipe.method.final_solver:
+            return False  # The network was fitted to the true noise, which the errors confirm.
+        reach = _REACH * score.standard_error + _LEAST_LEAD * score.error
+        return score.error - scores[0].error < reach
 
     def _leaders(self) -> list[str]:
         """Return the names of the best priors."""
         scores = self._search.scores()
         near = [each.value.method.name for each in scores if each.error <= _NEAR * scores[0].error]
         return list(dict.fromkeys(near))[:_LEADERS]
+
+    def _tied(self) -> list[_Trial]:
+        """Return the best trial, and the next prior's if the data cannot tell the two apart."""
+        scores, best = self._search.scores(), self._best
+        for name in self._leaders()[1:]:
+            score = next(each for each in scores if each.value.method.name == name)
+            margin = _TIE * score.standard_error + _LEAST_LEAD * score.error
+            same_noise = score.value.likelihood is best.recipe.likelihood
+            near = score.error - scores[0].error < margin
+            if near and same_noise and score.value.method.joins and name in self._kept:
+                return [best, self._kept[name]]
+        return [best]
 
     def _try(self, recipe: Recipe, start: Array | None) -> None:
         """Run and score a recipe, if any products are left."""
@@ -254,7 +309,7 @@ class Selection:
     def _solve(self, seen: Array, recipe: Recipe) -> _Trial:
         fit = self._run(seen, recipe)
         residual = fit.residual / self._scale
-        fitted = winsorised_rms(residual[fit.fidelity.used])
-        ratio = fitted / (winsorised_rms(residual[self._held_out]) + _RESOLUTION)
+        fitted = math.sqrt(np.mean(residual**2, where=fit.fidelity.used))
+        ratio = fitted / (winsorised_rms(residual[self._held_out]) + self._search.resolution)
         level = noise_level(fit.fidelity.likelihood, fit, self._held_out)
         return _Trial(recipe, fit.image, self._errors(fit), ratio, fit.misfit(), *level)

@@ -159,6 +159,8 @@ def plot_scores(scores: Any, ax: Axes | None = None) -> Axes:
     ax.errorbar(np.where(finite, errors, np.nan), rows, xerr=np.where(finite, bars, 0), fmt="o")
     ax.axvline(errors[0], color="0.7", zorder=0)
     ax.set_yticks(rows, [_label(each) for each in scores])
-    ax.set(xscale="log", xlabel="error on held-out data", ylim=(len(scores) - 0.5, -0.5))
+    if errors[finite].max() > 10 * errors[0]:
+        ax.set_xscale("log")
+    ax.set(xlabel="error on held-out data", ylim=(len(scores) - 0.5, -0.5))
     ax.set_ylabel("value" if isinstance(scores[0], Score) else "prior; noise; strength")
     return ax

@@ -61,7 +61,7 @@ def _log_step(operator: ProxOperator, noise: Array) -> float:
 class Proximal(NamedTuple):
     """A proximal operator as a denoiser, with the step ``tau * (sigma / level)**power``.
 
-    The state is a copy of the operator, since some keep a warm start in themselves.
+    The state is a run's own copy of the operator, since some keep a warm start in themselves.
     """
 
     operator: ProxOperator
@@ -80,6 +80,6 @@ class Proximal(NamedTuple):
 
     def __call__(self, image: Array, sigma: float, state: Any) -> tuple[Array, Any]:
         """Return the proximal point."""
-        operator = copy.deepcopy(self.operator if state is None else state)
+        operator = copy.deepcopy(self.operator) if state is None else state
         tau = self.tau * (sigma / self.level) ** self.power
         return operator.prox(image.ravel(), tau), operator

@@ -9,7 +9,7 @@ from pylops_dadcf._checks import Array
 from pylops_dadcf._kernels import variation
 
 #: The weight of the total variation over sigma, which removes most of white noise.
-_WEIGHT = 0.5
+_WEIGHT = 0.6
 #: The primal step.
 _TAU = 0.1
 #: The steps in a call: enough for a warm start to keep up with a solver.

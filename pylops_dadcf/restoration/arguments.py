@@ -149,15 +149,15 @@ def _like(like: Any, dims: tuple[int, ...], items: int) -> list[Any]:
 
 
 def _earlier(like: Result, item: int) -> Earlier:
-    priors = [each for each in like.priors if each.item in (None, item)]
-    if not priors:
+    white = like.scales[item][0]
+    strengths = {
+        RETIRED_PRIORS.get(each.name, each.name): each.strength / white if white else 0.0
+        for each in like.priors
+        if each.item in (None, item)
+    }
+    if not strengths:
         raise ValueError("like has no prior to take over, since its data were flat: leave like out")
-    prior, white = max(priors, key=lambda each: each.weight), like.scales[item][0]
-    return Earlier(
-        RETIRED_PRIORS.get(prior.name, prior.name),
-        prior.strength / white if white else 0.0,
-        like.noise[item] if like.noise else (),
-    )
+    return Earlier(strengths, like.noise[item] if like.noise else ())
 
 
 def _shape(Op: LinearOperator, options: Options) -> tuple[tuple[int, ...], int | None, Layout]:

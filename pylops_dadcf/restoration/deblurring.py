@@ -20,6 +20,8 @@ from pylops_dadcf.restoration.psf import checked_psf, lopsided
 
 #: A blur has a nearly exact least-squares step and no gaps to cross, so a shorter schedule will do.
 _ITERATIONS = 7
+#: The frames' first and last sigma, over the contrast. A short schedule needs them high.
+_SIGMAS = 1.7, 0.65
 
 
 def deblur(
@@ -95,7 +97,7 @@ def deblur(
     halo = 64 + max(kernel.shape) if halo is None else _checks.integer("halo", halo, 0)
     settings, show = (settings.alone(), False) if request.lazy else (settings, show)
     given = sigma is not None and not isinstance(sigma, NoiseModel)
-    methods = Methods(settings, parts, iterations=_ITERATIONS)
+    methods = Methods(settings, parts, iterations=_ITERATIONS, frames_sigmas=_SIGMAS)
     with progress(show, "deblur", None) as bar:
         model = noise_of(request, sigma, likelihood, warns=False)
         method = Deconvolution(

@@ -12,11 +12,11 @@ from pylops_dadcf._inverse.filling import centred
 from pylops_dadcf._inverse.progress import progress
 from pylops_dadcf._inverse.vectors import contrast, detail, winsorised_rms
 from pylops_dadcf._solvers import gaps, holdout
-from pylops_dadcf._solvers.candidates import Methods
+from pylops_dadcf._solvers.candidates import Method, Methods
 from pylops_dadcf._solvers.likelihoods import Gaussian
 from pylops_dadcf._solvers.models import Pixels
 from pylops_dadcf._solvers.problem import Problem
-from pylops_dadcf._solvers.runs import Recipe, Run
+from pylops_dadcf._solvers.runs import Recipe, result
 from pylops_dadcf._solvers.selection import Selection, can_choose
 from pylops_dadcf._solvers.windows import best_window, window_lines
 from pylops_dadcf.operators._frame import BlockFrame
@@ -32,9 +32,9 @@ _NO_NOISE = Gaussian(0.0, known=True)
 
 
 class _Plan(NamedTuple):
-    """The recipe, for an image that has been shifted by `means` and divided by `unit`."""
+    """The methods to average, for an image shifted by `means` and divided by `unit`."""
 
-    recipe: Recipe
+    methods: list[Method]
     means: Array
     unit: float
     contrast: float
@@ -55,15 +55,20 @@ class _Filling(NamedTuple):
         means, image = centred(sample, known)
         unit, axes = detail(image), range(1, image.ndim)
         where = best_window(image.shape, lambda w: contrast(image[w], axes) * known[w].var())
-        image, known = image[where] / unit, known[where]
+        image = image[where] / unit
+        return _Plan(self._chosen(image, known[where]), means, unit, detail(image))
+
+    def _chosen(self, image: Array, known: Array) -> list[Method]:
         problem, held_out = self._problem(image, known), holdout.like_the_gaps(image, known)
+        if gaps.is_oversampled(image, known, held_out):
+            return [gaps.SPLINE]
         if dips := gaps.along_dips(self.methods, problem.data, known):
-            return _Plan(Recipe(_NO_NOISE, dips, 0.0), means, unit, detail(image))
-        methods = [*gaps.for_gaps(self.methods, known), *gaps.INTERPOLATIONS]
-        recipe = Recipe(_NO_NOISE, methods[0], 0.0)
-        if can_choose(held_out, methods):
-            recipe = Selection(problem, _NO_NOISE, methods, held_out).choose().recipe
-        return _Plan(recipe, means, unit, detail(image))
+            return [dips]
+        methods = [*gaps.for_gaps(self.methods, known), gaps.SPLINE, gaps.MEMBRANE]
+        if not can_choose(held_out, methods):
+            return methods[:1]
+        choice = Selection(problem, _NO_NOISE, methods, held_out).choose()
+        return [each.method for each in choice.recipes]
 
     def filled(self, image: Array, known: Array, plan: _Plan, _: Sequence[int]) -> Array:
         """Fill an image or a chunk."""
@@ -78,8 +83,7 @@ class _Filling(NamedTuple):
         # The sample may have missed all the detail.
         unit = max(plan.unit, _LEAST_UNIT * winsorised_rms((image - plan.means)[known]))
         problem = self._problem((image - plan.means) / unit, known)._replace(contrast=plan.contrast)
-        iterations = plan.recipe.method.iterations
-        filled = Run(problem, plan.recipe, known, iterations=iterations, final=True).finished()
+        filled = result(problem, [Recipe(_NO_NOISE, each, 0.0) for each in plan.methods])
         return np.where(known, image, plan.means + unit * filled.astype(image.dtype))
 
 
@@ -118,7 +122,7 @@ def inpaint(
     Notes
     -----
     This is :func:`restore` for known pixels without noise. Some are held out in the pattern of the
-    missing ones, in a window of bounded size, and choose among its priors and smooth interpolation.
+    missing ones, in a window of bounded size, and choose among its priors and a spline.
 
     Examples
     --------

@@ -50,9 +50,8 @@ class Options:
 class Earlier(NamedTuple):
     """What an earlier result has chosen for one problem."""
 
-    prior: str
-    #: Its strength, over the white noise that its data had room for.
-    strength: float
+    #: Each prior's strength, over the white noise that its data had room for.
+    strengths: dict[str, float]
     #: What it guessed of the noise.
     guesses: tuple[str, ...]
 

@@ -9,11 +9,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 from pylops import LinearOperator
 from pylops.optimization.basesolver import Solver
+from scipy import fft
 
 from pylops_dadcf._checks import Array, Dims, choice, finite, integer, numeric
 from pylops_dadcf._inverse.progress import Callback, checked_callback, progress
 from pylops_dadcf._inverse.result import Result, warn
 from pylops_dadcf._inverse.scores import Scores
+from pylops_dadcf._kernels.threads import thread_count
 from pylops_dadcf.operators._frame import BlockFrame
 from pylops_dadcf.operators.rdadcf import RDADCF
 from pylops_dadcf.restoration.arguments import products_per_call, tasks
@@ -65,7 +67,10 @@ class Restore(Solver):
     _calls = 1
 
     def _each(self, calls: Sequence[Callable[[], _Value]]) -> list[_Value]:
-        return [calls[0]()] if self._batch is None else self._batch.together(calls)
+        if self._batch is not None:
+            return self._batch.together(calls)
+        with fft.set_workers(self._threads):
+            return [calls[0]()]
 
     def _image(self) -> Array:
         images = [each.image() for each in self._items]
@@ -108,6 +113,7 @@ class Restore(Solver):
         self._callback = checked_callback(given.callback)
         whole, problems, self._batch = tasks(self.Op, y, given)
         self.y, self._likelihood = whole.y, whole.likelihood
+        self._threads = thread_count(whole.settings.workers, self.Op.shape[1])
         self._calls = products_per_call(self.Op, given.domain)
         self.cost: list[float] = []
         self._history: list[float] = []
@@ -123,7 +129,7 @@ class Restore(Solver):
         return not self._left()
 
     def _left(self) -> int:
-        return max(each.run.left for each in self._items)
+        return max(each.left for each in self._items)
 
     def _is_shown(self, itershow: tuple[int, int, int] | None) -> bool:
         if itershow is None:
@@ -226,7 +232,7 @@ class Restore(Solver):
             residual=math.hypot(*(each.residual for each in outcomes)),
             history=np.array(self._history),
             sigma=float(np.median([each.sigma for each in outcomes])),
-            priors=tuple(each.prior for each in outcomes),
+            priors=tuple(prior for each in outcomes for prior in each.priors),
             applications=(batch or self._items[0].measurement).applications,
             scales=tuple((each.scale,) for each in outcomes),
             noise=tuple(each.guesses for each in outcomes),
@@ -329,20 +335,22 @@ def restore(
     dims : tuple of int, optional
         Shape of the image, if ``Op`` does not say. Axes of length 1 are ignored.
     channel_axis : int, optional
-        The axis of the colours, or of parameters that share their structure.
+        The axis of the colours, or of parameters that share their structure. If those are
+        correlated, as in pre-stack inversion, also wrap `Op` with a Cholesky factor of their
+        covariance.
     frame : {RDADCF, BlockDCT}, optional
         The class of the frame whose blocks are shrunk.
     niter : int, optional
-        The number of iterations on all the measurements, after the search. By default 18 for
-        ``"frames"`` and ``"smooth"``, 27 for ``"tv"`` and 55 for ``"sparse"``, or fewer if
-        `budget` runs out. The frames and tapers take up to 55 to cross wide gaps.
+        The number of iterations on all the measurements, after the search. By default 14 for
+        ``"frames"`` and ``"smooth"``, 21 for ``"tv"`` and 42 for ``"sparse"``; up to 42 to cross
+        wide gaps; 1.3 times as many if there was no search; and fewer if `budget` runs out.
     budget : int, optional
         The most products of `Op` and ``Op.H`` together, probes and checks included. About 30 are
         needed to start. A search needs about 85 for each prior; with fewer, the first prior goes
         on from CGLS. The default is 2200, or 270 with `like`, and 110 more for each of `niter`.
         Most problems take about half of that.
     workers : int, optional
-        Most threads for the priors.
+        Most threads for the priors and for SciPy's FFTs.
     callback : callable, optional
         Called after each of those iterations with a copy of the image.
     show : bool, optional

@@ -35,6 +35,9 @@ from pylops_dadcf.restoration.options import ON_CHANGE, PRIORS, Task
 #: No noise counts as less than this share of the greatest. Data without any would make the
 #: least-squares step singular.
 _QUIETEST = 1e-4
+#: The frames' sigmas where Op samples an orthogonal transform. It sees all that it sees equally
+#: well, so the denoiser need only remove aliasing.
+_SAMPLING_SIGMAS = 1.0, 0.2
 
 
 class Noise(NamedTuple):
@@ -124,6 +127,10 @@ def methods_of(task: Task, units: Normalised, problem: Problem) -> list[Method]:
     """Return the methods that the user or `like` names, or else all that suit the problem."""
     parts = 2 if units.measurement.complex_image else 1
     on_change = Methods(task.settings, parts, refining=math.inf)
+    if units.measurement.tight:
+        on_change = on_change._replace(frames_sigmas=_SAMPLING_SIGMAS)
+    if units.background is not None:
+        on_change = on_change._replace(blind=True)
     usual, named = _own_methods(on_change, problem)
     if units.background is not None:
         on_sum = on_change._replace(background=units.background / units.unit)
@@ -131,7 +138,8 @@ def methods_of(task: Task, units: Normalised, problem: Problem) -> list[Method]:
             each._replace(name=each.name + ON_CHANGE) for each in usual if each.name != "sparse"
         ]
         usual, named = _own_methods(on_sum, problem)
-        usual = changes + usual
+        # A run goes on from the best before it, and would keep what a network has drawn.
+        usual = sorted(changes + usual, key=lambda each: not each.name.startswith("tv"))
     own = {each.name: each for each in (*named, *usual)}
     listed: dict[str, Method] = {}
     for prior in task.priors:
@@ -148,13 +156,12 @@ def methods_of(task: Task, units: Normalised, problem: Problem) -> list[Method]:
             )
     if not task.like:
         return list(listed.values()) or usual
-    if task.like.prior in listed:
-        return [listed[task.like.prior]]
+    available = listed or own
+    if earlier := [available[name] for name in task.like.strengths if name in available]:
+        return earlier
     if len(task.priors) == 1:
         return list(listed.values())[:1]
-    if task.like.prior in own and not listed:
-        return [own[task.like.prior]]
     raise ValueError(
-        f"like used the prior {task.like.prior!r}, which this call lacks: pass the same prior, "
-        "and an operator of the same kind"
+        f"like used the prior {next(iter(task.like.strengths))!r}, which this call lacks: pass the "
+        "same prior, and an operator of the same kind"
     )

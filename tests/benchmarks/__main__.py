@@ -1,6 +1,6 @@
 """Run the benchmarks: ``python tests/benchmarks [PART ...]``.
 
-The parts are peers, priors, speed, quality, inversion, parts, noise, seismic, surveys, large and
+The parts are peers, priors, speed, quality, inversion, wider, noise, seismic, surveys, large and
 devices.
 """
 
@@ -14,7 +14,7 @@ from pathlib import Path
 os.environ.pop("OPENBLAS_CORETYPE", None)
 os.environ.pop("OPENBLAS_L2_SIZE", None)
 
-PARTS = "peers priors speed quality inversion parts noise seismic surveys large devices".split()  # noqa: SIM905
+PARTS = "peers priors speed quality inversion wider noise seismic surveys large devices".split()  # noqa: SIM905
 
 if __name__ == "__main__":
     chosen = sys.argv[1:] or PARTS

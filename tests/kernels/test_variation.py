@@ -26,12 +26,12 @@ def twin(noisy, steps=20, tau=0.1):
 @pytest.mark.parametrize("shape", [(1, 9, 13), (3, 1, 7), (2, 5, 1), (1, 4, 5, 6), (2, 3, 1, 9)])
 def test_the_kernel_equals_its_twin(shape):
     noisy = 3 * random(shape)
-    assert_allclose(total_variation(noisy, 2.0, None, float)[0], twin(noisy), atol=1e-12)
+    assert_allclose(total_variation(noisy, 5 / 3, None, float)[0], twin(noisy), atol=1e-12)
 
 
 def test_warm_starts_reach_the_proximal_point():
     noisy, dual = photograph(40) + 0.1 * random((40, 40)), None
     for _ in range(30):
         clean, dual = total_variation(noisy[None], 0.1, dual)
-    exact = denoise_tv_chambolle(noisy, 0.05, eps=1e-12, max_num_iter=5000)
+    exact = denoise_tv_chambolle(noisy, 0.06, eps=1e-12, max_num_iter=5000)
     assert_allclose(clean[0], exact, atol=5e-4)

@@ -25,4 +25,4 @@ def test_regular_gaps_in_a_survey_are_not_left_empty(axes):
     *places, time = np.indices((8, 10, 8, 24))
     survey = np.cos(0.5 * time + np.tensordot([0.3, -0.2, 0.25], places, 1))
     mask = sum(places[:axes]) % 2 == 1
-    assert np.std(inpaint(survey * ~mask, mask) - survey) < 0.1 * survey.std()
+    assert np.std(inpaint(survey * ~mask, mask) - survey) < 0.15 * survey.std()

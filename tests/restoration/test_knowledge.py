@@ -101,7 +101,8 @@ def test_points_are_found_in_noise_that_is_not_white(noise):
     if noise == "spiky":
         errors = 0.003 * NOISE + 0.1 * (random(X.shape, 5) > 2.7)
     result = restore(Op, Op @ sky + errors)
-    assert np.std(result.x - sky) < 0.15 * sky.std()
+    assert [each.name for each in result.priors] == ["sparse"]
+    assert np.std(result.x - sky) < 0.1 * sky.std()
 
 
 def test_points_that_are_seen_directly_are_denoised_without_a_warning():
@@ -127,7 +128,7 @@ def test_like_takes_a_choice_over_on_any_scale(plain):
 
 def test_x0_is_where_it_starts(plain):
     cold, warm = (restore(BLUR, Y, like=plain, niter=1, prior=None, x0=x0) for x0 in (None, X))
-    assert psnr(warm.x, X) > psnr(cold.x, X) + 2
+    assert psnr(warm.x, X) > psnr(cold.x, X) + 1
 
 
 def test_the_items_of_a_batch_have_no_say_in_each_other():

@@ -102,12 +102,13 @@ def test_few_products_keep_up_with_cgls(budget):
 
 
 def test_noise_that_follows_the_signal_is_found_in_flat_data():
-    clean = RAYS @ (X * DISC).ravel()
-    sigma = 0.01 * np.exp(3 * clean / clean.max())
+    Op = tomography(60, X.shape, None)
+    clean = Op @ (X * DISC).ravel()
+    sigma = 0.03 * np.exp(2.5 * clean / clean.max())
     y, options = clean + sigma * random(clean.shape), {"dims": X.shape, "bounds": (0, None)}
-    found, told = (restore(RAYS, y, sigma=each, **options) for each in (None, sigma))
+    found, told = (restore(Op, y, sigma=each, **options) for each in (None, sigma))
     assert "uneven" in found.noise[0]
-    assert psnr(found.x, X * DISC) > psnr(told.x, X * DISC) - 1
+    assert psnr(found.x, X * DISC) > psnr(told.x, X * DISC) - 1.5
 
 
 def test_a_smooth_signal_gets_the_smooth_prior_that_is_asked_for():

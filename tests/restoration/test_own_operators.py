@@ -39,8 +39,8 @@ def test_the_readmes_margin_over_converged_tuned_tv():
         margins.append(
             posed.score(restore(posed.Op, posed.y, **posed.options).x) - tuned_tv(posed, 400)
         )
-    assert np.median(margins) > 0.3
-    assert min(margins) > -1.5
+    assert np.median(margins) > 0.9
+    assert min(margins) > -0.3
 
 
 @pytest.mark.parametrize(("number", "operator"), list(enumerate(OPERATORS)))

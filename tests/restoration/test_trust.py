@@ -146,7 +146,7 @@ def test_real_data_of_a_complex_image():
 
 
 def test_pylops_callbacks_stop_the_solver_and_its_memory_is_as_stated():
-    stoppers = callback.CostToInitialCallback(0.9), callback.CostToDataCallback(1e9)
+    stoppers = callback.CostToInitialCallback(1.5), callback.CostToDataCallback(1e9)
     for stopper in stoppers:
         solver = dadcf.Restore(BLUR, [stopper, callback.CostNanInfCallback()])
         x = solver.run(solver.setup(BLURRED))

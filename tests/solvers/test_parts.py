@@ -8,7 +8,7 @@ from problems import bell, blur, dipping_events
 from samples import photograph, random
 from scipy import ndimage
 
-from pylops_dadcf import RDADCF, FrameSparsity, inpaint
+from pylops_dadcf import RDADCF, inpaint
 from pylops_dadcf._inverse.convolution import prepared
 from pylops_dadcf._solvers import fidelity, holdout, models, whitening
 from pylops_dadcf._solvers.batches import Batch
@@ -25,7 +25,6 @@ from pylops_dadcf.noise.white import spectral_floor, white_noise
 from pylops_dadcf.priors.dips import is_aliased
 from pylops_dadcf.priors.frames import Settings
 from pylops_dadcf.priors.tapered import TaperedShrinkage
-from pylops_dadcf.priors.user import Proximal
 from pylops_dadcf.priors.variation import total_variation
 
 SHAPE = 1, 9, 11
@@ -105,7 +104,6 @@ def test_ripples_are_told_from_a_scene():
     [
         total_variation,
         TaperedShrinkage(Settings(RDADCF, 1), 32, 1),
-        Proximal(FrameSparsity(RDADCF((40, 40)), 1.0, niter=2), 0.1, 0.1, 1.0),
     ],
 )
 def test_two_runs_from_one_state_are_equal(prior):

@@ -50,7 +50,7 @@ def test_a_guess_is_kept_only_if_it_predicts_better():
         return guesses.with_deviation(first.fidelity.problem, likelihood, np.ones(SCENE.shape))
 
     evened = method("evened", lambda f: SCENE + 0.2 * ("uneven" not in f.likelihood.guesses))
-    assert chosen([evened], guesses=[spiky, uneven]).recipe.likelihood.guesses == ("uneven",)
+    assert chosen([evened], guesses=[spiky, uneven]).recipes[0].likelihood.guesses == ("uneven",)
 
 
 def test_a_hopeless_run_is_dropped_early():
@@ -73,7 +73,9 @@ def test_the_search_leaves_products_for_the_result(limit):
 
     posed = Problem(Model(np.copy, np.copy, 0 * SCENE), NOISY, VALID)
     methods = [Method("poor", costly(0.1), 14), Method("good", costly(0.0), 14)]
-    assert Selection(posed, KNOWN, methods, HELD_OUT, limit).choose().recipe.method.name == "good"
+    assert (
+        Selection(posed, KNOWN, methods, HELD_OUT, limit).choose().recipes[0].method.name == "good"
+    )
     assert posed.model.products < 0.8 * limit
 
 
@@ -94,3 +96,9 @@ def test_no_candidate_sees_the_held_out_data():
 
     chosen([Method("spy", ADMM(Stateless(spy), (1, 1)), 4)], data=NOISY + 50 * HELD_OUT)
     assert 0 < np.abs(seen).max() < 2
+
+
+def test_priors_that_tie_are_averaged():
+    errors = {"one": 0.003 * random(4000, 2), "poor": 0.3, "other": 0.003 * random(4000, 3)}
+    choice = chosen([method(name, lambda _, e=e: SCENE + e) for name, e in errors.items()])
+    assert {each.method.name for each in choice.recipes} == {"one", "other"}

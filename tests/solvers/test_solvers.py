@@ -11,6 +11,7 @@ from pylops.optimization.basic import cgls
 from pyproximal.optimization.primal import ProximalGradient
 from samples import random
 
+from pylops_dadcf._solvers import fidelity
 from pylops_dadcf._solvers.admm import ADMM
 from pylops_dadcf._solvers.fidelity import Fidelity
 from pylops_dadcf._solvers.likelihoods import Gaussian
@@ -40,7 +41,9 @@ def solved(solver, strength, iterations):
     return image[0]
 
 
-def test_admm_with_a_proximal_prior_is_the_minimiser_of_a_lasso():
+def test_admm_with_a_proximal_prior_is_the_minimiser_of_a_lasso(monkeypatch):
+    monkeypatch.setattr(fidelity, "_TOLERANCE", 1e-9)
+
     def soft(x, sigma):
         return np.sign(x) * np.maximum(np.abs(x) - sigma**2, 0)
 
