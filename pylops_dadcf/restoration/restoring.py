@@ -28,6 +28,8 @@ _SCARCE = 200
 _LEAST_SQUARES_SHARE = 0.8
 #: A run with no search before it has this many times the iterations of its method's schedule.
 _COLD_LENGTH = 1.3
+#: Least squares fits some of the noise, which may be this many times what it leaves.
+_NOISE_PER_MISFIT = 2.0
 #: After so many iterations, the residual is mostly noise.
 _SETTLED = 7
 #: A run that has used this share of its products would have used more.
@@ -125,7 +127,9 @@ class Restoration:
         likelihood = start.fidelity.likelihood
         for name in guessed:
             likelihood = noise.guesses[name](likelihood, start) or likelihood
-        sigma = likelihood.sigma if likelihood.known else min(likelihood.sigma, start.misfit())
+        sigma = likelihood.sigma
+        if not likelihood.known:
+            sigma = min(sigma, _NOISE_PER_MISFIT * start.misfit())
         recipes = [Recipe(likelihood, each, self._strength(each, sigma)) for each in methods]
         if like and not likelihood.known:
             sigma = min(likelihood.sigma, recipes[0].strength)
