@@ -18,11 +18,22 @@ _MOST_SOLVED = 1 << 17
 
 
 def _cubic(values: Array, known: Array, axis: int) -> Array:
-    """Interpolate along the one axis on which the mask varies, and hold the ends' values."""
+    """Interpolate along the one axis on which the mask varies.
+
+    Beyond each end, the last step between known samples is taken once more, and its value held.
+    """
     places = np.flatnonzero(np.moveaxis(known, axis, 0).reshape(known.shape[axis], -1)[:, 0])
     degree = min(3, len(places) - 1)
     spline = interpolate.make_interp_spline(places, values.take(places, axis), degree, axis=axis)
-    return spline(np.arange(values.shape[axis]).clip(places[0], places[-1])).astype(values.dtype)
+    lines = np.arange(values.shape[axis])
+    inside = lines.clip(places[0], places[-1])
+    filled = spline(inside)
+    if len(places) > 1:
+        beyond = (lines - inside).clip(places[0] - places[1], places[-1] - places[-2])
+        ends = np.flatnonzero(beyond)
+        mirrored = spline(inside[ends] - beyond[ends]).swapaxes(axis, 0)
+        filled.swapaxes(axis, 0)[ends] += filled.swapaxes(axis, 0)[ends] - mirrored
+    return filled.astype(values.dtype)
 
 
 def _bending(values: Array, axes: list[int]) -> Array:
