@@ -13,8 +13,10 @@ from pylops_dadcf.operators._devices import on_device
 
 #: What stands for zero in a divisor or a logarithm, for values of about unit size.
 TINY = 1e-30
-#: Contrast is measured between pixels this far apart, at about this many places.
-_LAG, _SAMPLE = 11, 1 << 16
+#: Contrast is measured between pixels this far apart, ...
+_CONTRAST_LAG = 11
+#: ... at about this many places.
+_CONTRAST_SAMPLES = 1 << 16
 
 
 def length(x: Array) -> Any:
@@ -62,7 +64,7 @@ def contrast(image: Array, axes: Iterable[int]) -> float:
     parts = []
     for axis in axes:
         lines = image.swapaxes(axis, 0)
-        lag, step = min(_LAG, (len(lines) - 1) // 2), 1 + image.size // _SAMPLE
+        lag, step = min(_CONTRAST_LAG, (len(lines) - 1) // 2), 1 + image.size // _CONTRAST_SAMPLES
         if lag:
             before, middle = lines[: -2 * lag : step], lines[lag:-lag:step]
             parts.append((before - 2 * middle + lines[2 * lag :: step]).reshape(-1))

@@ -11,14 +11,14 @@ from pylops_dadcf._kernels.simd import scalars
 def smooth(
     arrays: tuple[Array, ...], shape: tuple[int, int, int, int], numbers: Array, steps: int
 ) -> None:
-    """Take `steps` steps on ``norm(x - noisy)**2 / 2 + sum(radii * abs(gradient(x)))``, in place.
+    """Take `steps` steps on ``norm(x - noisy)**2 / 2 + radius * sum(abs(gradient(x)))``, in place.
 
     `shape` is (channels, depth, height, width), and channels share their edges. The duals are
     (channel, axis, *space), with two axes if the depth is 1. `line` holds one row.
     """
     noisy, x, ahead = scalars(arrays[0]), scalars(arrays[1]), scalars(arrays[2])
-    duals, line, radii = scalars(arrays[3]), scalars(arrays[4]), scalars(arrays[5])
-    tau, mu, keep = numbers[0], numbers[1], numbers[2]
+    duals, line = scalars(arrays[3]), scalars(arrays[4])
+    tau, mu, keep, radius = numbers[0], numbers[1], numbers[2], numbers[3]
     channels, depth, height, width = shape
     size, axes = depth * height * width, 3 if depth > 1 else 2
     for _ in range(steps):
@@ -35,9 +35,8 @@ def smooth(
                 for k in range(count[axis]):
                     dual[k] += mu * (after[k] - here[k])
                     line[k] += dual[k] * dual[k]
-            radius = radii + first
             for k in range(width):
-                line[k] = radius[k] / max(math.sqrt(line[k]), radius[k])
+                line[k] = radius / max(math.sqrt(line[k]), radius)
             for part in range(channels * axes):
                 dual = duals + (part * size + first)
                 for k in range(width):

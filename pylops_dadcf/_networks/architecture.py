@@ -93,7 +93,8 @@ _VOLUME = (
     Stage(16, True, 4, 48, 1, 5),
 )
 _QUICK_VOLUME = (Stage(8, False, 2, 32, 1, 0, 2), Stage(4, False, 1, 24, 1, 1, 2))
-_TAPERED, _TAPERED_VOLUME = (Stage(32, True, 4, 16, 0),), (Stage(16, True, 4, 16, 0),)
+_TAPERED = (Stage(32, True, 4, 16, 0),)
+_TAPERED_VOLUME = (Stage(16, True, 4, 16, 0),)
 
 #: The gain networks, by the names of their weights.
 DESIGNS = {

@@ -23,7 +23,12 @@ from pylops_dadcf.operators._planning import block_trees
 from pylops_dadcf.operators.dadcf import DADCF
 from pylops_dadcf.operators.taperedframe import sine_window
 
-BLOCK, WIDTH, ROUNDS = 16, 64, 2
+#: The side of a block.
+BLOCK = 16
+#: The features of a block in a hidden layer.
+WIDTH = 64
+#: The rounds in which blocks pool their features.
+ROUNDS = 2
 #: Each subband with its planes together; each plane with its subbands pooled two by two; and, in
 #: rising order, two energies of each of the block's sixteen cells, which tell points from noise.
 FEATURES = BLOCK**2 + BLOCK**2 // 2 + 32
@@ -31,10 +36,15 @@ FEATURES = BLOCK**2 + BLOCK**2 // 2 + 32
 PERIOD = 64
 #: The multiples at which the network gives it. Its logarithm is linear between them.
 KNOTS = (0, 1, 2, 3, 4, 6, 8, 10, 12, 14, 16, 18, 21, 24, 28, 32)
-#: The widths, in blocks, of the near and the far average; and the classes of brightness.
-NEAR, FAR, CLASSES = 0.9, 3.0, 8
-#: Log energies are cut to this, either way, and divided by `UNIT`.
-RANGE, UNIT = 14.0, 3.0
+#: The widths, in blocks, of the near and the far average.
+NEAR = 0.9
+FAR = 3.0
+#: The classes of brightness.
+CLASSES = 8
+#: Log energies are cut to this, either way, ...
+RANGE = 14.0
+#: ... and divided by this.
+UNIT = 3.0
 #: The doubt is the probability that the noise has this many times the variance that was found.
 MISSED = 3.0
 #: Keeps averages over no calm block finite.

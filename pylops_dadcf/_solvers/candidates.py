@@ -52,7 +52,7 @@ class Method(NamedTuple):
     #: Whether it may show coloured noise that the first prior takes for texture.
     sees_colour: bool = False
     #: Whether it is averaged with a better method that it ties with.
-    joins: bool = True
+    may_be_averaged: bool = True
 
 
 class Methods(NamedTuple):
@@ -86,8 +86,10 @@ class Methods(NamedTuple):
         quick, best = self._network("quick"), self._network("best")
         solver = ADMM(quick, sigmas or self.frames_sigmas, momentum=self.momentum)
         penalty = _BLIND_PENALTY if self.blind else 0.0
-        final = replace(solver, refined=best, refining=self.refining)
-        return Method("frames", solver, self.iterations, penalty, final, joins=not self.blind)
+        final = replace(solver, refined=best, refining=self.refining) if self.refining else None
+        return Method(
+            "frames", solver, self.iterations, penalty, final, may_be_averaged=not self.blind
+        )
 
     def tapers(self, block: int, sigmas: tuple[float, float] = _TAPERS_SIGMAS) -> Method:
         """Return the shrinkage of large tapered blocks."""
@@ -95,6 +97,10 @@ class Methods(NamedTuple):
         return Method(
             "tapers", ADMM(prior, sigmas, momentum=self.momentum), 3 * self.iterations // 2
         )
+
+    def wide_tapers(self, block: int, sigmas: tuple[float, float] = _TAPERS_SIGMAS) -> Method:
+        """Return the same with blocks of twice the side."""
+        return self.tapers(2 * block, sigmas)._replace(name="wide tapers")
 
     def tv(self) -> Method:
         """Return total variation, whose iterations are cheap."""
@@ -107,13 +113,13 @@ class Methods(NamedTuple):
     def smooth(self, sigmas: tuple[float, float] = _SMOOTH_SIGMAS) -> Method:
         """Return the Wiener filter. Where Op is blind it leaves ghosts, which no score sees."""
         solver = ADMM(self._adapted(Stateless(wiener)), sigmas, momentum=self.momentum)
-        return Method("smooth", solver, self.iterations, _PENALTY, joins=False)
+        return Method("smooth", solver, self.iterations, _PENALTY, may_be_averaged=False)
 
     def sparse(self) -> Method:
         """Return sparse pixels. They are always those of the change since any background."""
         solver, iterations = reweighted_least_squares, 3 * self.iterations
         return Method(
-            "sparse", solver, iterations, _PENALTY, sees_colour=True, joins=not self.blind
+            "sparse", solver, iterations, _PENALTY, sees_colour=True, may_be_averaged=not self.blind
         )
 
     def plugged_in(self, name: str, prior: Prior) -> Method:

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from scipy import ndimage
 
-from pylops_dadcf._checks import Array
+from pylops_dadcf._checks import KERNEL_AXES, Array
 from pylops_dadcf._inverse.filling import smooth_fill, varying_axes
 from pylops_dadcf._inverse.splines import spline_fill
 from pylops_dadcf._inverse.vectors import detail, winsorised_rms
@@ -36,8 +36,6 @@ _OVERSAMPLED_IF_REGULAR = 0.15
 _THRESHOLD_SIGMAS = 20.0, 0.1
 #: The Wiener filter's sigmas. Through gaps it finds the spectrum of plane waves.
 _SMOOTH_SIGMAS = 3.0, 0.1
-#: The most axes that have a network.
-_NETWORK_AXES = 3
 
 
 def _unchanged(_: Fidelity, image: Array, __: float, schedule: Schedule) -> Iterator[Array]:
@@ -69,10 +67,10 @@ def _is_regular(known: Array) -> bool:
     return False
 
 
-def _on_frames(methods: Methods, known: Array) -> list[Method]:
+def _on_frames(methods: Methods, known: Array, regular: bool) -> list[Method]:
     """Return the priors on frames. Wide gaps get more iterations, and larger blocks."""
-    space, regular = known.shape[1:], _is_regular(known)
-    if len(space) > _NETWORK_AXES:
+    space = known.shape[1:]
+    if len(space) > KERNEL_AXES:
         if regular:
             return [methods.frames(_GENTLE_SIGMAS)._replace(start=spline_fill, final_solver=None)]
         thresholds = methods.frames(_THRESHOLD_SIGMAS)
@@ -86,7 +84,7 @@ def _on_frames(methods: Methods, known: Array) -> list[Method]:
         return [*found, methods.tapers(block)]
     found.append(methods.tapers(block, _BRIDGING_SIGMAS))
     if 2 * block <= max(space) and len(space) == 2:
-        found.append(methods.tapers(2 * block, _BRIDGING_SIGMAS)._replace(name="wide tapers"))
+        found.append(methods.wide_tapers(block, _BRIDGING_SIGMAS))
     return [each._replace(iterations=2 * each.iterations) for each in found]
 
 
@@ -94,9 +92,10 @@ def for_gaps(methods: Methods, known: Array) -> list[Method]:
     """Return the methods that suit the `known` pixels of an image (channel, *space)."""
     methods = methods._replace(momentum=_MOMENTUM)
     smooth = methods.smooth(_SMOOTH_SIGMAS)._replace(iterations=2 * methods.iterations)
-    if _is_regular(known):
+    regular = _is_regular(known)
+    if regular:
         smooth = methods.smooth(_GENTLE_SIGMAS)._replace(start=spline_fill)
-    found = [*_on_frames(methods, known), smooth, methods.tv(), methods.sparse()]
+    found = [*_on_frames(methods, known, regular), smooth, methods.tv(), methods.sparse()]
     return [each._replace(start=each.start or smooth_fill) for each in found]
 
 

@@ -15,8 +15,10 @@ from pylops_dadcf._solvers.problem import Problem
 
 #: A slope is taken out if it explains this share of the data, which no scene's shading does.
 _STEEP = 0.9
-#: Op is blind to a pattern, or led by it, if it responds this many times less or more than usual.
-_BLIND, _LED = 30, 2
+#: Op is blind to a pattern if it responds this many times less than usual.
+_BLIND = 30
+#: A pattern dominates Op if it responds this many times more than usual.
+_DOMINANT = 2
 #: Probes of Op agree within this share where they agree but for rounding.
 _ROUNDING = 1e-3
 
@@ -42,9 +44,9 @@ class Normalised:
         same = [n for n in grid if n > 1] == [n for n in layout.dims if n > 1]
         self._dims = (1 + measurement.complex, *(layout.dims if same else grid))
         ranked = sorted(range(1, len(self._dims)), key=lambda axis: self._dims[axis])
-        long = [axis for axis in ranked[-KERNEL_AXES:] if self._dims[axis] > CHANNELS] or ranked[
-            -1:
-        ]
+        long = [axis for axis in ranked[-KERNEL_AXES:] if self._dims[axis] > CHANNELS]
+        if not long:
+            long = ranked[-1:]
         self._grid_axes = [1 + axis for axis in layout.axes] if same else sorted(long)
         self.valid = self.gridded(np.tile(valid.reshape(-1), self._dims[0]))
         self.background = background
@@ -118,7 +120,7 @@ class Normalised:
         measurement, gram = self.measurement, self.gram if self._scarce else None
         if measurement.tight and math.isclose(measurement.rank, self.data.size, rel_tol=_ROUNDING):
             return OrthonormalRows(self.forward, self.adjoint, self.start)
-        if gram is None and self._peak > _LED:  # The constant image would swamp the others.
+        if gram is None and self._peak > _DOMINANT:  # The constant image would swamp the others.
             gram = np.ones([*map(len, frequencies(self.shape[1:]))], self.data.dtype)
             gram.flat[0] = self._peak**2
         return Model(self.forward, self.adjoint, self.start, gram)

@@ -110,6 +110,8 @@ class Run:
 
 def mean(images: Sequence[Array]) -> Array:
     """Return the average of some images."""
+    if len(images) == 1:
+        return images[0]
     return sum(images[1:], images[0]) / len(images)
 
 

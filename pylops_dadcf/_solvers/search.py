@@ -41,6 +41,7 @@ class Search(Generic[Value, Solution]):
         self._solve, self._errors, self._used = solve, errors, used
         self._penalty, self.resolution = penalty, resolution
         self._trials: list[_Trial] = []
+        self._scores: list[Score] = []
 
     def run(self, value: Value) -> Solution:
         """Solve on the data that are not held out, and record the errors on those that are."""
@@ -51,6 +52,7 @@ class Search(Generic[Value, Solution]):
         errors, penalty = winsorised(errors), self._penalty(solution)
         rank = math.log(math.hypot(_root_mean_square(errors), self.resolution) or TINY) + penalty
         bisect.insort(self._trials, _Trial(value, errors, penalty, rank), key=lambda t: t.rank)
+        self._scores = _scored(self._trials)
         return solution
 
     @property
@@ -60,20 +62,25 @@ class Search(Generic[Value, Solution]):
 
     def scores(self) -> list[Score]:
         """Return the score of each run so far, best first."""
-        best, *others = self._trials
-        runner_up = others[0].errors if others else np.zeros_like(best.errors)
-        return [
-            Score(
-                trial.value,
-                _root_mean_square(trial.errors),
-                _standard_error(trial.errors, runner_up if trial is best else best.errors),
-            )
-            for trial in self._trials
-        ]
+        return list(self._scores)
 
     def penalties(self) -> list[float]:
         """Return the penalty of each run, in the order of the scores."""
         return [trial.penalty for trial in self._trials]
+
+
+def _scored(trials: list[_Trial]) -> list[Score]:
+    """Compare each trial with the best, and the best with the second."""
+    best, *others = trials
+    runner_up = others[0].errors if others else np.zeros_like(best.errors)
+    return [
+        Score(
+            trial.value,
+            _root_mean_square(trial.errors),
+            _standard_error(trial.errors, runner_up if trial is best else best.errors),
+        )
+        for trial in trials
+    ]
 
 
 def _root_mean_square(errors: Array) -> float:

@@ -20,7 +20,7 @@ from pylops_dadcf._solvers.runs import Fit, Recipe, Run, least_squares
 from pylops_dadcf._solvers.search import Search
 
 #: The share of the products that the search may use.
-_SHARE = 0.7
+_SEARCH_SHARE = 0.7
 #: It plans for so many runs for each prior.
 _RUNS_PER_PRIOR = 3
 #: The most products of the shortest method's run. The others' go by their iterations.
@@ -31,8 +31,8 @@ _LEAST_PRODUCTS = 20
 _FEWEST_HELD_OUT = 12
 #: The strength of the first run, if the data have room for more noise than that.
 _FIRST_STRENGTH = 0.1
-#: The best run is repeated while its errors suggest this many times more or less strength, ...
-_DISAGREEMENT = math.log(1.6)
+#: The best run is repeated while ``abs(log(strength / suggested strength))`` exceeds this, ...
+_MAX_LOG_DISAGREEMENT = math.log(1.6)
 #: ... but at most so often.
 _MOST_REPEATS = 7
 #: Errors under this share of the data tell how far a run has converged, and not how good it is.
@@ -44,25 +44,25 @@ _PENALTIES = {"spiky": 0.02, "uneven": 0.005, "coloured": 0.15}
 #: What a strength adds, per squared logarithm of its ratio to the one that the errors suggest.
 _STIFFNESS = 0.01
 #: From this progress of its schedule on, a run's error tells whether it is hopeless.
-_TELLING = 0.67
+_EARLY_STOP_PROGRESS = 0.67
 #: The number of best priors that get a closer look, ...
 _LEADERS = 2
 #: ... if their errors are within this factor of the best.
-_NEAR = 1.15
+_LEADER_ERROR_RATIO = 1.15
 #: A run has not yet fitted the data while its misfit is this many times the noise.
 _UNFITTED = 1.5
 #: A strength this many times under the error has no effect on it.
-_HIDDEN = 4
+_NEGLIGIBLE_FACTOR = 4
 #: A strength is confirmed if the error and the bound on the noise are within this factor of it.
 _CONFIRMED = 1.1
 #: Another strength seldom makes up for more than so many standard errors.
-_REACH = 4
+_MAX_GAIN_BY_STRENGTH = 4
 #: Two priors tie if their errors differ by less than so many standard errors, ...
 _TIE = 1.0
 #: ... plus this share. Predicting data is not quite restoring an image.
 _LEAST_LEAD = 0.01
 #: By chance, a residual may be this many times the error on held-out data.
-_CHANCE = 1.1
+_MAX_RESIDUAL_RATIO = 1.1
 
 
 class Choice(NamedTuple):
@@ -85,8 +85,9 @@ class _Trial(NamedTuple):
     image: Array
     #: The errors on the held-out data.
     errors: Array
-    #: The typical residual of the other data: as it is, over that of the held-out; and whitened.
+    #: The typical residual on the fitted data, over that on the held-out data.
     residual_ratio: float
+    #: The typical whitened residual on the fitted data.
     misfit: float
     #: The noise and the strength that the errors suggest.
     sigma: float
@@ -103,15 +104,17 @@ class _Trial(NamedTuple):
         penalty += sum(_PENALTIES[name] for name in likelihood.guesses)
         if "spiky" in likelihood.guesses:  # The entropy of the outliers' mask.
             penalty += float(special.entr(likelihood.outliers.mean()))
-        if self.residual_ratio > _CHANCE:  # It misses the large data, which are never held out.
-            penalty += math.log(self.residual_ratio / _CHANCE)
+        if (
+            self.residual_ratio > _MAX_RESIDUAL_RATIO
+        ):  # It misses the large data, which are never held out.
+            penalty += math.log(self.residual_ratio / _MAX_RESIDUAL_RATIO)
         return penalty
 
 
 def can_choose(held_out: Array, methods: Sequence[Method], products: float = math.inf) -> bool:
     """Tell whether there are data and products enough to compare all the methods."""
     needed = _RUNS_PER_PRIOR * _LEAST_PRODUCTS * len(methods)
-    return held_out.sum() >= _FEWEST_HELD_OUT and _SHARE * products >= needed
+    return held_out.sum() >= _FEWEST_HELD_OUT and _SEARCH_SHARE * products >= needed
 
 
 class Selection:
@@ -131,7 +134,7 @@ class Selection:
     ) -> None:
         self._problem, self._plain, self._methods = problem, likelihood, methods
         self._held_out, self._seen = held_out, problem.valid & ~held_out
-        products = _SHARE * (limit - problem.model.products)
+        products = _SEARCH_SHARE * (limit - problem.model.products)
         self._limit = problem.model.products + products
         per_run = min(products / (_RUNS_PER_PRIOR * len(methods)), _MOST_PRODUCTS)
         self._per_iteration = per_run / min(method.iterations for method in methods)
@@ -140,7 +143,7 @@ class Selection:
         self._search = Search(
             self._solve, attrgetter("errors"), self._seen, _Trial.penalty, _RESOLUTION
         )
-        #: The best trial of the first prior and of each leading one, by name, best first.
+        #: The best trial of the first prior and of each leading one, by name.
         self._kept: dict[str, _Trial] = {}
         self._start: Array | None = None
 
@@ -203,7 +206,7 @@ class Selection:
         """Try a recipe. While it is the best, repeat it at the strength that its errors suggest."""
         self._try(recipe, start)
         for _ in range(_MOST_REPEATS):
-            if self._best.recipe is not recipe or self._best.disagreement() < _DISAGREEMENT:
+            if self._best.recipe is not recipe or self._best.disagreement() < _MAX_LOG_DISAGREEMENT:
                 return
             recipe = recipe._replace(strength=self._best.suggested)
             self._try(recipe, self._best.image)
@@ -232,25 +235,32 @@ class Selection:
             recipe = trial.recipe._replace(strength=trial.recipe.strength / 2)
             self._try(recipe, trial.image)
             trial = self._best
-            if trial.recipe is not recipe or _HIDDEN * recipe.strength > recipe.likelihood.sigma:
+            if (
+                trial.recipe is not recipe
+                or _NEGLIGIBLE_FACTOR * recipe.strength > recipe.likelihood.sigma
+            ):
                 return
 
     def _may_gain(self, trial: _Trial) -> bool:
         """Tell whether another strength could make a trial the best, or better still."""
         scores, recipe = self._search.scores(), trial.recipe
         score = next(each for each in scores if each.value is recipe)
-        if recipe.likelihood.known or _HIDDEN * recipe.strength <= score.error:
+        if recipe.likelihood.known or _NEGLIGIBLE_FACTOR * recipe.strength <= score.error:
             return False
         confirmed = max(score.error, recipe.likelihood.sigma) < _CONFIRMED * recipe.strength
         if confirmed and recipe.method.final_solver:
             return False  # The network was fitted to the true noise, which the errors confirm.
-        reach = _REACH * score.standard_error + _LEAST_LEAD * score.error
+        reach = _MAX_GAIN_BY_STRENGTH * score.standard_error + _LEAST_LEAD * score.error
         return score.error - scores[0].error < reach
 
     def _leaders(self) -> list[str]:
         """Return the names of the best priors."""
         scores = self._search.scores()
-        near = [each.value.method.name for each in scores if each.error <= _NEAR * scores[0].error]
+        near = [
+            each.value.method.name
+            for each in scores
+            if each.error <= _LEADER_ERROR_RATIO * scores[0].error
+        ]
         return list(dict.fromkeys(near))[:_LEADERS]
 
     def _tied(self) -> list[_Trial]:
@@ -261,7 +271,7 @@ class Selection:
             margin = _TIE * score.standard_error + _LEAST_LEAD * score.error
             same_noise = score.value.likelihood is best.recipe.likelihood
             near = score.error - scores[0].error < margin
-            if near and same_noise and score.value.method.joins and name in self._kept:
+            if near and same_noise and score.value.method.may_be_averaged and name in self._kept:
                 return [best, self._kept[name]]
         return [best]
 
@@ -300,7 +310,7 @@ class Selection:
             resumed=resumed,
             limit=limit,
         )
-        while run.left and run.schedule.progress < _TELLING:
+        while run.left and run.schedule.progress < _EARLY_STOP_PROGRESS:
             run.step()
         if not (run.left and self._kept and self._is_hopeless(run)):
             run.finished()

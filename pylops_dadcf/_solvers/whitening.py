@@ -14,8 +14,10 @@ from pylops_dadcf.noise.model import Spectrum
 _FLOOR = 0.05
 #: The spread of log power from which noise counts as coloured. Neighbours then correlate by 0.2.
 _COLOURED = 0.4
-#: The most conjugate-gradient steps that predict the noise in gaps, and their tolerance.
-_STEPS, _TOLERANCE = 20, 0.01
+#: The most conjugate-gradient steps that predict the noise in gaps.
+_STEPS = 20
+#: They stop sooner if their residual has fallen by this factor.
+_TOLERANCE = 0.01
 
 
 def is_coloured(spectrum: Spectrum) -> bool:

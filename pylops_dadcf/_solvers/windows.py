@@ -8,11 +8,14 @@ import numpy as np
 
 from pylops_dadcf._checks import Array
 
-#: The samples in a window of an image, which doubles with each further axis; and the most windows
-#: along an axis of an image. Other arrays have two.
-_SAMPLES, _COUNT = 160**2, 3
-#: Sides are multiples of this. An axis is taken whole if it is at most so many sides long.
-_GRID, _WHOLE = 16, 1.4
+#: The samples in a window of an image. They double with each further axis.
+_SAMPLES = 160**2
+#: The most windows along an axis of an image. Other arrays have two.
+_WINDOWS_PER_AXIS = 3
+#: A window's sides are multiples of this.
+_GRID = 16
+#: An axis is taken whole if it is at most so many sides long.
+_WHOLE = 1.4
 Window = tuple[slice, ...]
 
 
@@ -30,7 +33,7 @@ def window_lines(space: tuple[int, ...]) -> list[Array]:
     """Return the lines, along each axis, of some evenly spread windows."""
     lines = []
     for length, side in zip(space, _sides(space), strict=True):
-        count = min(math.ceil(length / side), _COUNT if len(space) == 2 else 2)
+        count = min(math.ceil(length / side), _WINDOWS_PER_AXIS if len(space) == 2 else 2)
         middles = (2 * np.arange(count) + 1) * length // (2 * count)  # Ends are often quiet.
         starts = np.clip(middles - side // 2, 0, length - side)
         lines.append((starts[:, None] + np.arange(side)).ravel())

@@ -17,7 +17,10 @@ from pylops_dadcf.experiment.cells import FRAMES, psnr, sample
 from pylops_dadcf.files.picture import Picture, from_unit
 from pylops_dadcf.files.writing import Output
 
-_PANEL, _CAPTION, _GAP = 512, 34, 8
+#: The sheet's measures, in pixels.
+_PANEL = 512
+_CAPTION = 34
+_GAP = 8
 
 
 def _free_name() -> Path:

@@ -16,8 +16,10 @@ from pylops_dadcf.files.choices import Reading
 from pylops_dadcf.files.metadata import Exif, Metadata, Resolution
 from pylops_dadcf.files.picture import Picture, from_cmyk
 
-#: Bytes of a PNG file: those of its signature, that of its depth, and the end of its header.
-_SIGNATURE, _DEPTH, _HEADER = 8, 24, 33
+#: Offsets in a PNG file.
+_SIGNATURE_END = 8
+_BIT_DEPTH = 24
+_HEADER_END = 33
 #: The chunks that are copied as they are.
 _CHUNKS = {
     b"gAMA": "gamma",
@@ -29,7 +31,7 @@ _XMP = b"XML:com.adobe.xmp\0"
 
 
 def _chunks(data: bytes) -> Iterator[tuple[bytes, bytes]]:
-    place = _SIGNATURE
+    place = _SIGNATURE_END
     while place + 8 <= len(data) and data[place + 4 : place + 8] != b"IEND":
         size, kind = struct.unpack_from(">I4s", data, place)
         if kind != b"IDAT":
@@ -79,12 +81,14 @@ def _samples(image: Image.Image, data: bytes) -> Array:
     if image.format == "BMP" and image.mode in ("1", "L"):
         return _grey_bitmap(data, image.mode)
     image.load()
-    if image.format == "PNG" and data[_DEPTH] == 16:  # Pillow would keep only 8 bits of a colour.
+    if (
+        image.format == "PNG" and data[_BIT_DEPTH] == 16
+    ):  # Pillow would keep only 8 bits of a colour.
         return imagecodecs.png_decode(data)
     if image.mode in ("1", "L") and "transparency" in image.info:
         # Pillow widens the pixels to 8 bits, but not always the value that is transparent.
         grey, key = np.asarray(image.convert("L")), int.from_bytes(dict(_chunks(data))[b"tRNS"])
-        opaque = grey != key * (255 // (2 ** data[_DEPTH] - 1))
+        opaque = grey != key * (255 // (2 ** data[_BIT_DEPTH] - 1))
         return np.dstack([grey, opaque * np.uint8(255)])
     if image.mode == "P" or "transparency" in image.info:
         return np.asarray(image.convert("RGB" + "A" * image.has_transparency_data))
@@ -137,12 +141,12 @@ def write_png(file: BinaryIO, pixels: Array, like: Picture) -> None:
         chunks.append((b"eXIf", metadata.exif.encoded()[6:]))
     if metadata.xmp:
         chunks.append((b"iTXt", _XMP + bytes(4) + metadata.xmp))
-    file.write(data[:_HEADER])
+    file.write(data[:_HEADER_END])
     for kind, body in chunks:
         file.write(
             struct.pack(">I4s", len(body), kind) + body + struct.pack(">I", zlib.crc32(kind + body))
         )
-    file.write(data[_HEADER:])
+    file.write(data[_HEADER_END:])
 
 
 def write_jpeg(file: BinaryIO, pixels: Array, like: Picture) -> None:

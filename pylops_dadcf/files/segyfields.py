@@ -7,9 +7,13 @@ import numpy as np
 from pylops_dadcf._checks import Array
 from pylops_dadcf.files.segylayout import SEISMIC_UNIX, Layout
 
-#: The byte of a trace's identification code, and some of the codes: live; dead or dummy; and time
-#: breaks, sweeps, source signatures and the like. Other codes over 1 name a sensor's component.
-KIND, LIVE, DEAD = 29, 1, (2, 3)
+#: The byte of a trace's identification code.
+KIND = 29
+#: The code of a live trace.
+LIVE = 1
+#: The codes of dead and dummy traces.
+DEAD = (2, 3)
+#: Time breaks, sweeps, source signatures and the like. Other codes name a sensor's component.
 _AUXILIARY = (*range(4, 11), *range(18, 25))
 #: Seismic Unix's codes for traces of real and imaginary parts in turn: two of spectra, one of time.
 _SPECTRA = 110, 111
@@ -24,11 +28,17 @@ PACKED = {
 }
 WEIGHTING = "weighting factor (bytes 169-170)"
 TRANSDUCTION = "transduction constant (bytes 205-210)"
-#: The weighting factor N, for 2**-N volts; and the mantissa and the power of ten that turn volts
-#: into the sensor's unit.
-_WEIGHT, _MANTISSA, _POWER = 169, 205, 209
-#: The first sample's time in milliseconds, the scalar on that, and the sample interval.
-_DELAY, _SCALAR, _INTERVAL = 109, 215, 117
+#: The byte of the weighting factor N, for 2**-N volts.
+_WEIGHT = 169
+#: The bytes of the mantissa and the power of ten that turn volts into the sensor's unit.
+_MANTISSA = 205
+_POWER = 209
+#: The byte of the first sample's time, in milliseconds.
+_DELAY = 109
+#: The byte of the scalar on that time.
+_SCALAR = 215
+#: The byte of the sample interval.
+_INTERVAL = 117
 #: Traces that differ in these measure different things.
 _APART = {
     KIND: "component",

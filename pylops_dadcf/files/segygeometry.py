@@ -11,8 +11,10 @@ from pylops_dadcf.files.formats import HEADER_FIELDS, FileError
 from pylops_dadcf.files.segyfields import Fields
 from pylops_dadcf.files.segylayout import Layout
 
-#: The sorting codes of CDP ensembles and of a stack.
-_BY_CDP, _STACKED = (2, 8), 4
+#: The sorting codes of CDP ensembles.
+_BY_CDP = (2, 8)
+#: The sorting code of a stack.
+_STACKED = 4
 #: Where cubes kept their inline and crossline numbers before revision 1 gave them a place.
 _USUAL_LINE_BYTES = (9, 21), (5, 21), (17, 21)
 

@@ -13,7 +13,12 @@ import numpy as np
 from pylops_dadcf._checks import Array
 from pylops_dadcf.files.formats import FileError, format_of
 
-_TEXT, _BINARY, _HEADER = 3200, 400, 240
+#: The bytes of a textual header.
+_TEXT = 3200
+#: The bytes of the binary header.
+_BINARY = 400
+#: The bytes of a trace's header.
+_HEADER = 240
 #: NumPy's types for the samples' format codes. Code 1 is IBM's floating point.
 _TYPES = {
     1: "u4",

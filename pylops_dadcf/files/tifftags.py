@@ -24,7 +24,9 @@ _COPIED = {
 }
 #: Private tags that are carried in other ways, or that only describe the storage.
 _HANDLED = {*_COPIED, *TEXT_TAGS, 32997, 32998, 34665, 34675, 34853, 50838, 50839}
-_DESCRIPTION, _SOFTWARE, _XMP = 270, 305, 700
+_DESCRIPTION = 270
+_SOFTWARE = 305
+_XMP = 700
 _LOSSLESS = (
     COMPRESSION.LZW,
     COMPRESSION.ADOBE_DEFLATE,
@@ -37,7 +39,9 @@ _IMAGEJ_SHAPE = {"ImageJ", "images", "channels", "slices", "frames", "hyperstack
 _IMAGEJ_STACK = {"Labels", "LUTs", "Ranges", "mode", "Overlays"}
 #: What ImageJ keeps outside its description, in UTF-16.
 _IMAGEJ_TEXTS = {"Info", "Labels"}
-_GDAL, NO_DATA, _IMAGEJ = 42112, 42113, 50839
+_GDAL = 42112
+NO_DATA = 42113
+_IMAGEJ = 50839
 _STATISTICS = re.compile(rb"\s*<Item\b[^>]*name=.STATISTICS_[^>]*>[^<]*</Item>")
 _PLACES = re.compile(r"<((?:\w+:)?TiffData)\b(?:[^>]*/>|.*?</\1>)", re.DOTALL)
 

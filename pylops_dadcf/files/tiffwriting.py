@@ -12,7 +12,11 @@ from pylops_dadcf.files.metadata import TEXT_TAGS
 from pylops_dadcf.files.picture import Picture, to_unit
 from pylops_dadcf.files.tifftags import Layout
 
-_DESCRIPTION, _ORIENTATION, _SOFTWARE, _XMP = 270, 274, 305, 700
+#: The codes of TIFF tags.
+_DESCRIPTION = 270
+_ORIENTATION = 274
+_SOFTWARE = 305
+_XMP = 700
 
 
 def _append_directories(file: BinaryIO, directories: dict[int, dict[int, Any]]) -> None:

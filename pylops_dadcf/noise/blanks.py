@@ -8,10 +8,14 @@ from scipy import ndimage
 
 from pylops_dadcf._checks import Array
 
-#: A no-data value lies this many times the data's range, plus this many deviations, beyond them.
-_RANGES, _DEVIATIONS = 3, 100
-#: Zeros in a run of this length are an area, unless single counts lie within this distance.
-_RUN, REACH = 8, 16
+#: A no-data value lies beyond the data by this many times their range, ...
+_RANGES = 3
+#: ... plus this many standard deviations of the noise.
+_DEVIATIONS = 100
+#: Zeros in a run of this length are an area, ...
+_RUN = 8
+#: ... unless single counts lie within this distance.
+REACH = 16
 
 
 def no_data(channel: Array, valid: Array, sigma: float = 0.0) -> Array:

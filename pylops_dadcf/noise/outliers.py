@@ -8,16 +8,19 @@ from scipy import ndimage
 from pylops_dadcf._checks import Array
 
 #: An erratic trace departs from its neighbours this many times more than the nearby traces do.
-_ERRATIC, _NEARBY = 3.0, 15
+_ERRATIC = 3.0
+#: The number of those nearby traces.
+_NEARBY = 15
 #: The side of the window in which the usual departure of a sample is measured.
 _WINDOW = 7
 #: The side of a sample's neighbourhood.
 _AROUND = 3
 #: Under likelihood="robust", samples this many deviations from their prediction are outliers.
 STRAY = 3.5
-#: Strays are detail if they hold this many times the energy of those in the picture's quietest
-#: share.
-_CROWDED, _QUIET = 30, 0.25
+#: Outliers are detail if they hold this many times the energy of those in the quiet part, ...
+_CROWDED = 30
+#: ... which is this share of the picture.
+_QUIET = 0.25
 #: A spike stands this many local deviations out, which Gaussian noise all but never does.
 SPIKE = 5.5
 

@@ -11,8 +11,10 @@ from numpy.lib.stride_tricks import sliding_window_view
 from pylops_dadcf._checks import KERNEL_AXES, Array
 from pylops_dadcf._networks.noise import BLOCK
 
-#: The most blocks along an axis, by the number of axes; and the most pairs of slices.
-_BLOCKS, _PAIRS = {1: 512, 2: 64, KERNEL_AXES: 24}, 4
+#: The most blocks along an axis, by the number of axes.
+_BLOCKS = {1: 512, 2: 64, KERNEL_AXES: 24}
+#: The most pairs of slices in a volume.
+_PAIRS = 4
 
 
 class Lattice(NamedTuple):

@@ -11,8 +11,10 @@ import numpy as np
 from pylops_dadcf._inverse.vectors import TINY
 from pylops_dadcf.noise.model import NoiseModel
 
-#: The floor of the noise is its level at this quantile, times the network's own scatter.
-_FLOOR, _SCATTER = 0.05, 1.25
+#: The floor of the noise is its level at this quantile, ...
+_FLOOR_QUANTILE = 0.05
+#: ... times this, which makes up for the network's own scatter.
+_SCATTER = 1.25
 #: Between these shares of the picture's contrast, noise goes from faint to strong.
 _FAINT = 0.08, 0.2
 #: Noise whose neighbours correlate by more than this is a camera's, which does rise and fall with
@@ -30,7 +32,7 @@ def without_texture(model: NoiseModel) -> NoiseModel:
     for channel, values, (signals, _) in zip(
         model.channels, level.values, evidence.variances, strict=True
     ):
-        floor = _SCATTER * float(np.quantile(values, _FLOOR))
+        floor = _SCATTER * float(np.quantile(values, _FLOOR_QUANTILE))
         # Texture leaves its mark on the spectrum. With none, the typical level can be trusted.
         faint = channel.sigma * math.sqrt(floor if model.spectra[0].axes() else 1)
         share = faint / (np.std(np.r_[signals, channel.signal]) + TINY)

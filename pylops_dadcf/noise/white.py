@@ -11,12 +11,18 @@ from scipy import fft
 
 from pylops_dadcf._checks import Array
 
-#: The side of a block, which a signal has twice, and the most samples in all the blocks.
-_SIDE, _SAMPLES = 8, 640**2
-#: The share of the blocks that count as homogeneous, and the fewest.
-_HOMOGENEOUS, _FEWEST = 0.06, 32
-#: The fewest frequencies in a band, and how far the emptiest of many falls short by chance.
-_BAND, _SCATTER = 200, 1.15
+#: The side of a block. A signal's blocks are twice as long.
+_SIDE = 8
+#: The most samples in all the blocks.
+_SAMPLES = 640**2
+#: The share of the blocks that count as homogeneous.
+_HOMOGENEOUS = 0.06
+#: The fewest blocks that count so.
+_FEWEST = 32
+#: The fewest frequencies in a band.
+_BAND = 200
+#: The factor by which the emptiest of many bands falls short by chance.
+_SCATTER = 1.15
 
 
 def _blocks(channel: Array) -> Array:

@@ -1,7 +1,5 @@
 """Total variation."""
 
-import math
-
 import numpy as np
 from numpy.typing import DTypeLike
 
@@ -40,10 +38,7 @@ def total_variation(
         lines, flow = x.reshape(shape).swapaxes(0, -1 - axis), flow.swapaxes(0, -1 - axis)
         lines += flow
         lines[1:] -= flow[:-1]
-    radii = np.ones(math.prod(shape[1:]), dtype)
-    numbers = np.array([_TAU, 1 / (4 * axes * _TAU), 1 / (1 + _TAU)], dtype)
-    variation.smooth(
-        (noisy, x, x.copy(), dual, np.empty(width, dtype), radii), shape, numbers, _STEPS
-    )
+    numbers = np.array([_TAU, 1 / (4 * axes * _TAU), 1 / (1 + _TAU), 1], dtype)
+    variation.smooth((noisy, x, x.copy(), dual, np.empty(width, dtype)), shape, numbers, _STEPS)
     x -= noisy  # Only the change has the kernel's precision.
     return image + (_WEIGHT * sigma) * x.reshape(image.shape), dual

@@ -20,7 +20,9 @@ from pylops_dadcf.recovery.fused import FusedPrimalDual
 from pylops_dadcf.recovery.problem import RecoveryProblem, noise_in_pixels, rescaled, rounding
 from pylops_dadcf.recovery.solver import RelaxedPrimalDual
 
-_MAX_ITERATIONS, _PROJECTIONS = 5000, 20
+_MAX_ITERATIONS = 5000
+#: The most alternating projections that bring a result within its constraints.
+_PROJECTIONS = 20
 #: Detail this many times finer than the scale of a solve is not resolved by it.
 _FINER = 8
 _TOLERANCE = {"fast": 0.015, "paper": 0.01}

@@ -237,8 +237,10 @@ def tasks(Op: Any, y: Any, options: Options) -> tuple[Task, list[Task], Batch | 
         raise ValueError("complex values have no order: leave bounds out with domain='complex'")
     y, valid, grid = _data(Op, y, options.mask)
     Op, likelihood = aslinearoperator(Op), checked_likelihood(options.likelihood)
-    if likelihood is None and isinstance(options.like, Result) and options.sigma is None:
+    if likelihood is None and isinstance(options.like, Result):
         likelihood = options.like.likelihood
+        if likelihood == "poisson" and options.sigma is not None:
+            likelihood = None  # Counts have no sigma, so the one that is given overrides them.
     check_counts("y", y, likelihood)
     if likelihood == "poisson" and options.sigma is not None:
         raise ValueError('with likelihood="poisson" the counts set the noise: leave sigma out')

@@ -21,8 +21,11 @@ from pylops_dadcf.chunked.halos import map_with_halo
 from pylops_dadcf.operators._devices import refuse_device
 
 #: Cuts and halos are multiples of the largest block, so each chunk has the whole image's grids.
-#: Chunks smaller than the second number would be mostly halo. Volumes have the second pair.
-_CHUNKS = (64, 256), (32, 64)
+_IMAGE_GRID = 64
+_VOLUME_GRID = 32
+#: Chunks with shorter sides than these would be mostly halo.
+_LEAST_IMAGE_CHUNK = 256
+_LEAST_VOLUME_CHUNK = 64
 
 
 def as_floats(name: str, image: Any, preserve_range: bool = False) -> Array:
@@ -160,7 +163,10 @@ class Request:
         function, array = partial(_worked, self.form, work, fills), self.arrays[0]
         if self.lazy:
             axes = self.layout.axes
-            grid, least = _CHUNKS[len(axes) > 2]
+            if len(axes) > 2:
+                grid, least = _VOLUME_GRID, _LEAST_VOLUME_CHUNK
+            else:
+                grid, least = _IMAGE_GRID, _LEAST_IMAGE_CHUNK
             meta = np.empty((0,) * array.ndim, self.dtype)
             meta = (
                 np.ma.array(meta) if np.ma.isMaskedArray(example_of(array)) and not fills else meta

@@ -139,9 +139,9 @@ def inpaint(
         raise TypeError("inpaint needs a mask, or a masked array, to know what is missing")
     settings, show = (settings.alone(), False) if request.lazy else (settings, show)
     with progress(show, "inpaint", None) as bar:
-        method = _Filling(
-            Methods(settings, request.form.parts, iterations=_ITERATIONS), request.lazy, bar.update
-        )
+        # With no noise to remove, the large network gains only a tenth of a dB on the quick one.
+        methods = Methods(settings, request.form.parts, iterations=_ITERATIONS, refining=0)
+        method = _Filling(methods, request.lazy, bar.update)
         return request.result(
             method.filled, request.study(method.plan, window_lines), halo, fills=True
         )

@@ -10,10 +10,11 @@ from pylops_dadcf import _checks
 from pylops_dadcf._checks import Array
 from pylops_dadcf._inverse.result import warn
 
-#: A kernel's rim is an offset if it is this flat, over the peak's height above it, and holds this
-#: share of the kernel's sum. The rim of a kernel that is merely cut short slopes.
-_FLAT, _SHARE = 0.01, 0.05
-_AXES = dict(enumerate(["one axis", "two axes", "three axes"], 1))
+#: A kernel's rim is a camera's offset if it varies by under this share of the peak's height, ...
+_MAX_RIM_SPREAD = 0.01
+#: ... and its level accounts for this share of the sum. A kernel that is merely cut short slopes.
+_MIN_OFFSET_SHARE = 0.05
+_AXES = {1: "one axis", 2: "two axes", 3: "three axes"}
 
 
 def _without_offset(kernel: Array) -> Array:
@@ -25,9 +26,10 @@ def _without_offset(kernel: Array) -> Array:
     ground, spread = float(np.median(kernel[rim])), float(kernel[rim].std())
     outer = kernel[tuple(slice(None, None, max(side - 1, 1)) for side in kernel.shape)].mean()
     flat = (
-        spread < _FLAT * (kernel.max() - ground) and abs(outer - ground) <= 2 * spread < ground / 2
+        spread < _MAX_RIM_SPREAD * (kernel.max() - ground)
+        and abs(outer - ground) <= 2 * spread < ground / 2
     )
-    if not flat or ground * kernel.size < _SHARE * kernel.sum():
+    if not flat or ground * kernel.size < _MIN_OFFSET_SHARE * kernel.sum():
         return kernel
     warn(
         f"psf lies on a flat ground of {ground:.3g}, which holds "

@@ -141,7 +141,9 @@ class Restoration:
         if not like or self._task.sigma is not None:
             return sigma
         earlier = like.strengths.get(method.name, max(like.strengths.values()))
-        return earlier * self._noise.white or sigma
+        if not (earlier and self._noise.white):  # One of the two calls has found no noise.
+            return sigma
+        return earlier * self._noise.white
 
     def _products(self) -> int:
         return self.measurement.applications + self.measurement.adjoints

@@ -34,7 +34,9 @@ from pylops_dadcf.restoration.options import ON_CHANGE, PRIORS, Task
 
 #: No noise counts as less than this share of the greatest. Data without any would make the
 #: least-squares step singular.
-_QUIETEST = 1e-4
+_LEAST_SIGMA_SHARE = 1e-4
+#: A channel with under this share of the noisiest one's noise counts as empty.
+_EMPTY_CHANNEL = 1e-4
 #: The frames' sigmas where Op samples an orthogonal transform. It sees all that it sees equally
 #: well, so the denoiser need only remove aliasing.
 _SAMPLING_SIGMAS = 1.0, 0.2
@@ -63,7 +65,7 @@ def _stated_likelihood(task: Task, units: Normalised, problem: Problem) -> Gauss
     if isinstance(task.sigma, float):
         return kind(task.sigma / units.noise_unit, known=True)
     sigmas = units.placed(task.sigma) / units.noise_unit
-    sigmas = np.maximum(sigmas, _QUIETEST * sigmas.max())
+    sigmas = np.maximum(sigmas, _LEAST_SIGMA_SHARE * sigmas.max())
     typical = math.exp(np.log(sigmas).mean(where=problem.valid))
     return kind(typical, known=True, deviation=np.where(problem.valid, sigmas / typical, 1))
 
@@ -86,7 +88,7 @@ def noise_of(task: Task, units: Normalised, problem: Problem) -> Noise:
     if sound.mean() > 1 - guesses.MANY_GAPS:
         filled = smooth_fill(problem.data / likelihood.deviation, sound)
         found = measure(filled[:CHANNELS], likelihood=task.likelihood and "gaussian")
-        sigmas = [each for each in found.sigma if each > _QUIETEST * max(found.sigma)] or [0.0]
+        sigmas = [each for each in found.sigma if each > _EMPTY_CHANNEL * max(found.sigma)] or [0.0]
         sigma = math.prod(sigmas) ** (1 / len(sigmas))
         white = min(white, sigma)
         if task.likelihood is None and found.spectra and is_coloured(found.spectra[0]):
@@ -109,12 +111,14 @@ def _users_prior(prior: Any, task: Task, units: Normalised, parts: int) -> Prior
     return UserPrior(inner, task.layout, parts, units.base, units.unit)
 
 
-def _own_methods(methods: Methods, problem: Problem) -> tuple[list[Method], list[Method]]:
+def _own_methods(
+    methods: Methods, problem: Problem, axes: int
+) -> tuple[list[Method], list[Method]]:
     """Return the package's methods that compete by default, and those that must be named."""
-    block = BLOCKS.get(problem.model.start(problem.data, problem.valid).ndim - 1)
+    block = BLOCKS.get(axes)
     named = []
     if block:
-        named = [methods.tapers(block), methods.tapers(2 * block)._replace(name="wide tapers")]
+        named = [methods.tapers(block), methods.wide_tapers(block)]
     if not isinstance(problem.model, Pixels):
         return methods.usual(), named
     usual = gaps.for_gaps(methods, problem.valid)
@@ -131,13 +135,14 @@ def methods_of(task: Task, units: Normalised, problem: Problem) -> list[Method]:
         on_change = on_change._replace(frames_sigmas=_SAMPLING_SIGMAS)
     if units.background is not None:
         on_change = on_change._replace(blind=True)
-    usual, named = _own_methods(on_change, problem)
+    axes = len(units.shape) - 1
+    usual, named = _own_methods(on_change, problem, axes)
     if units.background is not None:
         on_sum = on_change._replace(background=units.background / units.unit)
         changes = [
             each._replace(name=each.name + ON_CHANGE) for each in usual if each.name != "sparse"
         ]
-        usual, named = _own_methods(on_sum, problem)
+        usual, named = _own_methods(on_sum, problem, axes)
         # A run goes on from the best before it, and would keep what a network has drawn.
         usual = sorted(changes + usual, key=lambda each: not each.name.startswith("tv"))
     own = {each.name: each for each in (*named, *usual)}

@@ -64,7 +64,10 @@ PLANS = {
 }
 #: Errors count as at least this share of the noise, or the plainest scenes would rule the fit.
 _LEAST_ERROR = 0.015
-_WARM_UP, _SAVE_SECONDS = 60, 60
+#: The steps over which the learning rate rises.
+_WARM_UP = 60
+#: The time between checkpoints.
+_SAVE_SECONDS = 60
 
 
 def _gain_loss(model: GainModel, run: Any, guide: Any, plan: Plan, rng: Rng) -> Tensor:

@@ -11,7 +11,10 @@ from typing import Any
 import torch
 from torch import Tensor
 
-_MOMENTUM, _MEMORY = 0.93, 0.99
+#: The decay of the gradient's mean (Adam's beta 1).
+_MOMENTUM = 0.93
+#: The decay of its squares and covariances (Adam's beta 2).
+_MEMORY = 0.99
 #: Sides longer than this are left unrotated, for speed.
 _LONGEST = 400
 #: Steps between renewals of the eigenbases.

@@ -29,7 +29,7 @@ def main():
     table("events", "method", "dB", "seconds", "over POCS's", "peak memory over the survey's")
     for events, curvature in ("curved", 0.1), ("plane", 0.0):
         truth, seconds = survey(SHAPE, curvature, seed=1), {}
-        dadcf.inpaint(truth[:4, :4], missing[:4, :4])  # Compiling takes time and memory too.
+        dadcf.inpaint(truth[:5, :5], missing[:5, :5])  # Compiling takes time and memory too.
         jobs = {"POCS": (pocs,), "POCS, padded by half": (pocs, 1.5), "inpaint": (dadcf.inpaint,)}
         for name, (method, *more) in jobs.items():
             results, given = [], (truth * ~missing, missing, *more)

@@ -76,6 +76,7 @@ def test_robust_is_as_good_as_a_mask_with_no_search(how, height, plain):
     )
     assert psnr(robust.x, X) > psnr(masked.x, X) - 1
     assert psnr(restore(BLUR, y, like=robust).x, X) > psnr(masked.x, X) - 1
+    assert restore(BLUR, y, like=robust, sigma=0.01).likelihood == "robust"
 
 
 @pytest.mark.parametrize("prior", ["tv", "smooth"])
