@@ -59,6 +59,8 @@ class ADMM:
     #: The first and the last sigma, over the image's contrast.
     sigmas: tuple[float, float]
     convex: bool = False
+    #: The least sigma, over the strength.
+    above_strength: float = _ABOVE_STRENGTH
     #: The share of its last change that is added to z, which carries structure across gaps.
     momentum: float = 0.0
     #: A better and slower prior, for the last `refining` iterations.
@@ -69,8 +71,8 @@ class ADMM:
         """Return the prior's sigma. Where every pixel is seen, it ends at the strength."""
         blindness = fidelity.model.blindness(fidelity.used)
         last = max(self.sigmas[1] * contrast * blindness, strength, TINY)
-        if not (self.convex or fidelity.model.orthonormal):
-            last = max(last, min(_ABOVE_STRENGTH * strength, _MOST_LAST * contrast))
+        if not fidelity.model.orthonormal:
+            last = max(last, min(self.above_strength * strength, _MOST_LAST * contrast))
         first = max(self.sigmas[0] * contrast * max(blindness, _LEAST_START), last)
         sigma = first ** (1 - stage.progress) * last**stage.progress
         if fidelity.shortcut:

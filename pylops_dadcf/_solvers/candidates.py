@@ -71,6 +71,8 @@ class Methods(NamedTuple):
     #: Whether Op is blind to so much that it needs a background.
     blind: bool = False
     frames_sigmas: tuple[float, float] = _FRAMES_SIGMAS
+    #: The least sigma of total variation, over the strength. Raising it lightens the prior.
+    tv_above_strength: float = 1.0
 
     def _adapted(self, prior: Prior) -> Prior:
         if self.parts > 1:
@@ -107,7 +109,8 @@ class Methods(NamedTuple):
         sigmas, iterations = _TV_SIGMAS, 3 * self.iterations // 2
         if self.blind:
             sigmas, iterations = _BLIND_TV_SIGMAS, 2 * iterations
-        solver = ADMM(self._adapted(total_variation), sigmas, convex=True)
+        prior = self._adapted(total_variation)
+        solver = ADMM(prior, sigmas, convex=True, above_strength=self.tv_above_strength)
         return Method("tv", solver, iterations, _PENALTY)
 
     def smooth(self, sigmas: tuple[float, float] = _SMOOTH_SIGMAS) -> Method:

@@ -171,7 +171,10 @@ class Deconvolution(NamedTuple):
         if not plain.known:
             white = guesses.white_level(problem, replace(plain, outliers=suspects))
             plain = replace(plain, sigma=min(plain.sigma, white))
-        methods, side = self.methods.usual(), holdout.PATCH if "coloured" in open_to else 1
+        # Each run starts from the blurred picture, as the result does. Least squares would amplify
+        # strong noise, which a network then keeps as stripes.
+        methods = [each._replace(start=problem.model.start) for each in self.methods.usual()]
+        side = holdout.PATCH if "coloured" in open_to else 1
         held_out = holdout.patches(problem.data, problem.valid, side) & ~suspects
         if not can_choose(held_out, methods):
             return Choice([Recipe(plain, methods[0], plain.sigma)], plain.sigma)
@@ -223,6 +226,11 @@ class Deconvolution(NamedTuple):
         lines = [each[part] for each, part in zip(window_lines(self.space), where[1:], strict=True)]
         problem = self._problem(sample[where], sound[where], plan)
         choice = self._choose(problem, plan, lines)
+        # Those starts are for the window's canvas alone.
+        recipes = [
+            each._replace(method=each.method._replace(start=None)) for each in choice.recipes
+        ]
+        choice = choice._replace(recipes=recipes)
         if not self._is_credible(problem, choice):
             return plan
         sharp = choice.images[0] if choice.images else image[where] / plan.unit

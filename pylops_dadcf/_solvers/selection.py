@@ -40,7 +40,7 @@ _RESOLUTION = 0.007
 #: If a star has set the data's scale, it is this share of the image's contrast instead.
 _RESOLVED_CONTRAST = 0.07
 #: What each guess adds to the logarithm of the error. Coloured noise can pass for texture.
-_PENALTIES = {"spiky": 0.02, "uneven": 0.005, "coloured": 0.15}
+_PENALTIES = {"spiky": 0.02, "uneven": 0.005, "coloured": 0.1}
 #: What a strength adds, per squared logarithm of its ratio to the one that the errors suggest.
 _STIFFNESS = 0.01
 #: From this progress of its schedule on, a run's error tells whether it is hopeless.

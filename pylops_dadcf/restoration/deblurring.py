@@ -22,6 +22,8 @@ from pylops_dadcf.restoration.psf import checked_psf, lopsided
 _ITERATIONS = 7
 #: The frames' first and last sigma, over the contrast. A short schedule needs them high.
 _SIGMAS = 1.7, 0.65
+#: Behind a blur, strong noise calls for lighter total variation than it does in tomography.
+_TV_ABOVE_STRENGTH = 3.0
 
 
 def deblur(
@@ -97,7 +99,13 @@ def deblur(
     halo = 64 + max(kernel.shape) if halo is None else _checks.integer("halo", halo, 0)
     settings, show = (settings.alone(), False) if request.lazy else (settings, show)
     given = sigma is not None and not isinstance(sigma, NoiseModel)
-    methods = Methods(settings, parts, iterations=_ITERATIONS, frames_sigmas=_SIGMAS)
+    methods = Methods(
+        settings,
+        parts,
+        iterations=_ITERATIONS,
+        frames_sigmas=_SIGMAS,
+        tv_above_strength=_TV_ABOVE_STRENGTH,
+    )
     with progress(show, "deblur", None) as bar:
         model = noise_of(request, sigma, likelihood, warns=False)
         method = Deconvolution(

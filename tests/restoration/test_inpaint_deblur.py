@@ -106,6 +106,14 @@ def test_a_wrong_kernel_is_named(given, cause):
         deblur(ndimage.convolve(X, psf) + 0.003 * random(X.shape), given(psf))
 
 
+@pytest.mark.parametrize("photons", [30, 100])
+def test_photon_noise_is_not_amplified_into_ripples_that_condemn_the_kernel(photons):
+    scene = photograph(160)
+    y = np.random.default_rng(0).poisson(photons * ndimage.convolve(scene, GAUSSIAN)) / photons
+    rival = max(psnr(ndimage.gaussian_filter(y, width), scene) for width in (0.5, 0.7, 1, 1.5))
+    assert psnr(deblur(y, GAUSSIAN), scene) > rival + 0.5
+
+
 def test_complex_images():
     x = (X * np.exp(3j * np.linspace(0, 1, 128)))[:64]
     blurred = ndimage.convolve(x, GAUSSIAN) + 0.003 * random(x.shape)
