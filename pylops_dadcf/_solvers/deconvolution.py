@@ -12,7 +12,7 @@ from scipy import fft, ndimage
 from pylops_dadcf._checks import Array
 from pylops_dadcf._inverse.filling import centred, smooth_fill
 from pylops_dadcf._inverse.result import warn
-from pylops_dadcf._inverse.vectors import contrast, detail, norm
+from pylops_dadcf._inverse.vectors import contrast, detail, norm, winsorised
 from pylops_dadcf._kernels.threads import thread_count
 from pylops_dadcf._solvers import diagnostics, guesses, holdout, spikes
 from pylops_dadcf._solvers.candidates import Methods
@@ -34,6 +34,8 @@ _CLEANEST = 0.05
 _JOINED = 32
 #: The samples at each edge that show it.
 _EDGE = 4
+#: The share of their second differences that is trusted. Beside a hot pixel any joint is smooth.
+_SOUND_BENDS = 0.97
 #: An FFT costs about as much as this many block transforms.
 _COST = 4
 #: The iterations of the runs that judge the kernel.
@@ -83,7 +85,8 @@ def wraps(image: Array, sound: Array, axis: int) -> bool:
     across = range(-_EDGE, _EDGE)
     lines, known = (np.moveaxis(each.take(across, axis), axis, 0) for each in (image, sound))
     bends = np.diff(lines[:, known.all(axis=0)], 2, axis=0)
-    return bends[0].size >= _JOINED and norm(bends[2:-2]) <= norm(bends[[0, 1, -2, -1]])
+    usual = winsorised(bends[[0, 1, -2, -1]], _SOUND_BENDS)
+    return bends[0].size >= _JOINED and norm(bends[2:-2]) <= norm(usual)
 
 
 def _sigmas(model: NoiseModel) -> tuple[float, Array]:

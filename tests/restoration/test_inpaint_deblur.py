@@ -114,6 +114,13 @@ def test_photon_noise_is_not_amplified_into_ripples_that_condemn_the_kernel(phot
     assert psnr(deblur(y, GAUSSIAN), scene) > rival + 0.5
 
 
+def test_hot_pixels_near_an_edge_do_not_make_the_picture_periodic():
+    y = ndimage.convolve(X, GAUSSIAN) + 0.005 * random(X.shape)
+    hot = np.zeros(X.shape, bool)
+    hot[[30, 70, 100], [2, -3, 1]] = True
+    assert psnr(deblur(y + 3 * hot, GAUSSIAN)[~hot], X[~hot]) > psnr(deblur(y, GAUSSIAN), X) - 0.3
+
+
 def test_complex_images():
     x = (X * np.exp(3j * np.linspace(0, 1, 128)))[:64]
     blurred = ndimage.convolve(x, GAUSSIAN) + 0.003 * random(x.shape)
