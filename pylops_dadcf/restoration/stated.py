@@ -130,7 +130,9 @@ def _own_methods(
 def methods_of(task: Task, units: Normalised, problem: Problem) -> list[Method]:
     """Return the methods that the user or `like` names, or else all that suit the problem."""
     parts = 2 if units.measurement.complex_image else 1
-    on_change = Methods(task.settings, parts, refining=math.inf)
+    on_change = Methods(task.settings, parts)
+    if not isinstance(problem.model, Pixels):
+        on_change = on_change._replace(refining=math.inf)
     if units.measurement.tight:
         on_change = on_change._replace(frames_sigmas=_SAMPLING_SIGMAS)
     if units.background is not None:
