@@ -62,8 +62,8 @@ class Methods(NamedTuple):
     #: Two if the channels are real parts and then imaginary parts.
     parts: int
     iterations: int = ITERATIONS
-    #: The last iterations of a result that take the slower network. Through an operator the
-    #: multiplier needs several to settle after the change.
+    #: The last iterations of a result that take the slower network. Through a user's operator all
+    #: do, since the multiplier would need several to settle after the change.
     refining: float = 2
     #: The priors judge the unknown plus this image.
     background: Array | None = None

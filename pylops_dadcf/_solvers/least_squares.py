@@ -12,8 +12,6 @@ from pylops_dadcf._solvers.fidelity import Fidelity
 _UNDER_BOUND = 0.5
 #: The misfit has levelled off when a step leaves more than this share of it.
 _LEVEL = 0.9
-#: A step that leaves more than this share only fits noise, even if the bound on that is lower.
-_STALLED = 0.985
 #: A misfit under this is rounding, for data of unit size.
 _EXACT = 1e-5
 #: This is added to a preconditioner's spectrum. With less, the image gets spots at its borders.
@@ -53,7 +51,5 @@ def cgls(fidelity: Fidelity, x: Array, steps: int) -> tuple[Fidelity, Array, Arr
         fidelity = fidelity.reweighted(residual, misfit / 2)
         last_misfit, misfit = misfit, fidelity.misfit(residual)
         if misfit < enough or _LEVEL * last_misfit < misfit < sigma:
-            break
-        if _STALLED * last_misfit < misfit <= last_misfit:
             break
     return fidelity, x, residual

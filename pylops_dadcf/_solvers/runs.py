@@ -55,7 +55,7 @@ class Run:
 
     It starts from the method's own first image, or else from `image`, or else from the model's.
     If `image` is `resumed` from an earlier run, it starts half way through the schedule. A `final`
-    run gives a result, and so takes the method's best solver.
+    run gives a result, and so takes the method's best solver. See `Schedule` for `sharing`.
     """
 
     def __init__(
@@ -69,6 +69,7 @@ class Run:
         resumed: bool = False,
         final: bool = False,
         limit: float = math.inf,
+        sharing: int = 1,
     ) -> None:
         method = recipe.method
         self.recipe, self._fidelity = recipe, Fidelity(problem, recipe.likelihood, seen)
@@ -77,7 +78,7 @@ class Run:
             image, resumed = method.start(problem.data, self._fidelity.used), False
         elif image is None:
             image = problem.model.start(problem.data, self._fidelity.used)
-        self.schedule = Schedule(problem, iterations, _RESUMED if resumed else 0.0, limit)
+        self.schedule = Schedule(problem, iterations, _RESUMED if resumed else 0.0, limit, sharing)
         self.restart(image)
 
     @property

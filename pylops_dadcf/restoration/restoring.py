@@ -88,6 +88,7 @@ class Restoration:
                 resumed=bool(choice.scores),
                 final=True,
                 limit=self._limit,
+                sharing=1 if choice.scores else len(choice.recipes),
             )
             for recipe, image in zip(choice.recipes, choice.images, strict=True)
         ]

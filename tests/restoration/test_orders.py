@@ -1,5 +1,7 @@
 """What a user states is the only candidate of its kind, and what is chosen can be seen."""
 
+import dataclasses
+
 import numpy as np
 import pylops
 import pytest
@@ -87,6 +89,17 @@ def test_like_replays_any_prior_and_yields_to_what_is_stated(prior):
     assert psnr(again.x, X) > psnr(first.x, X) - 0.5
     other = restore(RAYS, scan(X), dims=X.shape, like=first, prior="frames", sigma=0.3)
     assert other.priors[0][::2] == ("frames", pytest.approx(0.3))
+
+
+def test_like_replays_two_tied_priors_within_its_usual_budget():
+    first = restore(RAYS, scan(X), dims=X.shape, prior="frames")
+    (frames,) = first.priors
+    tied = dataclasses.replace(first, priors=(frames, frames._replace(name="tv")))
+    usual, ample = (
+        restore(RAYS, scan(X), dims=X.shape, like=tied, budget=budget) for budget in (None, 2000)
+    )
+    assert [each.name for each in usual.priors] == ["frames", "tv"]
+    assert psnr(usual.x, X) > psnr(ample.x, X) - 0.3
 
 
 def test_no_noise_means_an_exact_fit():

@@ -47,7 +47,7 @@ def test_admm_with_a_proximal_prior_is_the_minimiser_of_a_lasso(monkeypatch):
     def soft(x, sigma):
         return np.sign(x) * np.maximum(np.abs(x) - sigma**2, 0)
 
-    x = solved(ADMM(Stateless(soft), (0.5, 0.5), convex=True), 0.2, 400)
+    x = solved(ADMM(Stateless(soft), (0.5, 0.5), convex=True, above_strength=1), 0.2, 400)
     # The weight is read from the result: on the support, it balances the data's gradient.
     weight = np.abs(A.T @ (Y - A @ x)).max()
     terms = pyproximal.L2(MatrixMult(A), Y), pyproximal.L1(weight)
