@@ -81,6 +81,10 @@ def priors(release):
             dadcf.FrameSparsity(colours, 0.3, channel_axis=0),
             2 * size,
         )
+    if release >= "0.5.0":
+        tapered = dadcf.TaperedFrame(dadcf.DADCF, DIMS, 4, boundary="reflect")
+        made["FrameThreshold"] = dadcf.FrameThreshold(tapered, 0.3, "garrote"), size
+        made["weighted FrameThreshold"] = dadcf.FrameThreshold(frame, 0.3, "hard", weights), size
     return made
 
 
@@ -155,6 +159,20 @@ def measured(Op, image, sigma, seed=0):
     return y + sigma * normal(y.shape, seed)
 
 
+def searches():
+    """Return the results of `cross_validate` and `restore` that hold scores."""
+    Op, image, sigma, _ = inversions()["blurred waves"]
+    y = measured(Op, image, sigma)
+
+    def smoothed(used, width):
+        return ndimage.gaussian_filter(used * y, width) / ndimage.gaussian_filter(1.0 * used, width)
+
+    return {
+        "cross_validate": dadcf.cross_validate(smoothed, lambda x: x, y, [0.5, 1.0, 2.0]),
+        "restore": dadcf.restore(Op, y),
+    }
+
+
 def network_output(module):
     import torch
 
@@ -227,6 +245,9 @@ def contents(release):
             yield f"weights/{name}", module.state_dict(), network_output(module)
         module = tuned_network(quick=True)
         yield "modules/Denoiser", module, network_output(module)
+    if release >= "0.5.0":
+        for name, found in searches().items():
+            yield f"scores/{name}", found, (found.x, [each._asdict() for each in found.scores])
 
 
 if __name__ == "__main__":

@@ -127,6 +127,15 @@ def test_the_archives_name_the_priors_that_only_one_solver_had(name, prior):
     assert opened("0.4.0", f"choices/{name}")[0].priors[0].name == prior
 
 
+@each_stored("scores")
+def test_searches_keep_their_scores(release, name):
+    found, (x, rows) = opened(release, f"scores/{name}")
+    assert_array_equal(found.x, x)
+    for score, row in zip(found.scores, rows, strict=True):
+        assert {field: getattr(score, field) for field in row} == row
+    assert len(repr(found.scores).splitlines()) == 1 + len(rows)
+
+
 @each_stored("noise")
 def test_noise_models_keep_their_variances_and_spectra(release, name):
     model, expected = opened(release, f"noise/{name}")
