@@ -35,8 +35,7 @@ Op = 0.2 * pylops.MatrixMult(sparse.vstack(views).tocsr())
 
 # %%
 # The logarithm of a count n has a standard deviation of about ``1 / sqrt(n)``. ``restore`` chooses
-# its prior by the error on held-out rays, and ``scores`` lists what it tried, best first. The
-# frames can appear twice, since the search may try both their quick and their full network.
+# its prior by the error on held-out rays, and ``scores`` lists what it tried, best first.
 
 counts = np.random.default_rng(0).poisson(5000 * np.exp(-(Op @ image.ravel()))).clip(1)
 y, sigma = np.log(5000 / counts), counts**-0.5
@@ -67,7 +66,9 @@ def score(x):
 
 # %%
 # The inset shows the smallest features. The frame prior keeps edges better than total variation
-# does, but it can take streaks of noise for texture, and leave a small patch of false stripes.
+# does, but it takes some streaks of noise for texture, and leaves small patches of false stripes.
+# If false detail matters more to you than the score, pass ``prior="tv"``, or a ``sigma`` that is
+# 30% higher.
 
 sinogram = 5 * y.reshape(-1, detectors).T
 results = {

@@ -31,11 +31,12 @@ data = Op @ model
 data += 0.3 * data.std() * np.random.default_rng(0).standard_normal(data.shape)
 
 # %%
-# The rival is conjugate gradients (CGLS) with the same 60 products, stopped at its best iterate,
-# which only the true model can tell. A budget this small leaves no room for a search: ``restore``
-# runs CGLS itself, and then a few iterations with the frame prior. That helps here, where the data
-# are noisy. Where CGLS is still far from fitting the data when the budget ends, CGLS alone can do
-# better. A larger budget gives the prior more iterations.
+# The rival is conjugate gradients (CGLS) with the same number of products, stopped at its best
+# iterate, which only the true model can tell.
+#
+# After 60 products CGLS is still converging. It beats ``restore``, which also spends products on
+# probing ``Op`` and on checks. With 300, CGLS has gone on to fit the noise, and the prior wins by
+# far. Neither budget has room for a search: ``restore`` runs CGLS, and then the frame prior.
 
 
 def snr(image):
@@ -44,14 +45,12 @@ def snr(image):
 
 iterates = []
 pylops.optimization.basic.cgls(
-    Op, data.ravel(), niter=29, tol=0, callback=lambda each: iterates.append(each.copy())
+    Op, data.ravel(), niter=149, tol=0, callback=lambda each: iterates.append(each.copy())
 )
-results = {
-    "Migration": iterates[0],
-    "CGLS, best iterate": max(iterates, key=snr),
-    "budget=60": dadcf.restore(Op, data, budget=60).x,
-    "budget=300": dadcf.restore(Op, data, budget=300).x,
-}
+results = {}
+for budget in 60, 300:
+    results[f"CGLS, best of {budget} products"] = max(iterates[: budget // 2 - 1], key=snr)
+    results[f"restore, budget={budget}"] = dadcf.restore(Op, data, budget=budget).x
 
 axes = plt.subplots(2, 2, figsize=(9, 6.6), layout="constrained")[1]
 for ax, (name, image) in zip(axes.flat, results.items(), strict=True):
