@@ -64,7 +64,7 @@ def thresholds():
             "our matvec, NumPy's soft threshold and rmatvec",
             partial(dadcf.FrameThreshold(frame, 0.05).prox, x.ravel(), 1.0),
             plain,
-            heats=8 if x.ndim == 2 else 1,
+            heats=8 if x.ndim == 2 else 3,
         )
 
 
