@@ -160,17 +160,16 @@ def measured(Op, image, sigma, seed=0):
 
 
 def searches():
-    """Return the results of `cross_validate` and `restore` that hold scores."""
+    """Yield the members that hold scores: a result of `cross_validate`, and one of `restore`."""
     Op, image, sigma, _ = inversions()["blurred waves"]
     y = measured(Op, image, sigma)
 
     def smoothed(used, width):
         return ndimage.gaussian_filter(used * y, width) / ndimage.gaussian_filter(1.0 * used, width)
 
-    return {
-        "cross_validate": dadcf.cross_validate(smoothed, lambda x: x, y, [0.5, 1.0, 2.0]),
-        "restore": dadcf.restore(Op, y),
-    }
+    validated = dadcf.cross_validate(smoothed, lambda x: x, y, [0.5, 1.0, 2.0])
+    for name, found in ("cross_validate", validated), ("restore", dadcf.restore(Op, y)):
+        yield f"scores/{name}", found, (found.x, [each._asdict() for each in found.scores])
 
 
 def network_output(module):
@@ -246,8 +245,7 @@ def contents(release):
         module = tuned_network(quick=True)
         yield "modules/Denoiser", module, network_output(module)
     if release >= "0.5.0":
-        for name, found in searches().items():
-            yield f"scores/{name}", found, (found.x, [each._asdict() for each in found.scores])
+        yield from searches()
 
 
 if __name__ == "__main__":
