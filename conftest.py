@@ -1,10 +1,16 @@
 """Settings for the tests and the doctests."""
 
+import os
 from importlib.util import find_spec
 
 import matplotlib.pyplot as plt
 import pytest
 from hypothesis import settings
+
+# The test processes inherit these. They fill the cores themselves, so BLAS's threads would only
+# wait. JAX compiles thousands of small functions, each of which runs once.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+os.environ.setdefault("JAX_DISABLE_MOST_OPTIMIZATIONS", "1")
 
 collect_ignore = [] if find_spec("torch") else ["pylops_dadcf/training", "pylops_dadcf/torch"]
 plt.switch_backend("agg")
