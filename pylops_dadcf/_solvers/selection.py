@@ -32,7 +32,7 @@ _FEWEST_HELD_OUT = 12
 #: The strength of the first run, if the data have room for more noise than that.
 _FIRST_STRENGTH = 0.1
 #: The best run is repeated while ``abs(log(strength / suggested strength))`` exceeds this, ...
-_MAX_LOG_DISAGREEMENT = math.log(1.6)
+_MAX_LOG_DISAGREEMENT = math.log(1.3)
 #: ... but at most so often.
 _MOST_REPEATS = 7
 #: Errors under this share of the data tell how far a run has converged, and not how good it is.
@@ -104,9 +104,8 @@ class _Trial(NamedTuple):
         penalty += sum(_PENALTIES[name] for name in likelihood.guesses)
         if "spiky" in likelihood.guesses:  # The entropy of the outliers' mask.
             penalty += float(special.entr(likelihood.outliers.mean()))
-        if (
-            self.residual_ratio > _MAX_RESIDUAL_RATIO
-        ):  # It misses the large data, which are never held out.
+        # A larger ratio shows that it misses the large data, which are never held out.
+        if self.residual_ratio > _MAX_RESIDUAL_RATIO:
             penalty += math.log(self.residual_ratio / _MAX_RESIDUAL_RATIO)
         return penalty
 
@@ -220,12 +219,12 @@ class Selection:
         ):
             self._try(recipe._replace(), trial.image)
         elif self._may_gain(trial):
-            # Where all that is seen is fitted, no score shows the detail that is lost with noise.
-            at_bound = (
-                self._problem.model.orthonormal and recipe.strength >= recipe.likelihood.sigma
-            )
-            if not at_bound:
-                self._try(recipe._replace(strength=2 * recipe.strength), trial.image)
+            stronger = 2 * recipe.strength
+            if self._problem.model.orthonormal:
+                # Held-out data do not show the detail that the fitted data lose with their noise.
+                stronger = min(stronger, trial.sigma)
+            if stronger > _CONFIRMED * recipe.strength:
+                self._try(recipe._replace(strength=stronger), trial.image)
             if self._kept.get(recipe.method.name, trial) is trial:
                 self._halve(trial)
 
