@@ -58,7 +58,8 @@ def test_child_processes(serial, method):
 
 
 def python(code, folder=None, **environment):
-    command, env = [sys.executable, "-c", code], os.environ | environment
+    # PyLops would import JAX, which takes a second.
+    command, env = [sys.executable, "-c", code], os.environ | {"JAX_PYLOPS": "0"} | environment
     return subprocess.check_output(command, cwd=folder, env=env, text=True, timeout=300).split()
 
 
