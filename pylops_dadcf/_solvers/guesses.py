@@ -35,8 +35,10 @@ _FEWEST_IN_BIN = 12
 _UNEVEN = 2.0
 #: A Gaussian's standard deviation over its median size.
 _MEDIAN_TO_SIGMA = 1.48
-#: An upper bound on the noise is contradicted if it is this many times the held-out errors.
+#: An upper bound on the noise is contradicted if it is this many times the held-out errors, ...
 _CONTRADICTED = 1.05
+#: ... and also ``1 + this / sqrt(count)`` times, which is two standard errors of their median.
+_CHANCE = 2.3
 #: The strength is then this share of the noise that the errors suggest, ...
 _STRENGTH_PER_NOISE = 0.8
 #: ... and at least this share of the errors themselves.
@@ -71,7 +73,8 @@ def noise_level(likelihood: Gaussian, fit: Fit, held_out: Array) -> tuple[float,
         lit = sizes[where & (values > values.min(where=where, initial=np.inf))]
         if lit.size:
             spread = max(spread, _MEDIAN_TO_SIGMA * float(np.median(lit)))
-    if bound < _CONTRADICTED * spread:
+    margin = max(_CONTRADICTED, 1 + _CHANCE / math.sqrt(held_out.sum()))
+    if bound < margin * spread:
         strength = bound
         if fidelity.model.orthonormal:  # Too low a strength then costs little.
             strength *= min(bound / (_CONFIRMED * spread + TINY), 1) ** _DOUBT_POWER

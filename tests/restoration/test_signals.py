@@ -1,6 +1,7 @@
 """Denoising signals, thin arrays and arrays of many axes."""
 
 import numpy as np
+import pylops
 import pytest
 from hypothesis import example, given, settings
 from hypothesis import strategies as st
@@ -79,6 +80,14 @@ def test_a_tone_is_not_taken_for_noise(frequency):
 def test_too_high_a_sigma_only_smooths(shape, sigma):
     clean = scene("smooth", shape)
     assert np.std(denoise(clean, sigma) - clean) < 1.05 * min(sigma, 1)
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_a_few_held_out_samples_do_not_overrule_the_noise_level(seed):
+    rng, tone = np.random.default_rng(seed), np.sin(np.arange(400) / 9)
+    gaps, noisy = rng.random(400) < 0.03, tone + rng.normal(0, 0.2, 400)
+    result = dadcf.restore(pylops.Identity(400), noisy, mask=gaps, dims=400)
+    assert result.sigma == pytest.approx(0.2, rel=0.2)
 
 
 def test_lines_and_channels_that_are_alike_help_each_other():
