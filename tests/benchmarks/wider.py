@@ -21,7 +21,7 @@ def solved(number):
     with warnings.catch_warnings(action="ignore", category=dadcf.ConvergenceWarning):
         result = dadcf.restore(posed.Op, posed.y, **options)
     offset = 10 * np.log10(posed.truth.var())  # From the peak's ratio to the signal's.
-    rival = min(tuned_tv(posed._replace(y=posed.y.ravel()), rounds=100) + offset, drawn.CEILING)
+    rival = min(tuned_tv(posed._replace(y=posed.y.ravel()), rounds=300) + offset, drawn.CEILING)
     return drawn.snr(result.x, posed) - rival, result.applications, not result.converged
 
 
