@@ -7,9 +7,9 @@ import matplotlib.pyplot as plt
 import pytest
 from hypothesis import settings
 
-# The test processes inherit these. They fill the cores themselves, so BLAS's threads would only
-# wait. JAX compiles thousands of small functions, each of which runs once.
+# The test processes inherit these settings. They fill the cores, so BLAS needs no threads.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+# JAX compiles many small functions that run once, so optimising them wastes time.
 os.environ.setdefault("JAX_DISABLE_MOST_OPTIMIZATIONS", "1")
 
 collect_ignore = [] if find_spec("torch") else ["pylops_dadcf/training", "pylops_dadcf/torch"]

@@ -13,7 +13,7 @@ from pylops_dadcf._solvers.schedule import Schedule, Stage
 from pylops_dadcf.priors import Prior
 
 #: The factor c in rho, unless the model's rows are orthonormal.
-_WEIGHT = 0.75
+_RHO_FACTOR = 0.75
 #: Boyd's over-relaxation, for convex priors.
 _RELAXATION = 1.7
 #: The share of the multiplier that other priors keep. The loss damps the swings that inexact steps
@@ -83,7 +83,7 @@ class ADMM:
     ) -> Iterator[Array]:
         """Yield each iteration's x, which has got back the detail that a denoiser takes."""
         problem, blindness = fidelity.problem, fidelity.model.blindness(fidelity.used)
-        weight = _weight(fidelity, x.size)
+        rho_factor = _rho_factor(fidelity, x.size)
         least_rho = math.sqrt(np.finfo(x.dtype).eps)  # A smaller one would amplify rounding.
         noisy, z, state, guess = x, x, None, None  # The first of these is x + u.
         last_sigma = None
@@ -105,7 +105,7 @@ class ADMM:
                 judged = z if fidelity.model.orthonormal else x
                 fidelity = fidelity.reweighted(problem.residual(judged), strength)
             del x, noisy
-            rho = weight * max((strength / sigma) ** 2, least_rho)
+            rho = rho_factor * max((strength / sigma) ** 2, least_rho)
             x, guess = fidelity.step(ahead - u, rho, guess, stage.steps, self.convex)
             noisy = x + u
             if self.convex:
@@ -115,16 +115,16 @@ class ADMM:
             yield x
 
 
-def _weight(fidelity: Fidelity, pixels: int) -> float:
-    """Return the factor c in rho.
+def _rho_factor(fidelity: Fidelity, pixels: int) -> float:
+    """Return c in ``rho = c * (strength / sigma)**2``.
 
-    At the fixed point, the denoiser is given the noise of the data, back-projected and divided by
-    rho. Through m orthonormal rows that has the variance ``m / pixels * (strength / rho)**2``. With
-    ``c = sqrt(m / pixels)`` and sigma at the strength, it is what the denoiser assumes.
+    At the fixed point, the denoiser's input holds the back-projected noise, divided by rho. For m
+    orthonormal rows, its variance is ``m / pixels * (strength / rho)**2``. When sigma has fallen to
+    the strength, ``c = sqrt(m / pixels)`` makes that variance ``sigma**2``.
     """
     if fidelity.model.orthonormal:
         return math.sqrt(fidelity.used.sum() / pixels)
-    return _WEIGHT
+    return _RHO_FACTOR
 
 
 def _within_bounds(x: Array, z: Array, bounds: tuple[Array, Array] | None) -> Array:

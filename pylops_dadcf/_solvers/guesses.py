@@ -35,11 +35,13 @@ _FEWEST_IN_BIN = 12
 _UNEVEN = 2.0
 #: A Gaussian's standard deviation over its median size.
 _MEDIAN_TO_SIGMA = 1.48
-#: An upper bound on the noise is contradicted if it is this many times the held-out errors, ...
-_CONTRADICTED = 1.05
-#: ... and also ``1 + this / sqrt(count)`` times, which is two standard errors of their median.
-_CHANCE = 2.3
-#: The strength is then this share of the noise that the errors suggest, ...
+#: An upper bound on the noise is rejected if it exceeds ``margin * held-out error``. The margin is
+#: at least this.
+_MIN_MARGIN = 1.05
+#: Two standard errors of a standard deviation that is estimated from the median of n samples,
+#: relative to it and times ``sqrt(n)``. With few held-out data, this sets the margin.
+_TWO_STANDARD_ERRORS = 2.3
+#: If the bound is rejected, the strength is this share of the noise that the errors suggest, ...
 _STRENGTH_PER_NOISE = 0.8
 #: ... and at least this share of the errors themselves.
 _STRENGTH_PER_ERROR = 0.6
@@ -73,7 +75,7 @@ def noise_level(likelihood: Gaussian, fit: Fit, held_out: Array) -> tuple[float,
         lit = sizes[where & (values > values.min(where=where, initial=np.inf))]
         if lit.size:
             spread = max(spread, _MEDIAN_TO_SIGMA * float(np.median(lit)))
-    margin = max(_CONTRADICTED, 1 + _CHANCE / math.sqrt(held_out.sum()))
+    margin = max(_MIN_MARGIN, 1 + _TWO_STANDARD_ERRORS / math.sqrt(held_out.sum()))
     if bound < margin * spread:
         strength = bound
         if fidelity.model.orthonormal:  # Too low a strength then costs little.

@@ -55,6 +55,9 @@ _UNFITTED = 1.5
 _NEGLIGIBLE_FACTOR = 4
 #: A strength is confirmed if the error and the bound on the noise are within this factor of it.
 _CONFIRMED = 1.1
+#: A higher strength is tried only if it is over this many times the current one. A run at nearly
+#: the same strength would win by its extra iterations alone.
+_MIN_STRENGTH_RATIO = 1.1
 #: Another strength seldom makes up for more than so many standard errors.
 _MAX_GAIN_BY_STRENGTH = 4
 #: Two priors tie if their errors differ by less than so many standard errors, ...
@@ -104,7 +107,7 @@ class _Trial(NamedTuple):
         penalty += sum(_PENALTIES[name] for name in likelihood.guesses)
         if "spiky" in likelihood.guesses:  # The entropy of the outliers' mask.
             penalty += float(special.entr(likelihood.outliers.mean()))
-        # A larger ratio shows that it misses the large data, which are never held out.
+        # The largest data are never held out, so only the residual shows a poor fit to them.
         if self.residual_ratio > _MAX_RESIDUAL_RATIO:
             penalty += math.log(self.residual_ratio / _MAX_RESIDUAL_RATIO)
         return penalty
@@ -221,9 +224,9 @@ class Selection:
         elif self._may_gain(trial):
             stronger = 2 * recipe.strength
             if self._problem.model.orthonormal:
-                # Held-out data do not show the detail that the fitted data lose with their noise.
+                # The held-out error hardly detects oversmoothing here, so stop at the noise level.
                 stronger = min(stronger, trial.sigma)
-            if stronger > _CONFIRMED * recipe.strength:
+            if stronger > _MIN_STRENGTH_RATIO * recipe.strength:
                 self._try(recipe._replace(strength=stronger), trial.image)
             if self._kept.get(recipe.method.name, trial) is trial:
                 self._halve(trial)
