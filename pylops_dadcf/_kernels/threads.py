@@ -12,7 +12,7 @@ from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
 from functools import cache
 
-import loky
+import joblib
 
 # Below this share, waking a thread and moving data to its cache costs what it saves.
 _PIXELS_PER_THREAD = 1 << 18
@@ -21,7 +21,7 @@ SHARES_PER_THREAD = 4
 
 @cache  # It reads files, which would take a good share of a transform's time.
 def _cpu_count() -> int:
-    return loky.cpu_count()
+    return joblib.cpu_count()
 
 
 def default_threads() -> int:

@@ -194,6 +194,16 @@ else:
     assert python(code, OMP_NUM_THREADS="", NUMBA_NUM_THREADS="99") == ["1"]
 
 
+def test_joblib_keeps_its_own_way_to_start_processes():
+    code = """
+import multiprocessing, joblib
+from pylops_dadcf._kernels.threads import default_threads
+default_threads()
+print(type(multiprocessing.get_context("loky")).__module__)
+"""
+    assert python(code) == ["joblib.externals.loky.backend.context"]
+
+
 def test_help_loads_no_heavy_library():
     code = """
 import contextlib, io, sys
