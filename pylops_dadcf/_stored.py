@@ -105,10 +105,14 @@ def tapered_frame(state: State) -> State:
     return {"taper": (True,) * len(state["block"]), "boundary": "cut"} | state
 
 
-def frame_sparsity(state: State) -> State:
-    """0.3.0 took only Parseval frames, and had no channels. 0.4.0 stored empty warm starts."""
-    state.pop("_starts", None)
-    return {"_gain": 1.0, "_axis": None} | state
+def analysis_prior(state: State) -> State:
+    """Up to 0.5.0, `FrameSparsity` and `FrameThreshold` each had plain attributes and caches."""
+    if "weights" not in state:
+        return state
+    for cache_name in "_starts", "_gain", "_passes", "_sparsity":
+        state.pop(cache_name, None)
+    state["_frame"], state["_weights"] = state.pop("frame"), state.pop("weights")
+    return state | {"_centred": state["_centred"] or None, "_gains": {}, "_kept": {}}
 
 
 def recovery_problem(state: State) -> State:

@@ -38,9 +38,19 @@ def _waiting(function):
     return read
 
 
+class GPU:
+    """As ``cupy.cuda.Device``: within it, new arrays are made on that GPU."""
+
+    def __enter__(self):
+        cupy.current.append(self)
+
+    def __exit__(self, *error):
+        cupy.current.pop()
+
+
 class DeviceArray(np.lib.mixins.NDArrayOperatorsMixin):
     def __init__(self, memory):
-        self.memory = memory
+        self.memory, self.device = memory, cupy.current[-1]
 
     def __array__(self, *args, **options):
         raise TypeError("a device's array is not copied to the host unasked")
@@ -90,6 +100,10 @@ class CuPy(Namespace):
     uploaded = 0
     waits = 0
 
+    def __init__(self):
+        super().__init__("cupy", np)
+        self.current = [GPU()]
+
     def asarray(self, values, dtype=None):
         if isinstance(values, DeviceArray):
             return values.astype(dtype or values.dtype, copy=False)
@@ -110,4 +124,4 @@ class CuPy(Namespace):
         return self.uploaded, self.waits
 
 
-cupy = CuPy("cupy", np)
+cupy = CuPy()

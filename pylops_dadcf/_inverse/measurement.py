@@ -32,6 +32,12 @@ from pylops_dadcf.operators.noiseletsampling import NoiseletSampling
 _MISMATCH = (0.3, 0.1)
 
 
+def _checked_norm(product: Array) -> float:
+    if not 0 < (size := norm(product)) < math.inf:
+        raise ValueError(f"Op gives {'only zeros' if size == 0 else 'NaN or infinity'}")
+    return size
+
+
 class Measurement(LinearOperator):
     """``Op`` as a map from real images to real data, in the precision of ``y``.
 
@@ -118,14 +124,10 @@ class Measurement(LinearOperator):
     def _probe(self, check_adjoint: bool) -> None:
         probe = moved(signs(self.shape[0], self.dtype), self.data)
         back = self.rmatvec(probe)
-        size = norm(back)
-        if not 0 < size < math.inf:
-            raise ValueError(f"Op gives {'only zeros' if size == 0 else 'NaN or infinity'}")
+        size = _checked_norm(back)
         back = back / size
         forth = self.matvec(back)
-        self.response = gain = norm(forth)
-        if not 0 < gain < math.inf:
-            raise ValueError(f"Op gives {'only zeros' if gain == 0 else 'NaN or infinity'}")
+        self.response = gain = _checked_norm(forth)
         again = self.rmatvec(forth / gain) / gain
         ratios = inner(forth, probe) / size, inner(again, back)
         if check_adjoint and not (np.abs(np.subtract(ratios, 1)) <= _MISMATCH).all():
@@ -230,7 +232,7 @@ def check_transform(frame: Any) -> LinearOperator:
     return frame
 
 
-def analysis(frame: Any, like: Any = None) -> Measurement:
+def analysis(frame: Any, like: Any = None, domain: str = "real") -> Measurement:
     """Return a sparsifying operator as a real map, which is probed on the device of `like`."""
     zeros = get_array_module(like).zeros(check_transform(frame).shape[0])
-    return Measurement(frame, zeros, check_adjoint=False)
+    return Measurement(frame, zeros, domain, check_adjoint=False)

@@ -59,7 +59,7 @@ def numbers(name: str, x: Any) -> Array:
     return x if on_device(x) else _checks.numeric(name, x)
 
 
-def known_any(flags: Array) -> bool:
+def known_any(flags: Any) -> bool:
     """Tell whether any flag is set, which waits for a device. Traced flags count as not set."""
     found = flags.any()
     return not is_traced(found) and bool(found)
@@ -95,6 +95,12 @@ def with_tracers(x: Array, *others: Any) -> Array:
     return x
 
 
+def _current(like: Array) -> AbstractContextManager[Any]:
+    """Return a context in which CuPy makes its arrays on the GPU of `like`."""
+    device = getattr(like, "device", None)
+    return device if isinstance(device, AbstractContextManager) else nullcontext()
+
+
 def moved(values: Any, like: Array) -> Any:
     """Return values on the device of `like`, with floats in its precision. A number stays one."""
     if np.isscalar(values):
@@ -107,10 +113,11 @@ def moved(values: Any, like: Array) -> Any:
         dtype = precision
     elif dtype.kind == "c":
         dtype = np.result_type(precision, np.complex64)
-    if get_array_module(values) is xp:
-        return values.astype(dtype, copy=False)
-    # A copy, or JAX on the CPU would share the memory of `values` and keep them alive.
-    return xp.asarray(np.array(values, dtype, order="C"))
+    if get_array_module(values) is not xp:
+        # A copy, or JAX on the CPU would share the memory of `values` and keep them alive.
+        values = np.array(values, dtype, order="C")
+    with _current(like):
+        return xp.asarray(values, dtype if dtype.kind in "fc" else None)
 
 
 def table(build: Callable[..., Any], owner: Any, *args: Hashable, like: Array) -> Array:
@@ -138,3 +145,38 @@ def _itself(values: Array) -> Array:
 def placed(values: Any, like: Array) -> Any:
     """Return an array that never changes as a `table` of its own. A number stays one."""
     return moved(values, like) if np.isscalar(values) else table(_itself, values, like=like)
+
+
+def repeated(count: int, step: Callable[[Any], Any], state: Any, like: Array) -> Any:
+    """Apply `step` to a state `count` times. For a JAX array it is a loop that JAX compiles."""
+    if is_jax(like):
+        return sys.modules["jax"].lax.fori_loop(0, count, lambda _, each: step(each), state)
+    for _ in range(count):
+        state = step(state)
+    return state
+
+
+def repeated_until(
+    done: Callable[[Any], Any], count: int, step: Callable[[Any], Any], state: Any, like: Array
+) -> tuple[Any, Any]:
+    """As `repeated`, but stop once the state is `done`. Return the state, and whether it is."""
+
+    def checked_step(pair: tuple[Any, Any]) -> tuple[Any, Any]:
+        following = step(pair[0])
+        return following, done(following)
+
+    pair: tuple[Any, Any] = state, False
+    if is_jax(like):
+        jax = sys.modules["jax"]
+
+        @jax.checkpoint
+        def unless_done(pair: tuple[Any, Any]) -> tuple[Any, Any]:
+            # A while_loop has no reverse-mode derivative.
+            return jax.lax.cond(pair[1], lambda same: same, checked_step, pair)
+
+        return repeated(count, unless_done, pair, like)
+    for _ in range(count):
+        pair = checked_step(pair)
+        if pair[1]:
+            break
+    return pair

@@ -245,7 +245,8 @@ class BlockFrame(CompiledFrame, BlockDirections):
     def penalty(self, sigma: float = 1.0, *, weights: ArrayLike | None = None) -> ProxOperator:
         """Return the L1 penalty on coefficients, ``sigma * sum(weights * abs(c))``.
 
-        For a prior on images, see :class:`FrameSparsity`.
+        By default it does not spare the low-pass band, so it also shrinks the image's brightness.
+        :class:`FrameSparsity`, the prior on images, does spare it.
 
         Parameters
         ----------

@@ -7,13 +7,11 @@ from typing import Any
 import numpy as np
 from pylops import LinearOperator
 from pylops.utils.backend import get_array_module
-from pyproximal import L1, L21, ProxOperator
+from pyproximal import L1, L21
 
-from pylops_dadcf import _checks
 from pylops_dadcf._checks import Array
 from pylops_dadcf.chunked import is_lazy
 from pylops_dadcf.operators._devices import (
-    finite,
     floats,
     is_jax,
     known_any,
@@ -23,29 +21,18 @@ from pylops_dadcf.operators._devices import (
     placed,
     with_tracers,
 )
-
-
-def _check_nonnegative(name: str, values: Array) -> None:
-    if values.dtype.kind == "c":
-        raise TypeError(f"{name} must be real, got dtype {values.dtype}")
-    if known_any(finite(name, values) < 0):
-        raise ValueError(f"{name} must not be negative, got values down to {values.min():g}")
-
-
-def checked_sigma(sigma: Any) -> Any:
-    """Return the weight of a penalty as a float, or as an array of no axes if it is on a device."""
-    if not on_device(sigma):
-        return _checks.nonnegative("sigma", sigma)
-    if sigma.size != 1:
-        raise TypeError(f"sigma must be a real number, got an array of shape {sigma.shape}")
-    _check_nonnegative("sigma", sigma)
-    return floats(sigma).reshape(()).copy()
+from pylops_dadcf.operators._proximal import (
+    Proximal,
+    check_nonnegative,
+    checked_sigma,
+    checked_steps,
+)
 
 
 def checked_weights(weights: Any, dimsd: tuple[int, ...], name: str = "weights") -> Array:
     """Return one weight for each coefficient, flat. A single number is not repeated in memory."""
     values, size = numbers(name, weights), math.prod(dimsd)
-    _check_nonnegative(name, values)
+    check_nonnegative(name, values)
     fits = values.ndim == len(dimsd) and all(
         n in (1, m) for n, m in zip(values.shape, dimsd, strict=True)
     )
@@ -58,23 +45,6 @@ def checked_weights(weights: Any, dimsd: tuple[int, ...], name: str = "weights")
     if not values.ndim:
         return xp.broadcast_to(values.copy(), (size,))
     return xp.broadcast_to(values, dimsd if fits else (size,)).copy().reshape(-1)
-
-
-def checked_steps(tau: Any, shape: tuple[int, ...]) -> Any:
-    """Return a proximal step: a number, or an array of `shape`.
-
-    The values of a device's array are not checked, which would wait for the device in each call.
-    """
-    if np.size(tau) == 1:  # Some solvers pass an array.
-        if on_device(tau):
-            return floats(tau).reshape(())
-        return _checks.nonnegative("tau", np.ravel(tau)[0].item() if np.ndim(tau) else tau)
-    steps = numbers("tau", tau)
-    if steps.shape not in (shape, (math.prod(shape),)):
-        raise ValueError(f"tau has shape {steps.shape}: give one step, or one for each of {shape}")
-    if not on_device(steps):
-        _check_nonnegative("tau", steps)
-    return floats(steps).reshape(shape)
 
 
 def moduli(x: Array, axis: int | None = None) -> Array:
@@ -112,7 +82,7 @@ def same_along(name: str, values: Any, axis: int | None, check: bool = True) -> 
     return first
 
 
-class _OnCoefficients:
+class _OnCoefficients(Proximal):
     """A weighted sum of the moduli of coefficients, or of groups of them."""
 
     shape: tuple[int, int]
@@ -201,7 +171,7 @@ class CoefficientL21(_OnCoefficients, L21):
         return self.sigma
 
 
-class Weighted(_OnCoefficients, ProxOperator):
+class Weighted(_OnCoefficients):
     """The weighted sum of the moduli of coefficients, or of pairs of them along `paired`."""
 
     def __init__(

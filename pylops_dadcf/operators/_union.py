@@ -178,6 +178,9 @@ class Union(CompiledUnion, Directions):
     def penalty(self, sigma: float = 1.0, *, weights: ArrayLike | None = None) -> ProxOperator:
         """Return the L1 penalty on coefficients, summed over the grids.
 
+        By default it does not spare the low-pass band, so it also shrinks the image's brightness.
+        :class:`FrameSparsity`, the prior on images, does spare it.
+
         Parameters
         ----------
         sigma : float, optional

@@ -1,51 +1,29 @@
 """The convex prior on images: sparsity of their frame coefficients."""
 
-import math
 import sys
 import warnings
-from functools import cached_property
 from typing import Any
+from weakref import WeakKeyDictionary
 
 import numpy as np
 from numpy.typing import ArrayLike
 from pylops import LinearOperator
-from pyproximal import ProxOperator
 
-from pylops_dadcf import _checks, _stored
+from pylops_dadcf import _checks
 from pylops_dadcf._checks import Array
-from pylops_dadcf._inverse.measurement import analysis, check_transform
+from pylops_dadcf._inverse.measurement import check_transform
 from pylops_dadcf._inverse.result import ConvergenceWarning
 from pylops_dadcf._kernels.rules import DUAL
-from pylops_dadcf.operators._devices import (
-    floats,
-    is_jax,
-    is_traced,
-    moved,
-    numbers,
-    on_device,
-    placed,
-    table,
-    untraced,
-    with_tracers,
-)
-from pylops_dadcf.operators._fused import FusedPass, is_orthonormal, members
-from pylops_dadcf.operators._penalty import (
-    checked_sigma,
-    checked_steps,
-    checked_weights,
-    same_along,
-)
-from pylops_dadcf.operators._union import spared
-from pylops_dadcf.priors.primaldual import (
-    MAX_STEPS,
-    Dual,
-    Iterate,
-    Problem,
-    Transform,
-    jax_solver,
-    solve,
-)
+from pylops_dadcf.operators._devices import is_jax, is_traced, moved, placed
+from pylops_dadcf.operators._fused import is_orthonormal, members
+from pylops_dadcf.operators._proximal import checked_steps
+from pylops_dadcf.priors.analysis import AnalysisPrior, checked_image
+from pylops_dadcf.priors.primaldual import MAX_STEPS, Problem, jax_solver
 from pylops_dadcf.priors.warm_starts import Unknown, Unknowns
+
+#: The programs that JAX has compiled. One of this package's frames never changes, so all its priors
+#: share one. With any other operator, the key is the prior.
+_JAX_SOLVERS: WeakKeyDictionary[Any, Any] = WeakKeyDictionary()
 
 
 def _warn_unless(solved: Any) -> None:
@@ -56,21 +34,6 @@ def _warn_unless(solved: Any) -> None:
             ConvergenceWarning,
             stacklevel=3,
         )
-
-
-def checked_image(x: Any, frame: LinearOperator, *settings: Any) -> Array:
-    """Return a prior's image as floats of shape ``frame.dims``; in JAX if a setting is traced."""
-    dims, x = tuple(frame.dims), floats(numbers("x", x))
-    if not on_device(x):
-        _checks.finite("x", x)
-    if x.shape not in (dims, (math.prod(dims),)) and dims != (x.size,):
-        raise ValueError(f"x has shape {x.shape} but the frame takes images of {dims}")
-    return with_tracers(x.reshape(dims), *settings)
-
-
-def _grouped(weights: Array, dimsd: tuple[int, ...], axis: int | None) -> Array:
-    """Return flat weights in the shape of the coefficients' moduli."""
-    return same_along("weights", weights.reshape(dimsd), axis, check=False)
 
 
 def _channels(frame: LinearOperator, channel_axis: Any) -> int:
@@ -85,7 +48,7 @@ def _channels(frame: LinearOperator, channel_axis: Any) -> int:
     return axis - len(dims)
 
 
-class FrameSparsity(ProxOperator):
+class FrameSparsity(AnalysisPrior):
     r"""The convex prior ``sigma * sum(weights * abs(frame @ x))``, as a proximal operator.
 
     It acts on images, like PyProximal's ``TV``, and suits textures, reflectivity and seismic data.
@@ -96,14 +59,14 @@ class FrameSparsity(ProxOperator):
     ----------
     frame : pylops.LinearOperator
         One of this package's frames, or any other operator. The norm of another operator is
-        estimated in the first call of :meth:`prox`.
+        estimated in the first call of :meth:`prox`, so make a new prior if the operator changes.
     sigma : float, optional
         The weight of the prior.
     weights : numpy.ndarray, optional
         One for each coefficient: flat, of shape ``frame.dimsd``, or broadcasting to that. By
-        default the low-pass coefficients have weight 0 and the others 1, and the image's mean is
-        not penalised: ``prox(x + constant) == prox(x) + constant``. For other operators than this
-        package's frames, all weights are 1 by default.
+        default the low-pass coefficients have weight 0 and the others 1. For other operators than
+        this package's frames, all weights are 1 by default. To change them, as in reweighted L1,
+        assign to ``prior.weights``; the array itself is read-only.
     channel_axis : int, optional
         An axis of ``frame.dims`` that the frame does not transform. The penalty then uses the
         Euclidean norm over that axis (group sparsity), so the channels are shrunk together.
@@ -123,10 +86,18 @@ class FrameSparsity(ProxOperator):
     -----
     With :math:`F` the frame and :math:`w` the weights, the proximal point of :math:`y` is
 
-    .. math:: \arg\min_x \|x - y\|^2 / 2 + \tau \sigma \sum w |F x|,
+    .. math:: \arg\min_x \|x - y\|^2 / 2 + \tau \sigma \sum w |F (x - m(x))|,
 
     which Algorithm 2 of [1]_ finds. For an orthonormal transform the first step is exact.
     Complex coefficients are shrunk in modulus.
+
+    If :math:`F` is one of this package's frames and all low-pass weights are zero, as by default,
+    :math:`m(x)` is the image's mean. Then ``prox(x + constant) == prox(x) + constant``. Otherwise
+    :math:`m(x) = 0`.
+
+    The prior is not differentiable. As for PyProximal's ``TV``, ``grad(x)`` is the gradient of its
+    Moreau envelope, ``x - prox(x, 1)``, which does not match the prior's value. For L-BFGS and
+    other gradient methods, use :class:`FrameRegularizer`.
 
     Each call starts from the dual variable of the previous call (a warm start), so threads must
     not share an instance.
@@ -163,57 +134,10 @@ class FrameSparsity(ProxOperator):
         channel_axis: int | None = None,
         niter: int | None = None,
     ) -> None:
-        super().__init__(None, False)
-        self.frame, self.sigma = check_transform(frame), checked_sigma(sigma)
         self.niter = None if niter is None else _checks.integer("niter", niter, 1)
-        self._repeated, self._centred = not np.ndim(weights), False  # type: ignore[arg-type]
-        self.weights = checked_weights(1.0 if weights is None else weights, frame.dimsd)
-        self._gain: float | None = 1.0
-        if not members(frame):
-            self._gain = None
-        elif weights is None:
-            free, self._centred = spared(frame)
-            self.weights = ~free.ravel()
-        self._axis = None if channel_axis is None else _channels(frame, channel_axis)
-        same_along("weights", self.weights.reshape(frame.dimsd), self._axis)
-
-    def __getstate__(self) -> dict[str, Any]:
-        # The duals' layout depends on the processor, and they are only warm starts.
-        return {key: value for key, value in vars(self).items() if key != "_unknowns"}
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        self.__dict__.update(_stored.frame_sparsity(state))
-
-    @cached_property
-    def _unknowns(self) -> Unknowns:
-        return Unknowns(self.frame.shape[1])
-
-    @property
-    def _transform(self) -> Transform:
-        return Transform(self.frame, self._axis, self._centred)
-
-    def _weights_for(self, image: Array) -> Array:
-        return table(_grouped, self.weights, tuple(self.frame.dimsd), self._axis, like=image)
-
-    def _gain_for(self, image: Array) -> float:
-        """Return a bound on the frame's norm. An operator may work on the image's device alone."""
-        if self._gain is None:
-            with untraced(image):
-                self._gain = analysis(self.frame, like=None if is_jax(image) else image).gain
-        return self._gain
-
-    def __call__(self, x: ArrayLike) -> Any:
-        """Return the prior's value."""
-        image = checked_image(x, self.frame, self.sigma, self.weights)
-        total = placed(self.sigma, image) * self._transform.penalty(image, self._weights_for(image))
-        return total if on_device(image) else float(total)
-
-    def _zero_dual(self, problem: Problem) -> Dual:
-        zero, image = problem.zero_dual(), problem.image
-        if self._axis is None and FusedPass.suits(self.frame, image):
-            fused = FusedPass(self.frame, DUAL, self.weights, self._repeated, image.dtype)
-            return Dual(fused, zero.image)
-        return zero
+        if channel_axis is not None:
+            self._axis = _channels(check_transform(frame), channel_axis)
+        super().__init__(frame, sigma, weights)
 
     def prox(self, x: ArrayLike, tau: Any) -> Array:
         """Return the proximal point of the image `x`, which may be flat.
@@ -226,18 +150,22 @@ class FrameSparsity(ProxOperator):
         >>> FrameSparsity(BlockDCT(2, 2, axes=0), 0.5**0.5).prox(np.array([4.0, 0.0]), 1.0)
         array([3.5, 0.5])
         """
-        image = checked_image(x, self.frame, self.sigma, self.weights, tau)
-        steps = placed(self.sigma, image) * moved(checked_steps(tau, image.shape), image)
+        image = checked_image(x, self.frame, self.sigma, self._weights, tau)
+        steps = moved(self.sigma, image) * moved(checked_steps(tau, image.shape), image)
         exact = is_orthonormal(self.frame) and not np.ndim(steps)
-        niter = 1 if exact else self.niter
-        transform, gain, weights = self._transform, self._gain_for(image), self._weights_for(image)
+        niter, gain = 1 if exact else self.niter, self._gain(image)
         if is_jax(image):
-            result, solved = jax_solver()(transform, gain, niter, weights, image, steps)
+            key = self.frame if members(self.frame) else self
+            solve = _JAX_SOLVERS.setdefault(key, jax_solver(self.frame))
+            weights = placed(self._weights, image)
+            result, solved = solve(self._axis, gain, niter, weights, self._centred, image, steps)
         else:
-            problem = Problem(transform, gain, weights, image, steps)
-            unknown = Unknown() if exact else self._unknowns.of(image)
-            start = unknown.start(problem) or Iterate.at(self._zero_dual(problem))
-            result, unknown.last, solved = solve(problem, start, niter)
+            if Unknowns not in self._kept:
+                self._kept[Unknowns] = Unknowns(image.size)
+            problem = Problem(self._penalty, gain, image, steps)
+            unknown = Unknown() if exact else self._kept[Unknowns].of(image)
+            start = unknown.start(problem) or problem.cold_start(self._fused(DUAL, image))
+            result, unknown.last, solved = problem.solve(start, niter)
         if niter is None and is_traced(solved):
             sys.modules["jax"].debug.callback(_warn_unless, solved)
         elif niter is None:

@@ -6,23 +6,20 @@ import numpy as np
 from numpy.typing import ArrayLike
 from pylops import LinearOperator
 from pylops.utils.backend import get_array_module
-from pyproximal import ProxOperator
 
 from pylops_dadcf import _checks
 from pylops_dadcf._checks import Array
+from pylops_dadcf._inverse.measurement import Measurement
+from pylops_dadcf._inverse.vectors import norm, signs
 from pylops_dadcf._kernels.rules import THRESHOLDS
-from pylops_dadcf.operators._base import Invertible
-from pylops_dadcf.operators._devices import (
-    floats,
-    full_precision,
-    moved,
-    placed,
-    table,
-)
-from pylops_dadcf.operators._fused import FusedPass, members
-from pylops_dadcf.operators._penalty import checked_sigma, checked_steps
-from pylops_dadcf.operators._union import spared
-from pylops_dadcf.priors.sparsity import FrameSparsity, checked_image
+from pylops_dadcf.operators._devices import floats, moved
+from pylops_dadcf.operators._foreign import analysed, synthesised
+from pylops_dadcf.operators._proximal import checked_steps
+from pylops_dadcf.operators.dadcfpyramid import DADCFPyramid
+from pylops_dadcf.priors.analysis import AnalysisPrior, checked_image
+
+#: By what share ``F.H @ F`` may change a random image, for F to count as a Parseval frame.
+_PARSEVAL_TOLERANCE = 1e-3
 
 
 def shrink(c: Array, thresholds: Any, kind: str) -> Array:
@@ -38,7 +35,7 @@ def shrink(c: Array, thresholds: Any, kind: str) -> Array:
     return xp.where(removed, 0, c * (1 - ratio))
 
 
-class FrameThreshold(ProxOperator):
+class FrameThreshold(AnalysisPrior):
     r"""Threshold an image's frame coefficients, and transform back.
 
     This is the thresholding step of ISTA, FISTA and projection onto convex sets (POCS), as a
@@ -47,7 +44,8 @@ class FrameThreshold(ProxOperator):
     Parameters
     ----------
     frame : pylops.LinearOperator
-        One of this package's frames, with any number of axes, or any other Parseval frame.
+        One of this package's frames, with any number of axes, or any other Parseval frame. Another
+        operator is refused in the first call of :meth:`prox` unless ``F.H @ F`` is the identity.
     sigma : float
         The threshold for a step ``tau=1``. White noise of standard deviation s gives coefficients
         of about ``s / sqrt(redundancy)``. Two to three times that is a good first threshold.
@@ -57,7 +55,8 @@ class FrameThreshold(ProxOperator):
         A factor on each coefficient's threshold: flat, of shape ``frame.dimsd``, or broadcasting to
         that. The default is that of :class:`FrameSparsity`: 0 for the low-pass coefficients and 1
         for the others, so a constant image is unchanged. The default takes two bytes of memory for
-        each coefficient, and a single number takes none.
+        each coefficient, and a single number takes none. To change the weights, assign to
+        ``prior.weights``; the array itself is read-only.
 
     See Also
     --------
@@ -67,14 +66,18 @@ class FrameThreshold(ProxOperator):
     -----
     With :math:`F` the frame and :math:`w` the weights, :meth:`prox` returns
 
-    .. math:: F^H S(F x, \tau \sigma w).
+    .. math:: m + F^H S(F (x - m), \tau \sigma w).
+
+    As in :class:`FrameSparsity`, :math:`m` is the image's mean if all low-pass weights are zero,
+    and otherwise 0.
 
     :math:`S(c, t)` is zero where :math:`|c| \le t`. Elsewhere it is :math:`c (1 - t / |c|)` for
     ``"soft"``, :math:`c` for ``"hard"`` and :math:`c (1 - t^2 / |c|^2)` for ``"garrote"`` [1]_.
     A :class:`DADCFPyramid` that is not tight takes its inverse in the place of :math:`F^H`.
 
-    Calling the operator returns the penalty of :class:`FrameSparsity`, :math:`\sigma \sum w |F x|`.
-    Soft thresholding is the exact proximal operator of that penalty only for an orthonormal frame.
+    Calling the operator returns the penalty of :class:`FrameSparsity`,
+    :math:`\sigma \sum w |F (x - m)|`. Soft thresholding is the exact proximal operator of that
+    penalty only for an orthonormal frame.
 
     With this package's frames and real NumPy arrays, each block is analysed, thresholded and
     synthesised while it is in cache, and no coefficients are stored. Otherwise, and for a pyramid,
@@ -104,38 +107,32 @@ class FrameThreshold(ProxOperator):
         kind: str = "soft",
         weights: ArrayLike | None = None,
     ) -> None:
-        super().__init__(None, False)
         self.kind = _checks.choice("kind", kind, THRESHOLDS)
-        self._sparsity = FrameSparsity(frame, weights=weights)
-        self.frame, self.sigma, self.weights = frame, checked_sigma(sigma), self._sparsity.weights
-        self._centred = weights is None and bool(members(frame)) and spared(frame)[1]
-        self._repeated = not np.ndim(weights)  # type: ignore[arg-type]
-        self._passes: dict[Any, FusedPass] = {}
+        super().__init__(frame, sigma, weights)
 
-    def __getstate__(self) -> dict[str, Any]:
-        # The passes hold addresses of compiled code.
-        return {**self.__dict__, "_passes": {}}
-
-    def __call__(self, x: ArrayLike) -> Any:
-        """Return the weighted sum of the coefficients' moduli, times `sigma`."""
-        image = checked_image(x, self.frame, self.sigma, self.weights)
-        return placed(self.sigma, image) * self._sparsity(image)
-
-    def _in_kernels(self, image: Array, scale: Any) -> Array:
-        rule, dtype = THRESHOLDS[self.kind], image.dtype
-        if (rule, dtype) not in self._passes:
-            self._passes[rule, dtype] = FusedPass(
-                self.frame, rule, self.weights, self._repeated, dtype
+    def _probe(self, transform: Measurement) -> float:
+        """Return the norm of a Parseval frame, and refuse any other operator."""
+        probe = moved(signs(transform.shape[1], transform.dtype), transform.data)
+        error = norm(transform.rmatvec(transform.matvec(probe)) - probe) / norm(probe)
+        if error > _PARSEVAL_TOLERANCE:
+            raise ValueError(
+                "frame must be a Parseval frame, but frame.H @ frame changes a random image by "
+                f"{error:.1%}: scale it, or use FrameSparsity, which takes any operator"
             )
-        return self._passes[rule, dtype](image, float(scale))
+        return 1.0
 
-    def _by_products(self, image: Array, scale: Any) -> Array:
-        frame, thresholds = self.frame, scale * table(floats, self.weights, like=image)
-        synthesis = frame.inverse if isinstance(frame, Invertible) else frame.rmatvec
-        with full_precision(image):
-            result = synthesis(shrink(frame.matvec(image.reshape(-1)), thresholds, self.kind))
-        result = result if image.dtype.kind == "c" else result.real
-        return result.astype(image.dtype, copy=False).reshape(image.shape)
+    def _thresholded(self, image: Array, scale: Any) -> Array:
+        key = THRESHOLDS[self.kind], image.dtype, type(image)
+        if key not in self._kept:
+            self._gain(image)
+            self._kept[key] = self._fused(THRESHOLDS[self.kind], image)
+        if fused := self._kept[key]:
+            return fused(image, float(scale))
+        thresholds = scale * floats(self._penalty.weights_for(image), image.real.dtype)
+        c = shrink(analysed(self.frame, image), thresholds, self.kind)
+        if isinstance(self.frame, DADCFPyramid):
+            return self.frame.inverse(c)
+        return synthesised(self.frame, c, image)
 
     def prox(self, x: ArrayLike, tau: Any) -> Array:
         """Return an image, flat or not, thresholded at ``tau * sigma * weights``.
@@ -148,10 +145,9 @@ class FrameThreshold(ProxOperator):
         """
         if np.size(tau) != 1:
             raise ValueError(f"tau must be one number, got shape {np.shape(tau)}: use weights")
-        image = checked_image(x, self.frame, self.sigma, self.weights, tau)
-        scale = placed(self.sigma, image) * moved(checked_steps(tau, ()), image)
-        threshold = self._in_kernels if FusedPass.suits(self.frame, image) else self._by_products
-        if not self._centred:
-            return threshold(image, scale).reshape(np.shape(x))
-        mean = image.mean(axis=self.frame.axes, keepdims=True)
-        return (threshold(image - mean, scale) + mean).reshape(np.shape(x))
+        image = checked_image(x, self.frame, self.sigma, self._weights, tau)
+        scale = moved(self.sigma, image) * moved(checked_steps(tau, ()), image)
+        if self._centred is None:
+            return self._thresholded(image, scale).reshape(np.shape(x))
+        mean = self._penalty.mean(image)
+        return (self._thresholded(image - mean, scale) + mean).reshape(np.shape(x))

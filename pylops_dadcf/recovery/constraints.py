@@ -5,12 +5,13 @@ from typing import Any
 
 import numpy as np
 from pylops.utils.backend import get_array_module
-from pyproximal import Box, EuclideanBall, ProxOperator
+from pyproximal import Box, EuclideanBall
 
 from pylops_dadcf._checks import Array
 from pylops_dadcf._inverse.measurement import Measurement
 from pylops_dadcf._inverse.vectors import inner, length, norm
-from pylops_dadcf.operators._devices import on_device, placed
+from pylops_dadcf.operators._devices import moved, on_device, placed
+from pylops_dadcf.operators._proximal import Proximal
 
 
 def overshoot(distance: Any, radius: float) -> Any:
@@ -21,7 +22,7 @@ def overshoot(distance: Any, radius: float) -> Any:
     return 1 - radius / distance if distance > radius else 0.0
 
 
-class Range(Box):
+class Range(Proximal, Box):
     """``Box`` that leaves a JAX array on its device."""
 
     def prox(self, x: Array, tau: float) -> Array:
@@ -39,11 +40,12 @@ class Ball(EuclideanBall):
         return x - overshoot(length(offset), self.radius) * offset
 
     def proxdual(self, x: Array, tau: float) -> Array:
-        offset = x - float(tau) * placed(self.center, x)
-        return overshoot(length(offset), float(tau) * self.radius) * offset
+        tau = moved(tau, x)
+        offset = x - tau * placed(self.center, x)
+        return overshoot(length(offset), tau * self.radius) * offset
 
 
-class DataBall(ProxOperator):
+class DataBall(Proximal):
     """The images with ``norm(Op x - y) <= radius``, for a tight `Measurement`."""
 
     def __init__(self, measurement: Measurement, radius: float) -> None:

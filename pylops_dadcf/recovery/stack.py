@@ -46,11 +46,11 @@ class SeparableSum(VStack):
         return zip(self.ops, (x[rows] for rows in _slices(self.nn)), strict=True)
 
     def prox(self, x: Array, tau: float) -> Array:
-        parts = [function.prox(part, float(tau)) for function, part in self._members(x)]
+        parts = [function.prox(part, tau) for function, part in self._members(x)]
         return get_array_module(x).concatenate(parts)
 
     def proxdual(self, x: Array, tau: float) -> Array:
-        parts = [function.proxdual(part, float(tau)) for function, part in self._members(x)]
+        parts = [function.proxdual(part, tau) for function, part in self._members(x)]
         return get_array_module(x).concatenate(parts)
 
 

@@ -6,6 +6,7 @@ import weakref
 import numpy as np
 import pylops
 import pytest
+from device import GPU
 from numpy.testing import assert_allclose
 from pyproximal.optimization.primaldual import PrimalDual
 from samples import INVERTIBLE, OPERATORS, photograph, random
@@ -76,6 +77,27 @@ def test_a_table_goes_when_its_owner_does(mock):
     del Op
     gc.collect()
     assert rows() is None
+
+
+def test_a_table_goes_to_the_gpu_of_the_input(mock):
+    window, here = np.ones(3), mock.ones(3)
+    with GPU():
+        there = mock.ones(3)
+    for owner in window, mock.asarray(window):
+        assert placed(owner, there).device is there.device is not here.device
+        assert placed(owner, here).device is here.device
+
+
+@pytest.mark.parametrize("Prior", [dadcf.FrameSparsity, dadcf.FrameThreshold])
+def test_weights_and_sigma_from_the_device_can_be_changed(cp, Prior):
+    y, weights = random(DIMS).astype("f4"), np.abs(random(FRAME.dimsd, 1))
+    prior = Prior(FRAME, cp.asarray(0.1), weights=cp.ones(FRAME.dimsd))
+    prior.prox(cp.asarray(y), 1.0)
+    with pytest.raises(ValueError, match="read-only"):
+        prior.weights[0] = 2
+    prior.weights = cp.asarray(weights)
+    prior.sigma *= 2
+    assert_same(cp, prior.prox(cp.asarray(y), 1.0), Prior(FRAME, 0.2, weights=weights).prox(y, 1.0))
 
 
 def test_subbands(cp):

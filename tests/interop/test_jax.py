@@ -1,5 +1,9 @@
 """The priors under JAX's transformations."""
 
+import gc
+import weakref
+from functools import partial
+
 import numpy as np
 import pylops
 import pytest
@@ -7,6 +11,7 @@ from numpy.testing import assert_allclose
 from samples import OPERATORS, photograph, random
 
 import pylops_dadcf as dadcf
+from pylops_dadcf.priors.primaldual import Problem
 
 jax = pytest.importorskip("jax", reason="needs the interop extra")
 jnp = jax.numpy
@@ -54,20 +59,74 @@ def test_sigma_weights_and_steps_can_be_learned(on_images):
         assert float((slope * move).sum()) == pytest.approx(expected, rel=0.01)
 
 
-def test_an_eager_prox_is_compiled_once():
-    calls = []
-
-    class Counted(dadcf.RDADCF):
-        def analyse(self, blocks):
-            calls.append(blocks.shape)
-            return super().analyse(blocks)
-
-    frame = Counted(16, 4, axes=0)
+def test_priors_on_one_frame_share_a_compiled_prox_which_goes_with_the_frame(monkeypatch):
+    frame = dadcf.RDADCF(16, 4, axes=0)
     dadcf.FrameSparsity(frame, 0.1, niter=3).prox(jnp.asarray(Y), 1.0)
-    calls.clear()
-    x = dadcf.FrameSparsity(frame, 0.2, niter=3).prox(jnp.asarray(2 * Y), 0.5)
-    assert not calls
+    with monkeypatch.context() as patch:
+        patch.delattr(Problem, "solve")  # Tracing again would need it.
+        x = dadcf.FrameSparsity(frame, 0.2, niter=3).prox(jnp.asarray(2 * Y), 0.5)
     assert_allclose(x, dadcf.FrameSparsity(FRAME, 0.1, niter=3).prox(2 * Y, 1.0), atol=1e-5)
+    dadcf.FrameSparsity(frame, 0.1).prox(jnp.asarray(Y), 1.0)
+    reference = weakref.ref(frame)
+    del frame
+    gc.collect()
+    assert reference() is None
+
+
+def test_a_new_prior_sees_an_operator_that_has_changed_and_frees_it():
+    W = pylops.Diagonal(np.ones(16))
+    dadcf.FrameSparsity(W, 0.5, niter=1).prox(jnp.asarray(Y), 1.0)
+    W.diag = np.arange(16.0) % 2
+    x = dadcf.FrameSparsity(W, 0.5, niter=1).prox(jnp.asarray(Y), 1.0)
+    assert_allclose(x, Y - W.diag * Y.clip(-0.5, 0.5), atol=1e-6)
+    reference = weakref.ref(W)
+    del W
+    gc.collect()
+    assert reference() is None
+
+
+@pytest.mark.parametrize("Prior", [dadcf.FrameThreshold, partial(dadcf.FrameSparsity, niter=2)])
+@pytest.mark.parametrize("phase", [1, np.exp(0.4j)])
+def test_an_operator_that_holds_a_numpy_matrix(Prior, phase):
+    Q = np.linalg.qr(random((16, 16, 2), 1) @ [1, np.imag(phase) * 1j])[0]
+    Q, y = np.real_if_close(Q), phase * Y
+
+    def shrunk(y):
+        return Prior(pylops.MatrixMult(Q, dtype=Q.dtype), 0.4).prox(y, 1.0)
+
+    def wanted(y):
+        c = jnp.asarray(Q) @ y
+        return jnp.asarray(Q).conj().T @ (c * jnp.maximum(0, 1 - 0.4 / abs(c)))
+
+    def slope(prox):
+        return jax.jit(jax.grad(lambda y: (prox(y) * random(16, 2)).real.sum()))(jnp.asarray(y))
+
+    assert_allclose(jax.vmap(shrunk)(jnp.asarray(y[None]))[0], wanted(y), atol=1e-5)
+    assert_allclose(slope(shrunk), slope(wanted), atol=1e-4)
+
+
+@pytest.mark.parametrize("Prior", [dadcf.FrameThreshold, dadcf.FrameSparsity])
+def test_proxdual_and_compositions_take_traced_arrays(Prior):
+    frame, background = dadcf.BlockDCT(16, 4, axes=0), random(16, 1)
+    prior = Prior(frame, 0.3, weights=1)
+
+    def clipped(y, bound):
+        return frame.H @ (frame @ y).clip(-bound, bound)
+
+    assert_allclose(jax.jit(prior.proxdual)(Y, 0.5), clipped(Y, 0.3), atol=1e-5)
+    x = jax.jit(lambda m0, tau: (2.0 * prior).precomposition(1.0, -m0).prox(Y, tau))
+    assert_allclose(x(background, 0.5), Y - clipped(Y - background, 0.3), atol=1e-5)
+
+
+@pytest.mark.parametrize("floor", [0.0, 0.1])
+def test_traced_weights_spare_the_mean_as_others_do(floor):
+    frame = dadcf.DADCF(16, 4, axes=0)
+    weights = dadcf.FrameSparsity(frame).weights + floor
+
+    def shrunk(weights):
+        return dadcf.FrameSparsity(frame, 0.3, weights=weights, niter=2).prox(Y + 9, 1.0)
+
+    assert_allclose(jax.jit(shrunk)(weights), shrunk(weights), atol=1e-5)
 
 
 def test_the_default_stops_on_the_gap_and_warns_at_the_cap():
@@ -92,11 +151,12 @@ def test_a_recovery_problems_iteration_can_be_compiled(method):
         for each in (y, jnp.asarray(y))
     )
 
-    def step(p, x):
-        return p.proxf.prox(x - p.A.rmatvec(p.proxg.proxdual(p.A.matvec(x), p.mu)), p.tau)
+    def step(p, x, mu):
+        return p.proxf.prox(x - p.A.rmatvec(p.proxg.proxdual(p.A.matvec(x), mu)), p.tau)
 
     assert isinstance(ours.x0, jax.Array)
-    assert_allclose(jax.jit(lambda x: step(ours, x))(ours.x0), step(host, host.x0), atol=1e-5)
+    x = jax.jit(partial(step, ours))(ours.x0, ours.mu)
+    assert_allclose(x, step(host, host.x0, host.mu), atol=1e-5)
 
 
 def test_the_restorers_say_that_they_run_on_the_cpu():

@@ -76,6 +76,52 @@ def test_an_orthonormal_operator_needs_one_step(niter):
     )
 
 
+def test_a_complex_operators_norm_is_that_on_complex_images():
+    """On real images, these positive frequencies have a norm of only 1 / sqrt(2)."""
+    F = pylops.Restriction(16, range(1, 8), dtype=complex) @ pylops.signalprocessing.FFT(16)
+    prior, z = dadcf.FrameSparsity(F, 0.9, niter=1), random((16, 2)) @ [1, 1j]
+    prior.prox(z.real, 1.0)
+    c = F @ z
+    assert_allclose(prior.prox(z, 1.0), z - F.H @ (c * np.minimum(1, 0.9 / abs(c))), atol=1e-12)
+
+
+def test_a_real_operator_takes_a_complex_image():
+    F, y, phase = pylops.Gradient(DIMS, kind="forward"), random(48), np.exp(0.7j)
+    prior = dadcf.FrameSparsity(F, 0.2, niter=1000)
+    assert_allclose(prior.prox(phase * y, 1.0), phase * exact(F, y, 0.2), atol=2e-3)
+    assert prior(phase * y) == pytest.approx(0.2 * np.abs(F @ y).sum())
+
+
+@pytest.mark.parametrize(
+    "compose",
+    [
+        lambda f, v: f.precomposition(-2.0, v),
+        lambda f, v: 3.0 * f,
+        lambda f, v: f + v,
+        lambda f, v: (0.5 * (f - v)).precomposition(3.0, 1.0),
+    ],
+)
+def test_compositions_are_pyproximals(compose):
+    ours, theirs = (compose(f, random(96, 1)) for f in (PENALTIES["plain"], pyproximal.L1(0.7)))
+    c = random(96)
+    assert ours(c) == pytest.approx(theirs(c))
+    assert_allclose(ours.prox(c, 0.6), theirs.prox(c, 0.6), atol=1e-12)
+    assert_allclose(ours.proxdual(c, 0.6), theirs.proxdual(c, 0.6), atol=1e-12)
+    assert_allclose(ours.grad(c), theirs.grad(c), atol=1e-12)
+
+
+def test_bad_compositions_are_refused():
+    prior = dadcf.FrameSparsity(FRAME)
+    for call, message in (
+        (lambda: prior.precomposition(0.0, 1.0), "a must be one number that is not zero"),
+        (lambda: -1.0 * prior, "not negative"),
+        (lambda: prior + 1.0, "v must be an array"),
+        (lambda: prior.proxdual(np.ones(48), 0.0), "tau must be positive"),
+    ):
+        with pytest.raises((ValueError, TypeError), match=message):
+            call()
+
+
 def test_channels_are_shrunk_by_their_joint_size():
     frame, y = dadcf.BlockDCT((3, *DIMS), 4), random((3, *DIMS))
     shrunk = pyproximal.L21(3, 0.8).prox((frame @ y).ravel(), 1.0)

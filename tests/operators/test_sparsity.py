@@ -86,6 +86,49 @@ def test_solvers_reach_one_minimiser(solve):
     assert psnr(x, FrameSparsity(frame, 0.05, niter=500).prox(y, 1.0)) > 55
 
 
+PRIORS = [FrameSparsity, dadcf.FrameThreshold]
+TAPERED = dadcf.TaperedFrame(dadcf.DADCF, (6, 7), 4, boundary="reflect")
+
+
+@pytest.mark.parametrize("Prior", PRIORS)
+@pytest.mark.parametrize("engine", ["auto", "numpy"])
+def test_new_weights_are_obeyed_and_edits_in_place_refused(Prior, engine):
+    frame, x = dadcf.BlockDCT((8, 8), 4, engine=engine), random((8, 8))
+    prior, c = Prior(frame, 0.3), frame @ x
+    prior.prox(x, 1.0)
+    prior.weights = weights = 1 / (0.5 + np.abs(c))
+    wanted = frame.H @ (np.sign(c) * np.maximum(np.abs(c) - 0.3 * weights, 0))
+    assert_allclose(prior.prox(x, 1.0), wanted, atol=1e-12)
+    assert prior(x) == pytest.approx(0.3 * np.sum(weights * np.abs(c)))
+    for each in prior, pickle.loads(pickle.dumps(prior)):
+        with pytest.raises(ValueError, match="read-only"):
+            each.weights[0] = 7
+    with pytest.raises(ValueError, match="must not be negative"):
+        prior.weights = -weights
+    with pytest.raises(AttributeError, match="frame"):
+        prior.frame = TAPERED
+    weights[:] = 0  # The prior has its own copy.
+    assert_allclose(prior.prox(x, 1.0), wanted, atol=1e-12)
+
+
+def test_new_weights_do_not_inherit_the_warm_start():
+    x, weights = random(TAPERED.dims), np.abs(random(TAPERED.dimsd, 1))
+    prior = FrameSparsity(TAPERED, 0.3)
+    prior.prox(x, 1.0)
+    prior.weights = weights
+    assert_allclose(prior.prox(x, 1.0), FrameSparsity(TAPERED, 0.3, weights=weights).prox(x, 1.0))
+
+
+@pytest.mark.parametrize("Prior", PRIORS)
+def test_the_mean_is_spared_just_when_the_low_pass_weights_are_zero(Prior):
+    x, default = 30 + random(TAPERED.dims), Prior(TAPERED, 0.3)
+    uneven = default.weights * np.abs(random(TAPERED.shape[0], 1))
+    for weights, mean in (default.weights, x.mean()), (uneven, x.mean()), (uneven + 0.1, 0):
+        wanted = 0.3 * np.sum(weights * np.abs(TAPERED.matvec((x - mean).ravel())))
+        assert Prior(TAPERED, 0.3, weights=weights)(x) == pytest.approx(wanted)
+    assert_allclose(Prior(TAPERED, 0.3, weights=default.weights).prox(x, 1), default.prox(x, 1))
+
+
 def test_weighted_penalties():
     frame, c = dadcf.RDADCF((4, 4), 4), random(32)
     weights = np.abs(random((1, 4, 4), 1))

@@ -59,6 +59,29 @@ def test_another_librarys_frame():
     assert_allclose(FrameThreshold(frame, 0.5).prox(x, 1.0), wanted, atol=1e-12)
 
 
+@pytest.mark.parametrize(
+    "frame",
+    [
+        2 * dadcf.RDADCF((8, 8)),
+        pylops.signalprocessing.DWT(64, wavelet="bior2.2", level=1),
+        dadcf.NoiseletSampling((8, 8), 0.9),
+    ],
+)
+def test_an_operator_that_is_not_parseval_is_refused_in_every_call(frame):
+    prior = FrameThreshold(frame, 0.0)
+    for _ in range(2):
+        with pytest.raises(ValueError, match="must be a Parseval frame"):
+            prior.prox(random(64), 1.0)
+
+
+def test_a_frame_may_be_parseval_for_real_images_alone():
+    positive = pylops.Diagonal(np.sqrt([1, 2, 2, 2, 1, 0, 0, 0]), dtype=complex)
+    prior, x = FrameThreshold(positive @ pylops.signalprocessing.FFT(8), 0.0), random(8)
+    assert_allclose(prior.prox(x, 1.0), x)
+    with pytest.raises(ValueError, match="Parseval"):
+        prior.prox(x + 0j, 1.0)
+
+
 def test_bad_input():
     frame = dadcf.RDADCF((4, 6), 4)
     for call, message in (
