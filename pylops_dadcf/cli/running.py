@@ -2,13 +2,9 @@
 
 import argparse
 import io
-import pkgutil
-import signal
 import sys
-import threading
 import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Callable
 from typing import Any
 
 from numba.core import event
@@ -31,38 +27,15 @@ class _CompileNotice(event.Listener):
         pass
 
 
-@contextmanager
-def _terminating_cleanly() -> Iterator[None]:
-    """Make SIGTERM and a hang-up unwind the stack as Ctrl-C does, so that drafts are removed."""
-    if threading.current_thread() is not threading.main_thread():
-        yield
-        return
-    numbers = [getattr(signal, name) for name in ("SIGTERM", "SIGHUP") if hasattr(signal, name)]
-    previous = {
-        number: signal.signal(number, signal.default_int_handler)
-        for number in numbers
-        if signal.getsignal(number) != signal.SIG_IGN  # As under nohup.
-    }
-    try:
-        yield
-    finally:
-        for number, handler in previous.items():
-            signal.signal(number, handler)
-
-
-def run(options: argparse.Namespace) -> int:
+def run(command: Callable[[argparse.Namespace], None], options: argparse.Namespace) -> int:
     """Return the command's exit status."""
     if isinstance(sys.stdout, io.TextIOWrapper):  # A name that it cannot show is no reason to fail.
         sys.stdout.reconfigure(errors="backslashreplace")
     notice = event.install_listener("numba:compile", _CompileNotice())
     try:
-        with _terminating_cleanly(), notice, warnings.catch_warnings():
+        with notice, warnings.catch_warnings():
             warnings.showwarning = lambda message, *_, **__: tell(f"warning: {message}")
-            pkgutil.resolve_name(options.run)(options)
-    except KeyboardInterrupt:
-        with suppress(OSError):  # After a hang-up there is no terminal.
-            tell("interrupted")
-        return 130
+            command(options)
     except BrokenPipeError:  # As in `dadcf reproduce | head`.
         sys.stdout = None
         return 1

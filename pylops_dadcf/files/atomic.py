@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import BinaryIO
 
 from pylops_dadcf.files.formats import FileError
+from pylops_dadcf.files.interruptions import stop_if_interrupted
 
 
 def check_target(path: Path, replace: bool) -> None:
@@ -37,6 +38,7 @@ def replacing(path: Path, replace: bool) -> Iterator[BinaryIO]:
         check_target(path, replace)
         if target.exists():
             shutil.copymode(target, draft)
+        stop_if_interrupted()
         draft.replace(target)
     except OSError as error:
         raise FileError(f"cannot write {path}: {_cause(error, draft)}") from error

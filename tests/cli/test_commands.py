@@ -1,4 +1,6 @@
+import contextlib
 import os
+import pkgutil
 import re
 import signal
 import struct
@@ -114,6 +116,25 @@ def test_an_interruption_while_writing_leaves_the_old_file(run, monkeypatch, sig
     previous = signal.signal(signal.SIGINT, signal.default_int_handler)
     outcome = run("denoise", "in.png", "mask.png", "--force")
     signal.signal(signal.SIGINT, previous)
+    assert outcome == (130, "", ["dadcf: interrupted"])
+    assert {path: path.read_bytes() for path in Path().iterdir()} == before
+
+
+@pytest.mark.parametrize(
+    ("owner", "name"), [(pkgutil, "resolve_name"), (dadcf, "denoise")], ids=["start-up", "work"]
+)
+def test_an_interruption_that_a_library_drops_leaves_the_old_file(run, monkeypatch, owner, name):
+    before, function = {path: path.read_bytes() for path in Path().iterdir()}, getattr(owner, name)
+
+    def dropping(*args, **options):
+        with contextlib.suppress(KeyboardInterrupt):
+            signal.raise_signal(signal.SIGINT)
+        return function(*args, **options)
+
+    monkeypatch.setattr(owner, name, dropping)
+    previous = signal.signal(signal.SIGINT, signal.default_int_handler)
+    outcome = run("denoise", "in.png", "mask.png", "--force", "--sigma", 0.1)
+    assert signal.signal(signal.SIGINT, previous) is signal.default_int_handler
     assert outcome == (130, "", ["dadcf: interrupted"])
     assert {path: path.read_bytes() for path in Path().iterdir()} == before
 
