@@ -23,6 +23,8 @@ from pylops_dadcf.files.segylayout import Layout, layout_of
 
 #: The byte of revision 2's count of traces.
 _COUNT = 3513
+#: That of the traces in an ensemble, where segyio counts those of the file.
+_ENSEMBLE = 3213
 
 
 class _Survey(NamedTuple):
@@ -184,6 +186,10 @@ def write(file: BinaryIO, pixels: Array, like: Picture) -> None:
         head = bytearray(source.read(layout.start))
         if layout.revision == 2 and any(head[_COUNT - 1 : _COUNT + 7]):
             head[_COUNT - 1 : _COUNT + 7] = np.array(len(rows), layout.order + "u8").tobytes()
+        ensemble = slice(_ENSEMBLE - 1, _ENSEMBLE + 1)
+        counts = np.array([layout.traces, len(rows)]).astype(layout.order + "u2")
+        if head[ensemble] == counts[:1].tobytes():
+            head[ensemble] = counts[1:].tobytes()
         file.write(head)
         file.write(rows.data)
         source.seek(layout.start + layout.traces * layout.step)

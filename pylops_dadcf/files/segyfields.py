@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pylops_dadcf._checks import Array
-from pylops_dadcf.files.segylayout import SEISMIC_UNIX, Layout
+from pylops_dadcf.files.segylayout import OVERRIDES, SEISMIC_UNIX, Layout
 
 #: The byte of a trace's identification code.
 KIND = 29
@@ -16,8 +16,10 @@ DEAD = (2, 3)
 #: Time breaks, sweeps, source signatures and the like. Other codes name a sensor's component.
 _AUXILIARY = (*range(4, 11), *range(18, 25))
 #: Seismic Unix's codes for traces of real and imaginary parts in turn: two of spectra, one of time.
-_SPECTRA = 110, 111
-COMPLEX = *_SPECTRA, 113
+COMPLEX = 110, 111, 113
+#: Its codes for spectra: complex ones, their real and imaginary parts, amplitudes and phases, those
+#: over wavenumbers too, and logarithms of amplitudes.
+_SPECTRA = 110, 111, 116, 117, 118, 119, 122, 126
 #: Its codes for other traces that are not rows of samples.
 PACKED = {
     112: "complex spectra with a packed Nyquist frequency",
@@ -37,8 +39,9 @@ _POWER = 209
 _DELAY = 109
 #: The byte of the scalar on that time.
 _SCALAR = 215
-#: The byte of the sample interval.
+#: The byte of the sample interval, and that of its override.
 _INTERVAL = 117
+_EXTENDED_INTERVAL = OVERRIDES[_INTERVAL][0]
 #: Traces that differ in these measure different things.
 _APART = {
     KIND: "component",
@@ -51,9 +54,9 @@ _APART = {
 _GAINS = 119, 121, 123
 #: The type of each field.
 TYPES = dict.fromkeys([*_APART, _WEIGHT, _POWER, _DELAY, _SCALAR, *_GAINS], "i2")
-TYPES |= {_MANTISSA: "i4", _INTERVAL: "u2"}
+TYPES |= {_MANTISSA: "i4", _INTERVAL: "u2", _EXTENDED_INTERVAL: "f8"}
 #: Revision 0 leaves the bytes after this one unassigned, and Seismic Unix has its own fields there.
-_LAST_COMMON_BYTE = 180
+LAST_COMMON_BYTE = 180
 #: The values that revision 1 allows in those fields. A file of revision 0 may have anything there.
 _ALLOWED = {
     _SCALAR: [0, *(sign * 10**power for sign in (1, -1) for power in range(5))],
@@ -93,10 +96,11 @@ def _models(kinds: Array, live: Array) -> Array:
 
 def _values(layout: Layout, rows: Array, line_bytes: tuple[int, ...]) -> dict[int, Array]:
     """Read the fields. Those whose bytes the file uses for something else are zero."""
-    values = {byte: layout.field(rows, byte, kind) for byte, kind in TYPES.items()}
+    absent = None if layout.has_first_extension(rows) else _EXTENDED_INTERVAL
+    values = {byte: layout.field(rows, byte, TYPES[byte]) for byte in TYPES if byte != absent}
     foreign = []
     if layout.revision == SEISMIC_UNIX:
-        foreign = [byte for byte in values if byte > _LAST_COMMON_BYTE]
+        foreign = [byte for byte in values if byte > LAST_COMMON_BYTE]
     elif layout.revision == 0:
         foreign = [byte for byte, own in _ALLOWED.items() if not np.isin(values[byte], own).all()]
     for first in line_bytes:
@@ -136,7 +140,12 @@ class Fields(NamedTuple):
         return len(np.unique(values[self.live])) > 1
 
     def _intervals(self, layout: Layout) -> Array:
-        return np.where(self.values[_INTERVAL], self.values[_INTERVAL], layout.interval)
+        """Return each trace's sample interval, from the most exact field that gives it."""
+        short = np.where(self.values[_INTERVAL], self.values[_INTERVAL], layout.interval)
+        if exact := layout.extended_interval:
+            short = np.where((short == layout.interval) | (abs(short - exact) < 1), exact, short)
+        extended = self.values.get(_EXTENDED_INTERVAL, 0)
+        return np.where(np.isfinite(extended) & (extended > 0), extended, short)
 
     def classes(self, layout: Layout) -> tuple[Array, list[str]]:
         """Number the traces that measure the same thing alike. Name what sets them apart."""

@@ -17,6 +17,8 @@ _BY_CDP = (2, 8)
 _STACKED = 4
 #: Where cubes kept their inline and crossline numbers before revision 1 gave them a place.
 _USUAL_LINE_BYTES = (9, 21), (5, 21), (17, 21)
+#: Unless flags say that a file is a cube, this share of the grid's places must have a trace.
+_LEAST_FILL = 0.25
 
 
 class Geometry(NamedTuple):
@@ -41,14 +43,17 @@ def line_bytes(reading: Reading) -> tuple[int, int]:
     return _byte(reading.iline or "iline"), _byte(reading.xline or "xline")
 
 
-def _grid(lines: list[Array], seismic: Array, live: Array) -> tuple[tuple[int, ...], Array] | None:
+def _grid(
+    lines: list[Array], seismic: Array, live: Array, max_places: float | None = None
+) -> tuple[tuple[int, ...], Array] | None:
     """Return the grid of a stacked cube and each trace's place in it. A repeated trace has none."""
     count = np.count_nonzero(seismic)
+    max_places = count / _LEAST_FILL if max_places is None else max_places
     for known in seismic, live:  # Dead traces may have blank headers.
-        steps = [each[known] - each[known].min(initial=2**31) for each in lines]
+        steps = [each[known] - each[known].min(initial=np.iinfo(each.dtype).max) for each in lines]
         steps = [each // (np.gcd.reduce(each) or 1) for each in steps]
         shape = tuple(int(each.max(initial=0)) + 1 for each in steps)
-        if min(shape) < 2 or shape[0] * shape[1] > 4 * count:
+        if min(shape) < 2 or shape[0] * shape[1] > max_places:
             continue
         own, places = np.ravel_multi_index(steps, shape), np.full(len(live), -1)
         raster = np.arange(shape[0] * shape[1]).reshape(shape)
@@ -76,13 +81,14 @@ def _gather_numbers(
 
     def field(name: str) -> Array:
         named = dict(zip(("iline", "xline"), lines, strict=True))
-        own = (named[name] if name in named else layout.field(rows, _byte(name)))[seismic]
+        own = (named[name] if name in named else layout.key(rows, _byte(name)))[seismic]
         headed = np.where(live[seismic] | (own != 0), np.arange(len(own)), np.argmax(live[seismic]))
         return own[np.maximum.accumulate(headed)]  # A dead trace with no header follows the last.
 
     def values(name: str) -> Array:
         if name == "bin":
-            return field("iline") << 32 | field("xline") & 0xFFFFFFFF
+            pairs = np.column_stack([field("iline"), field("xline")])
+            return np.unique(pairs, axis=0, return_inverse=True)[1].ravel()
         return field(name)
 
     def size(name: str) -> float:
@@ -120,8 +126,8 @@ def _gathers(
         return gathers, [f"it is taken as {len(gathers)} gathers by {named} (see --gather-key)"]
     if keys and not key and all(np.ptp(each[fields.seismic]) for each in lines):
         return gathers, [
-            "its inlines and crosslines form no grid, so it is taken as one section "
-            "(see --iline and --xline)"
+            f"its inlines and crosslines form no grid that is {_LEAST_FILL:.0%} full, so it is "
+            "taken as one section (see --iline and --xline)"
         ]
     return gathers, []
 
@@ -131,11 +137,11 @@ def _search(layout: Layout, rows: Array, fields: Fields) -> tuple[Geometry | Non
 
     The shots and CDPs of a 2-D line form a grid too. But that is mostly empty, or has offsets.
     """
-    offsets = layout.field(rows, HEADER_FIELDS["offset"])[fields.live]
+    offsets = layout.key(rows, HEADER_FIELDS["offset"])[fields.live]
     stacked = layout.sorting == _STACKED or len(np.unique(offsets)) < 2
     doubts: list[str] = []
     for pair in _USUAL_LINE_BYTES:
-        lines = [layout.field(rows, byte) for byte in pair]
+        lines = [layout.key(rows, byte) for byte in pair]
         grid = _grid(lines, fields.seismic, fields.live)
         if grid is None:
             continue
@@ -155,19 +161,26 @@ def geometry_of(
 ) -> Geometry:
     """Lay the traces on the grid of a cube if they have one, and otherwise sort them in gathers."""
     pair = line_bytes(reading)
-    lines = [layout.field(rows, byte) for byte in pair]
+    lines = [layout.key(rows, byte) for byte in pair]
     doubts: list[str] = []
     if not reading.gather_key and len(np.unique(classes[fields.live])) < 2:
         if grid := _grid(lines, fields.seismic, fields.live):
             return Geometry(*grid, None, pair, [])
-        if reading.iline or reading.xline:
+        named = reading.iline or reading.xline
+        if not named:
+            cube, doubts = _search(layout, rows, fields)
+            if cube:
+                return cube
+        if named or reading.add_absent:
+            headed = fields.live | (fields.seismic & np.any(lines, axis=0))
+            max_places = 1e6 * reading.max_megapixels / layout.samples
+            if grid := _grid(lines, headed, fields.live, max_places):
+                return Geometry(*grid, None, pair, [])
             raise FileError(
-                f"the line numbers in bytes {pair[0]} and {pair[1]} of {path} form no grid; check "
-                "--iline and --xline, or for data before the stack add --gather-key bin"
+                f"the line numbers in bytes {pair[0]} and {pair[1]} of {path} form no grid within "
+                f"{reading.max_megapixels:g} megapixels; check --iline, --xline and "
+                "--max-megapixels, or for data before the stack add --gather-key bin"
             )
-        cube, doubts = _search(layout, rows, fields)
-        if cube:
-            return cube
     if reading.add_absent:
         raise FileError(
             f"--add-absent needs inlines and crosslines on one grid, which {path} lacks "

@@ -41,6 +41,24 @@ _UNSUPPORTED = {
 SEISMIC_UNIX = -1
 _END = "((SEG:ENDTEXT))"
 _FIRST_EXTENSION = "SEG00001"
+#: The fields of a trace's header that revision 2's first extension overrides, unless its own value
+#: is zero. The extension follows the standard header, so its own byte 1 is 241 here.
+OVERRIDES = {
+    1: (241, "i8"),  # The trace's number in its line, ...
+    5: (249, "i8"),  # ... and in its file.
+    9: (257, "i8"),  # The field record.
+    21: (265, "i8"),  # The CDP.
+    37: (369, "f8"),  # The offset.
+    73: (337, "f8"),  # The coordinates of the source, ...
+    77: (345, "f8"),
+    81: (353, "f8"),  # ... the receivers ...
+    85: (361, "f8"),
+    181: (401, "f8"),  # ... and the CDP.
+    185: (409, "f8"),
+    117: (385, "f8"),  # The sample interval.
+}
+#: Offsets and coordinates that are floats tell traces apart to this share of their unit.
+_RESOLUTION = 1e-3
 
 
 def from_ibm(words: Array) -> Array:
@@ -77,6 +95,8 @@ class Layout(NamedTuple):
     revision: int = 0
     #: The sample interval in microseconds, for traces that give none.
     interval: int = 0
+    #: Revision 2's exact value of that interval, or zero.
+    extended_interval: float = 0.0
     #: What was wrong with the file's own description.
     note: str = ""
 
@@ -109,6 +129,17 @@ class Layout(NamedTuple):
         names = [_FIRST_EXTENSION.encode(code) for code in ("ascii", "cp037")]
         return self.header > _HEADER and rows[0, 472:480].tobytes() in names
 
+    def key(self, rows: Array, byte: int) -> Array:
+        """Return integers that order the traces as a four-byte field, or its override, does."""
+        values = self.field(rows, byte)
+        if byte not in OVERRIDES or not self.has_first_extension(rows):
+            return values
+        extended = self.field(rows, *OVERRIDES[byte])
+        values = np.where(np.isfinite(extended) & (extended != 0), extended, values)
+        if values.dtype.kind == "f":
+            values = np.rint(values.clip(-(2**50), 2**50) / _RESOLUTION)
+        return values.astype(np.int64)
+
     def decoded(self, rows: Array) -> Array:
         """Return the samples (trace, sample)."""
         values = np.array(rows[:, self.header :]).view(self.dtype).astype(_TYPES[self.code])
@@ -130,8 +161,8 @@ def _end_of_text(path: Path) -> int:
     raise FileError(f"{path} is damaged: its extended textual headers have no ((SEG: EndText))")
 
 
-def _number(head: bytes, byte: int, kind: str) -> int:
-    return int(np.frombuffer(head, ("<" if head[3224] else ">") + kind, 1, byte - 1)[0])
+def _number(head: bytes, byte: int, kind: str) -> Any:
+    return np.frombuffer(head, ("<" if head[3224] else ">") + kind, 1, byte - 1).item()
 
 
 def _refusal(path: Path, what: str) -> FileError:
@@ -160,6 +191,8 @@ def _declared(path: Path, head: bytes) -> tuple[Layout, int]:
     )
     facts = number(3229, "i2"), major * (major <= 2), number(3217, "u2")
     layout = Layout(order, number(3225, "i2"), start, 0, _HEADER * (1 + more), samples, *facts)
+    if newer and 0 < (interval := number(3273, "f8")) < np.inf:
+        layout = layout._replace(extended_interval=interval)
     layout = layout._replace(samples=samples or _length_at(path, order, start))
     traces, rest = divmod(size - start - _TEXT * max(trailers, 0), layout.step)
     if trailers < 0 and counted <= traces:

@@ -149,23 +149,117 @@ def test_added_traces_get_their_own_numbers_or_none(dadcf_command):
         assert_array_equal(header(byte), values)
 
 
+def extend(data, fields=(), interval=0.0):
+    """Make a file revision 2, with a first extension whose fields are ``byte: (type, values)``."""
+    count = int.from_bytes(data[3212:3214], "big")
+    extension = np.zeros((count, 240), "u1")
+    for byte, (kind, values) in ({233: ("S8", b"SEG00001")} | dict(fields)).items():
+        column = np.broadcast_to(values, count).astype(">" + kind).view("u1").reshape(count, -1)
+        extension[:, byte - 1 : byte - 1 + column.shape[1]] = column
+    rows = np.frombuffer(data[3600:], "u1").reshape(count, -1)
+    data[3500], data[3509], data[3272:3280] = 2, 1, np.array(interval, ">f8").tobytes()
+    IN.write_bytes(data[:3600] + np.hstack([rows[:, :240], extension, rows[:, 240:]]).tobytes())
+
+
+def extension_field(byte, kind, count=80):
+    rows = np.fromfile("out.sgy", "u1", offset=3600).reshape(count, -1)[:, 239 + byte :]
+    return rows[:, : int(kind[1])].copy().view(">" + kind).ravel()
+
+
 def test_added_traces_get_their_own_extension_header(dadcf_command):
+    fields = {
+        byte: ("f8", 6e6 + 12.5 * INLINE * np.cos(byte) + 6.25 * CROSSLINE)
+        for byte in (97, 105, 113, 121, 161, 169)  # Source, receiver and CDP.
+    }
+    fields[25] = "i8", 2**40 + 1000 * INLINE + CROSSLINE
+    given = {byte: (kind, values[KEPT]) for byte, (kind, values) in fields.items()}
+    # Each trace ends its ensemble. The ends of the first and the last line are among the absent.
+    flags = 1 + 2 * np.diff(INLINE[KEPT], append=8)
+    flags[-1] += 4
+    flags[1] += 8  # This one follows no rule, so it stays.
     data = write(CUBE[KEPT], {189: 1 + INLINE[KEPT], 193: 1 + CROSSLINE[KEPT]})
-    extension = np.zeros((80, 30), ">f8")
-    for column, turn in enumerate([12, 13, 14, 15, 20, 21]):  # Source, receiver and CDP.
-        extension[:, turn] = 6e6 + 12.5 * INLINE * np.cos(column) + 6.25 * CROSSLINE
-    numbers = extension.view(">i8")
-    numbers[:, 1], numbers[:, 3] = np.cumsum(KEPT), 2**40 + 1000 * INLINE + CROSSLINE
-    extension.view("S8")[:, 29] = b"SEG00001"
-    rows = np.frombuffer(data[3600:], "u1").reshape(KEPT.sum(), -1)
-    data[3500], data[3509] = 2, 1
-    rows = np.hstack([rows[:, :240], extension.view("u1")[KEPT], rows[:, 240:]])
-    IN.write_bytes(data[:3600] + rows.tobytes())
+    extend(data, given | {9: ("i8", 1 + np.arange(KEPT.sum())), 159: ("u2", flags)})
     assert dadcf_command("inpaint", IN, "out.sgy", "--add-absent")[0] == 0
-    found = np.fromfile("out.sgy", "u1", offset=3600).reshape(80, -1)[:, 240:480]
-    assert_allclose(found.view(">f8")[:, 4:], extension[:, 4:], rtol=1e-12)
-    numbers[:, 1] = 1 + np.arange(80)
-    assert_array_equal(found.view(">i8")[:, :4], numbers[:, :4])
+    number = np.arange(80)
+    fields[9] = "i8", 1 + number
+    fields[159] = "u2", 1 + 2 * (CROSSLINE == 9) + 4 * (number == 79) + 8 * (number == 1)
+    for byte, (kind, values) in fields.items():
+        assert_allclose(extension_field(byte, kind), values, rtol=0, atol=1e-6)
+    assert Path("out.sgy").read_bytes()[3212:3214] == (80).to_bytes(2, "big")
+
+
+@pytest.mark.parametrize("where", ["binary header", "extension"])
+def test_the_extended_sample_interval_overrides_the_short_one(where):
+    """At 48 kHz, a delay of 3 ms is 144 samples. By the rounded interval it would be 143."""
+    step, late, samples = 1e6 / 48000, np.arange(24) >= 12, np.arange(200)
+    data = write(
+        (samples == 170 - 144 * late[:, None]).astype("f4"), {109: 3 * late, 117: [21] * 24}
+    )
+    if where == "extension":
+        extend(data, {145: ("f8", step)}, interval=1000.0)
+    else:
+        extend(data, interval=step)
+    assert_array_equal(read(IN).pixels.argmax(axis=1), 170)
+
+
+def test_intervals_that_round_alike_are_apart_and_a_dead_trace_gets_its_own(dadcf_command):
+    intervals = np.where(np.arange(32) < 16, 20.8, 21.2)
+    extend(write(events() * ~DEAD[:, None], {117: [21] * 32}), {145: ("f8", intervals * ~DEAD)})
+    assert_array_equal(read(IN).gathers, np.arange(32).reshape(2, 16))
+    assert dadcf_command("inpaint", IN, "out.sgy")[0] == 0
+    assert_array_equal(extension_field(145, "f8", 32), intervals)
+
+
+@pytest.mark.parametrize(
+    ("key", "short", "byte", "kind", "values"),
+    [
+        (None, 9, 17, "i8", 2**40 * (1 + INLINE)),
+        (None, 21, 25, "i8", 2**40 * (1 + INLINE)),
+        ("offset", 37, 129, "f8", 7 + INLINE / 16),
+    ],
+)
+def test_the_extensions_record_cdp_and_offset_tell_gathers_apart(key, short, byte, kind, values):
+    extend(write(CUBE, {short: [7] * 80}), {byte: (kind, values)})
+    assert_array_equal(read(IN, Reading(gather_key=key)).gathers, np.arange(80).reshape(8, 10))
+
+
+def test_the_extensions_numbers_form_a_cube_and_a_zero_overrides_nothing():
+    lines = {17: ("i8", 2**40 + INLINE), 25: ("i8", (1 + CROSSLINE) * KEPT)}
+    extend(write(CUBE, {21: (1 + CROSSLINE) * ~KEPT}), lines)
+    assert_array_equal(read(IN).pixels, CUBE.reshape(8, 10, -1))
+
+
+@pytest.mark.parametrize("per_line", [False, True])
+def test_added_traces_keep_seismic_unixs_floats_and_are_counted(dadcf_command, per_line):
+    headers = np.zeros((80, 60), "<i4")
+    headers[:, 2], headers[:, 5], headers[:, 28] = 1 + INLINE, 1 + CROSSLINE, 40 << 16
+    headers[:, 51] = np.bincount(INLINE[KEPT])[INLINE] if per_line else KEPT.sum()
+    headers[:, 52] = 1  # All are marked.
+    floats = headers.view("<f4")[:, 45:51]  # d1, f1, d2, f2, ungpow and unscale.
+    floats[:] = 0.004, 0.1, 12.5, 0, 0.5, 2
+    floats[:, 3], floats[INLINE > 4, 1], floats[INLINE > 4, 4] = 25.0 * INLINE, 0.3, 0.25
+    np.hstack([headers.view("<f4"), CUBE])[KEPT].tofile("in.su")
+    assert dadcf_command("inpaint", "in.su", "out.su", "--add-absent")[0] == 0
+    found = np.fromfile("out.su", "<f4").reshape(80, -1)
+    inner = (INLINE < 4) | (INLINE > 5)  # The others' nearest neighbour may be across the change.
+    assert_allclose(found[inner, 45:51], floats[inner], atol=1e-9)
+    assert_array_equal(found.view("<i4")[:, 51], 10 if per_line else 80)
+    assert_array_equal(found.view("<i4")[:, 52], KEPT)
+
+
+FEW = (INLINE + CROSSLINE) % 6 == 4
+
+
+@pytest.mark.parametrize("flags", [{"iline": "iline"}, {"add_absent": True}])
+def test_a_sparse_grid_is_a_cube_if_flags_say_so(flags):
+    traces = np.vstack([CUBE[FEW], 0 * CUBE[:1]])  # The last is dead, with a blank header.
+    write(traces, {189: np.r_[50 + INLINE[FEW], 0], 193: np.r_[50 + CROSSLINE[FEW], 0]})
+    picture = read(IN, Reading(**flags))
+    assert_array_equal(picture.pixels, (CUBE * FEW[:, None]).reshape(8, 10, -1))
+    assert_array_equal(picture.gaps[..., 0].ravel(), ~FEW)
+    assert "no grid that is 25% full" in read(IN).notes[0]
+    with pytest.raises(ValueError, match=r"no grid within 0\.003 megapixels"):
+        read(IN, Reading(max_megapixels=0.003, **flags))
 
 
 def test_a_full_cube_needs_no_added_traces(dadcf_command):
@@ -205,6 +299,12 @@ def test_complex_traces_are_filled_and_spectra_are_not_shifted(dadcf_command):
     assert dadcf_command("inpaint", "in.su", "out.su")[0] == 0
     assert close(written_su(32).view("c8")[DEAD], WAVES[DEAD])
     assert_array_equal(np.fromfile("out.su", "<i2").reshape(32, -1)[:, 14], 111)
+
+
+@pytest.mark.parametrize("code", [116, 117, 118, 119, 122, 126])
+def test_real_spectra_are_not_shifted(code):
+    write_su(events(), {29: code, 109: 8 * np.arange(32)})
+    assert_array_equal(read(Path("in.su")).pixels, events())
 
 
 @pytest.mark.parametrize(
