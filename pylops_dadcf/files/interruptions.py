@@ -6,7 +6,7 @@ JAX's for the garbage collector, and libraries catch errors around their optiona
 
 import signal
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager
 from typing import Any
 
@@ -24,15 +24,16 @@ def stop_if_interrupted() -> None:
 
 
 @contextmanager
-def _handled(action: Callable[[], None]) -> Iterator[None]:
-    """Record each signal, and call `action`. At the end, raise if there was one."""
+def _handled(tolerated: int) -> Iterator[None]:
+    """Raise at once for each signal after the first `tolerated`, and at the end for any."""
     if threading.current_thread() is not threading.main_thread():
         yield
         return
 
     def handler(number: int, _: Any) -> None:
         _received.append(number)
-        action()
+        if len(_received) > tolerated:
+            raise KeyboardInterrupt
 
     previous = {
         number: signal.signal(number, handler)
@@ -50,10 +51,10 @@ def _handled(action: Callable[[], None]) -> Iterator[None]:
 
 
 def deferred() -> AbstractContextManager[None]:
-    """Return a context that raises for a signal only at its end, so that no import is cut short."""
-    return _handled(lambda: None)
+    """Return a context that puts off one signal until its end, so that no import is cut short."""
+    return _handled(tolerated=1)
 
 
 def interruptible() -> AbstractContextManager[None]:
     """Return a context in which each of the signals unwinds the stack, so drafts are removed."""
-    return _handled(stop_if_interrupted)
+    return _handled(tolerated=0)
