@@ -18,11 +18,11 @@ import numpy as np
 from pylops_dadcf._checks import Array
 from pylops_dadcf._kernels import simd
 from pylops_dadcf._kernels.codelets import SIDES, Pass, codelet
-from pylops_dadcf._kernels.compiling import CACHE_LINE, aligned, call, kernel, routine, source
+from pylops_dadcf._kernels.compiling import CACHE_LINE, call, kernel, routine, scratch, source
 from pylops_dadcf._kernels.flowgraphs import FAST
 from pylops_dadcf._kernels.passes import branches, call_table, product, run_pass
 from pylops_dadcf._kernels.planes import ANALYSIS, SYNTHESIS, Trees, mixer, mixing_table
-from pylops_dadcf._kernels.rules import Shrinker
+from pylops_dadcf._kernels.rules import NORM, Shrinker, Weights
 from pylops_dadcf._kernels.simd import Pointer, lane_count, read, scalars, write
 
 
@@ -72,43 +72,56 @@ def _run(
     plan: _Plan, tables: Any, arrays: Any, bounds: Any, rule: Any, corners: Array, work: Array
 ) -> None:
     """Take bars from `x` to the coefficients `c`, from `c` to `out`, or through a rule and back."""
-    (calls, matrices, mixing, kinds, patterns), (code, mix, scale) = tables, rule
-    (x, out, c, weights), (weight_rows, weight_plane, weight_stride, repeated) = arrays, bounds
+    (calls, matrices, mixing, kinds), (code, mix, members, scale) = tables, rule
+    (x, out, c, costs), (weights, weight_rows, patterns, weight_plane, repeated) = arrays, bounds
     forth, back, sides, rows = calls[0], calls[1], plan.sides, plan.rows
-    height, held, bases = sides[-1], scalars(work), scalars(matrices)
-    steps = plan.tree_step, len(x), plan.stride, weight_plane, weight_stride, plan.columns
-    for corner in corners:
-        own = scalars(weights) + (0 if repeated else corner)
-        if code != SYNTHESIS:
+    height, bases, cost = sides[-1], scalars(matrices), simd.stack(work, 1)
+    size, room = len(x) // members, len(work) // members
+    steps = plan.tree_step, room, size, plan.stride, weight_plane, plan.columns
+    # The members that are analysed, and those that are synthesised.
+    ins, outs = 0 if code == SYNTHESIS else members, 0 if code in (ANALYSIS, NORM) else members
+    for number, corner in enumerate(corners):
+        own, cost[0] = scalars(weights) + (0 if repeated else corner), simd.zero(cost)
+        for member in range(ins):
+            held = scalars(work) + member * room
             for row, place in enumerate(plan.places):
-                _move(plan, scalars(x) + corner, row, held, False)
+                _move(plan, scalars(x) + (member * size + corner), row, held, False)
                 run_pass(scalars(forth[0]), bases, held, held)
                 run_pass(scalars(forth[1]), held, held + place, bases)
         for top in range(0, len(rows), height):
             period = len(rows)  # The rows of a slice along the axis before.
             for axis in range(1, len(sides)):
                 period //= sides[axis - 1]
-                if code != SYNTHESIS and top % period == 0:
-                    place = top // period % sides[axis - 1] * plan.steps[axis - 1]
+                place = top // period % sides[axis - 1] * plan.steps[axis - 1]
+                for member in range(0 if top % period else ins):
+                    held = scalars(work) + member * room
                     run_pass(scalars(forth[axis + 1]), held + place, held, bases)
             for row in range(top, top + height):
-                trees = held + (plan.trees + (row - top) * plan.steps[-1])
+                trees = scalars(work) + (plan.trees + (row - top) * plan.steps[-1])
                 ends = trees, scalars(c) + (corner + rows[row]), own + weight_rows[row]
+                others = scalars(mixing) + kinds[row], scalars(cost), scalars(patterns)
                 ahead = rows[min(row + 1, len(rows) - 1)] - rows[row]
-                call(
-                    mix,
-                    (*ends, scalars(mixing) + kinds[row], scalars(patterns), scale, ahead, *steps),
-                )
+                call(mix, (*ends, *others, scale, ahead, *steps))
             for axis in range(len(sides) - 1, 0, -1):
-                if code != ANALYSIS and (top + height) % period == 0:
-                    place = top // period % sides[axis - 1] * plan.steps[axis - 1]
+                place = top // period % sides[axis - 1] * plan.steps[axis - 1]
+                for member in range(0 if (top + height) % period else outs):
+                    held = scalars(work) + member * room
                     run_pass(scalars(back[axis + 1]), held, held + place, bases)
                 period *= sides[axis - 1]
-        if code != ANALYSIS:
+        costs[number] = simd.sum_lanes(cost)
+        for member in range(outs):
+            held = scalars(work) + member * room
             for row, place in enumerate(plan.places):
                 run_pass(scalars(back[1]), held + place, held, bases)
                 run_pass(scalars(back[0]), bases, held, held)
-                _move(plan, scalars(out) + corner, row, held, True)
+                _move(plan, scalars(out) + (member * size + corner), row, held, True)
+
+
+def _distinct(table: Array, axis: int) -> tuple[Array, Array]:
+    """Return a table without the repeats along an axis, and where each of its slices went."""
+    seen: dict[bytes, int] = {}
+    numbers = [seen.setdefault(each.tobytes(), len(seen)) for each in np.moveaxis(table, axis, 0)]
+    return table.take(np.unique(numbers, return_index=True)[1], axis), np.array(numbers)
 
 
 def _offsets(sides: Sequence[int], steps: Sequence[int]) -> Array:
@@ -155,7 +168,8 @@ class Bars:
         calls = call_table(self._calls, outer + 1)
         # The last row of a matrix is read in whole vectors.
         matrices = np.frombuffer(b"".join([*self._matrices, bytes(CACHE_LINE)]), dtype)
-        self._tables = calls, matrices, *mixing_table(trees, sides, widths, dtype)
+        mixing, kinds, self._patterns = mixing_table(trees, sides, widths, dtype)
+        self._tables = calls, matrices, mixing, kinds
         self._planes, self.jobs = counts[-1], len(corners)
         self.cost = self.jobs * math.prod(sides) * sum(widths) * self._planes
 
@@ -208,34 +222,46 @@ class Bars:
     def _do(
         self,
         code: int,
-        rest: Any,
+        members: int,
+        c: Array,
         bounds: Any,
         x: Array,
         out: Array,
+        costs: Array,
         scale: float,
         start: int,
         stop: int,
     ) -> None:
-        rule = code, mixer(code, self._planes, self._dtype).address, self._dtype.type(scale)
-        arrays = tuple(map(source, (x, out, *rest)))
-        work = aligned(self._starts[-1], self._dtype, zeros=True)
+        dtype = self._dtype
+        rule = code, mixer(code, self._planes, members, dtype).address, members, dtype.type(scale)
+        arrays = *map(source, (x, out, c)), costs[start:stop]
+        work = scratch("work", members * self._starts[-1], dtype)
+        work.fill(0)  # Whole vectors reach past the rows' ends.
         _run(self._plan, self._tables, arrays, bounds, rule, self._corners[start:stop], work)
+
+    def _bounds(self, weights: Weights) -> tuple[Array, Array, Array, int, bool]:
+        """Return the weights, and the places in them of each row, each vector and each plane."""
+        plan, lanes, vectors = self._plan, lane_count(self._dtype), len(self._patterns)
+        if not callable(weights):
+            patterns = np.column_stack([self._patterns, lanes * np.arange(vectors)])
+            return source(weights), plan.rows, patterns, len(weights) // self._planes, False
+        table = np.zeros((self._planes, len(plan.rows), vectors * lanes), self._dtype)
+        column = 0
+        for width in map(len, self._blocks):
+            block = weights(self._corners[0] + column, (*plan.sides, width))
+            table[..., column : column + width] = block.reshape(self._planes, -1, width)
+            column += width
+        # Most rows and vectors are like others, so what is left of the table stays in cache.
+        table, columns = _distinct(table.reshape(*table.shape[:2], vectors, lanes), 2)
+        table, rows = _distinct(table, 1)
+        patterns = np.column_stack([self._patterns, lanes * columns])
+        return source(table), rows * table[0, 0].size, patterns, table[0].size, True
 
     def run(self, x: Array, out: Array, adjoint: bool, start: int, stop: int) -> None:
         """Do some of the jobs."""
         code, pixels, c = (SYNTHESIS, out, x) if adjoint else (ANALYSIS, x, out)
-        self._do(code, (c, c), (self._plan.rows, 0, 0, False), pixels, pixels, 0, start, stop)
+        self._do(code, 1, c, self._bounds(c), pixels, pixels, np.empty(stop), 0, start, stop)
 
-    def shrinker(self, rule: int, weights: Array, repeated: bool, dual: Array) -> Shrinker:
+    def shrinker(self, rule: int, members: int, weights: Weights, dual: Array) -> Shrinker:
         """See `frames.Part.shrinker`."""
-        plan, planes = self._plan, weights.reshape(self._planes, -1)
-        bounds = plan.rows, planes.shape[1], plan.stride, False
-        if repeated:
-            # Nearly all rows are like the last, and share its place in a small table.
-            rows = self._corners[0] + plan.rows[:, None] + plan.stride * np.arange(plan.columns)
-            own = (planes[:, rows] != planes[:, rows[-1:]]).any(axis=(0, 2))
-            own[-1] = True
-            weights = planes[:, rows[own]].astype(self._dtype, order="C")
-            places = np.where(own, np.cumsum(own), own.sum()) - 1
-            bounds = places * plan.columns, weights[0].size, 1, True
-        return partial(self._do, rule, (dual, weights), bounds)
+        return partial(self._do, rule, members, dual, self._bounds(weights))

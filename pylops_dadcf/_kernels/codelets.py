@@ -17,10 +17,9 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from pylops_dadcf._kernels import rules
 from pylops_dadcf._kernels.compiling import addressable
 from pylops_dadcf._kernels.flowgraphs import graph
-from pylops_dadcf._kernels.simd import fetch, lane_count, shuffle
+from pylops_dadcf._kernels.simd import builtin, lane_count, shuffle
 
 #: The least side of a block, and so the most lanes.
 LEAST = 8
@@ -33,11 +32,11 @@ class Pass(NamedTuple):
 
     Its arguments are three pointers: to the side of the pixels, to that of the coefficients, and to
     a table. Then come, for each of the three, the step from row to row and that from tree to tree,
-    and last the place of a dual and the number of columns. A window has no trees, and gives its
-    width less one instead.
+    and last a number that is ignored and the number of columns. A window has no trees, and gives
+    its width less one instead.
     """
 
-    #: The method of `_Emitter`: "plain", "down", "across" or "shrink".
+    #: The method of `Emitter`: "plain", "down" or "across".
     method: str
     size: int
     #: Each tree's basis.
@@ -48,18 +47,22 @@ class Pass(NamedTuple):
     windowed: bool = False
     #: "plain": whether the result is added to what is there.
     adds: bool = False
-    #: "shrink": one of `rules`.
-    rule: int = rules.SOFT
+
+    @property
+    def name(self) -> str:
+        """What tells this pass from others in any process."""
+        return repr(self._replace(trees=tuple(basis.__name__ for basis in self.trees)))
 
 
-class _Emitter:
+class Emitter:
     """Each stage goes through a scratch array on the stack, whose addresses are constants."""
 
-    def __init__(self, builder: Any, args: Any, lanes: int, spec: Pass, adjoint: bool) -> None:
+    def __init__(
+        self, builder: Any, pointers: Any, steps: Any, lanes: int, spec: Pass, adjoint: bool = False
+    ) -> None:
         self.ops, self.lanes, self.spec, self.adjoint = builder, lanes, spec, adjoint
-        self.pointers, self.steps = args[:3], [args[3:5], args[5:7], args[7:9]]
-        self.dual = args[9]
-        self.vector = ir.VectorType(args[0].type.pointee, lanes)
+        self.pointers, self.steps = pointers, steps
+        self.vector = ir.VectorType(pointers[0].type.pointee, lanes)
         self.scratch = cgutils.alloca_once(builder, self.vector, 2 * len(spec.trees) * spec.size)
         self.constants: dict[float, int] = {}
         # As literals, the constants would each take two more instructions to reach.
@@ -88,13 +91,13 @@ class _Emitter:
     def at(self, side: int, column: Any, tree: int, row: Any = 0, offset: int = 0) -> Any:
         ops, pointer = self.ops, self.pointers[side]
         for step, count in zip(self.steps[side], (row, tree), strict=True):
-            pointer = ops.gep(pointer, [ops.mul(step, _index(count))])
-        pointer = ops.gep(ops.gep(pointer, [column]), [_index(offset)])
+            pointer = ops.gep(pointer, [ops.mul(step, index(count))])
+        pointer = ops.gep(ops.gep(pointer, [column]), [index(offset)])
         return ops.bitcast(pointer, self.vector.as_pointer())
 
     def slot(self, line: Any, place: Any) -> Any:
-        first = self.ops.mul(_index(line), _index(self.spec.size))
-        return self.ops.gep(self.scratch, [self.ops.add(first, _index(place))])
+        first = self.ops.mul(index(line), index(self.spec.size))
+        return self.ops.gep(self.scratch, [self.ops.add(first, index(place))])
 
     def load(self, pointer: Any) -> Any:
         return self.ops.load(pointer, align=1)
@@ -104,17 +107,13 @@ class _Emitter:
 
     def constant(self, number: float) -> Any:
         place = self.constants.setdefault(number, len(self.constants))
-        return self.load(self.ops.gep(self.first, [_index(place)]))
+        return self.load(self.ops.gep(self.first, [index(place)]))
 
     def fused(self, a: Any, b: Any, total: Any) -> Any:
         """Return ``a * b + total``, where `total` may be None."""
         if total is None:
             return self.ops.fmul(a, b)
-        name = f"llvm.fmuladd.v{self.lanes}{self.vector.element.intrinsic_name}"
-        kind = ir.FunctionType(self.vector, [self.vector] * 3)
-        return self.ops.call(
-            cgutils.get_or_insert_function(self.ops.module, kind, name), [a, b, total]
-        )
+        return builtin(self.ops, "fmuladd", a, b, total)
 
     def add(self, a: Any, weight: float, b: Any) -> Any:
         """Return ``a + weight * b``, where `a` may be None."""
@@ -166,16 +165,16 @@ class _Emitter:
 
         The steps from tree to tree are those from column to column instead.
         """
-        inputs, outputs = (partial(self.at, side, _index(0), column) for side in (0, 1))
+        inputs, outputs = (partial(self.at, side, index(0), column) for side in (0, 1))
         self.transform(0, self.adjoint, self._reader(inputs), outputs, self.spec.adds)
 
     def down(self, column: Any) -> None:
         """Emit the transform of `LEAST` columns of pixels."""
         if not self.adjoint:
             self._move_pixels(column)
-        count = self.hidden(_index(LEAST // self.lanes))  # Unrolled, it outgrows the decoder.
+        count = self.hidden(index(LEAST // self.lanes))  # Unrolled, it outgrows the decoder.
         with cgutils.for_range(self.ops, count) as loop:
-            here = self.ops.add(column, self.ops.mul(loop.index, _index(self.lanes)))
+            here = self.ops.add(column, self.ops.mul(loop.index, index(self.lanes)))
             for tree in range(len(self.spec.trees)):
                 ends = [partial(self.slot, loop.index), partial(self.at, 1, here, tree)]
                 adds = self.adjoint and tree > 0
@@ -184,99 +183,57 @@ class _Emitter:
         if self.adjoint:
             self._move_pixels(column)
 
-    def _mixed(self, read: Any, own: int, place: int, adjoint: bool) -> Any:
+    def mixed(self, read: Any, own: int, place: int, adjoint: bool) -> Any:
         """Return a plane's value from ``read(tree)``, or a tree's from ``read(plane)``."""
         count = len(self.spec.trees)
         total = read(0) if count == 1 else None
         for other in range(count if total is None else 0):
             row = other * count + own if adjoint else own * count + other
-            weight = self.load(self.at(2, _index(0), self.spec.kinds[place], row))
+            weight = self.load(self.at(2, index(0), self.spec.kinds[place], row))
             total = self.fused(weight, read(other), total)
         return total
 
     def _squares(self) -> Any:
         return itertools.product(range(len(self.spec.trees)), range(0, self.spec.size, self.lanes))
 
-    def _turn_in(self, side: int, column: Any) -> None:
+    def turn_in(self, side: int, column: Any) -> None:
         """Transpose some rows of a block into the first lines of scratch."""
         for line, start in self._squares():
             rows = [self.load(self.at(side, column, line, row, start)) for row in range(self.lanes)]
             self.transpose(rows, lambda k, line=line, start=start: self.slot(line, start + k))
 
-    def _turn_out(self, side: int, column: Any, read: Any) -> None:
+    def turn_out(self, side: int, column: Any, read: Any) -> None:
         """Transpose ``read(line, place)`` into some rows of a block."""
         for line, start in self._squares():
             rows = [read(line, place) for place in range(start, start + self.lanes)]
             self.transpose(rows, partial(self.at, side, column, line, offset=start))
             self.fence()
 
-    def _given(self, line: int, place: int) -> Any:
+    def given(self, line: int, place: int) -> Any:
+        """Load an input of the transforms from scratch."""
         return self.load(self.slot(line, place))
 
-    def _made(self, line: int, place: int) -> Any:
-        return self._given(len(self.spec.trees) + line, place)
+    def made(self, line: int, place: int) -> Any:
+        """Load one of their outputs."""
+        return self.given(len(self.spec.trees) + line, place)
 
     def across(self, column: Any) -> None:
         """Emit the transform of some rows of one block. Each tree has an input of its own."""
         adjoint, count = self.adjoint, len(self.spec.trees)
 
         def mixed(line: int, place: int) -> Any:
-            read = partial(self._given if adjoint else self._made, place=place)
-            return self._mixed(read, line, place, adjoint)
+            read = partial(self.given if adjoint else self.made, place=place)
+            return self.mixed(read, line, place, adjoint)
 
-        self._turn_in(int(adjoint), column)
+        self.turn_in(int(adjoint), column)
         for tree in range(count):
-            read = partial(mixed if adjoint else self._given, tree)
+            read = partial(mixed if adjoint else self.given, tree)
             self.transform(tree, adjoint, read, partial(self.slot, count + tree))
-        self._turn_out(int(not adjoint), column, self._made if adjoint else mixed)
-
-    def shrink(self, column: Any) -> None:
-        """Emit `across`, a rule and the way back, with no transposes between them.
-
-        The second pointer is to the bounds, as (block, subband, plane, row), and a dual lies ahead
-        of it in the same order. Its steps are the bounds' from column to column, and the place in
-        the table of their factor.
-        """
-        ops, count, rule = self.ops, len(self.spec.trees), self.spec.rule
-        bounds = ops.gep(self.pointers[1], [ops.mul(column, self.steps[1][0])])
-        dual = ops.add(self.dual, ops.mul(column, _index(count * self.lanes)))
-        dual = ops.gep(self.pointers[1], [dual])
-
-        def at(first: Any, number: int) -> Any:
-            return ops.gep(ops.bitcast(first, self.vector.as_pointer()), [_index(number)])
-
-        def transforms(adjoint: bool) -> None:
-            for tree in range(count):
-                read = partial(self._given, tree)
-                self.transform(tree, adjoint, read, partial(self.slot, count + tree))
-
-        self._turn_in(0, column)
-        if rule == rules.DUAL:
-            for number in range(0, count * self.spec.size, LEAST // self.lanes):
-                fetch(ops, at(dual, number))
-        transforms(False)
-        scale = self.load(at(ops.gep(self.pointers[2], [self.steps[1][1]]), 0))
-        for place in range(self.spec.size):
-            trees, planes = [self._made(tree, place) for tree in range(count)], []
-            for plane in range(count):
-                value = self._mixed(trees.__getitem__, plane, place, False)
-                bound = ops.fmul(scale, self.load(at(bounds, place * count + plane)))
-                if rule == rules.DUAL:
-                    own = at(dual, place * count + plane)
-                    value = rules.emit(rule, ops, ops.fadd(value, self.load(own)), bound)
-                    self.store(value, own)
-                    planes.append(ops.fneg(value))
-                else:
-                    planes.append(rules.emit(rule, ops, value, bound))
-            for tree in range(count):
-                self.store(
-                    self._mixed(planes.__getitem__, tree, place, True), self.slot(tree, place)
-                )
-        transforms(True)
-        self._turn_out(0, column, self._made)
+        self.turn_out(int(not adjoint), column, self.made if adjoint else mixed)
 
 
-def _index(value: Any) -> Any:
+def index(value: Any) -> Any:
+    """Return an integer, constant or not, as a value of LLVM."""
     return cgutils.intp_t(value) if isinstance(value, int) else value
 
 
@@ -294,7 +251,8 @@ def codelet(spec: Pass, adjoint: bool, dtype: Any) -> Any:
     def body(_: Any, arguments: Any) -> Any:
         def codegen(context: Any, builder: Any, signature: Any, args: Any) -> None:
             *rest, count = cgutils.unpack_tuple(builder, args[0])
-            emitter = _Emitter(builder, rest, lanes, spec, adjoint)
+            steps = rest[3:5], rest[5:7], rest[7:9]
+            emitter = Emitter(builder, rest[:3], steps, lanes, spec, adjoint)
             step = count.type({"plain": lanes, "down": LEAST}.get(spec.method, spec.size))
             with cgutils.for_range_slice(builder, count.type(0), count, step) as (column, _):
                 getattr(emitter, spec.method)(column)
@@ -307,9 +265,6 @@ def codelet(spec: Pass, adjoint: bool, dtype: Any) -> Any:
     ) -> None:
         body((a, b, c, d, e, f, g, h, i, j, n))
 
-    trees = [basis.__name__ for basis in spec.trees]
     pointer = types.CPointer(numba.from_dtype(dtype))
     signature = types.void(*[pointer] * 3, *[types.intp] * 8)
-    return addressable(
-        run, signature, repr((spec._replace(trees=()), trees, adjoint, np.dtype(dtype)))
-    )
+    return addressable(run, signature, repr((spec.name, adjoint, np.dtype(dtype))))

@@ -1,6 +1,7 @@
 """How kernels are compiled, cached and fed."""
 
 import hashlib
+import threading
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -20,6 +21,9 @@ _OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrap
 # Sums may be reordered for SIMD, but NaN and infinity keep their meaning.
 _FASTMATH = {"contract", "reassoc", "nsz"}
 CACHE_LINE = 64
+#: The most bytes that a thread keeps for each use of `scratch`.
+_KEPT_BYTES = 1 << 25
+_KEPT = threading.local()
 _FOLDER = Path(__file__).parent
 _SOURCES = hashlib.sha256(
     b"".join(map(Path.read_bytes, [*sorted(_FOLDER.glob("*.py")), _FOLDER.parent / "bases.py"]))
@@ -108,3 +112,17 @@ def aligned(size: int, dtype: Any, zeros: bool = False) -> Array:
     buffer = np.zeros(size + spare, dtype) if zeros else np.empty(size + spare, dtype)
     start = -buffer.ctypes.data % CACHE_LINE // itemsize
     return buffer[start : start + size]
+
+
+def scratch(use: str, size: int, dtype: np.dtype[Any]) -> Array:
+    """Return an `aligned` array that is this thread's until it asks for the same `use` again.
+
+    Memory that is freed after each call goes back to the system, and faulting its pages in again
+    would take longer than a transform.
+    """
+    count, kept = size * dtype.itemsize, vars(_KEPT)
+    if count > _KEPT_BYTES:
+        return aligned(size, dtype)
+    if use not in kept or len(kept[use]) < count:
+        kept[use] = aligned(count, np.uint8)
+    return np.frombuffer(kept[use], dtype, size)

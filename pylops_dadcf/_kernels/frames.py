@@ -5,13 +5,20 @@ from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any, NamedTuple, Protocol
 
-import numpy as np
-
 from pylops_dadcf._checks import Array
-from pylops_dadcf._kernels.compiling import inlined, kernel, source
+from pylops_dadcf._kernels.compiling import call, inlined, kernel, scratch, source
 from pylops_dadcf._kernels.factors import Factors, workspace
-from pylops_dadcf._kernels.rules import DUAL, Shrinker, apply_rule
-from pylops_dadcf._kernels.simd import Pointer, lane_count, lanes, scalars, vectors, zero
+from pylops_dadcf._kernels.rules import DUAL, NORM, Shrinker, Weights, on_vectors
+from pylops_dadcf._kernels.simd import (
+    Pointer,
+    lane_count,
+    lanes,
+    scalars,
+    stack,
+    sum_lanes,
+    vectors,
+    zero,
+)
 from pylops_dadcf._kernels.threads import SHARES_PER_THREAD, run_split, thread_count
 from pylops_dadcf._kernels.tiles import SPARE, analyse, synthesise
 from pylops_dadcf._kernels.transpose import announce, gather, scatter, scatter_add
@@ -35,12 +42,12 @@ class Part(Protocol):
     def run(self, x: Array, out: Array, adjoint: bool, start: int, stop: int) -> None:
         """Do some of the jobs."""
 
-    def shrinker(self, rule: int, weights: Array, repeated: bool, dual: Array) -> Shrinker:
+    def shrinker(self, rule: int, members: int, weights: Weights, dual: Array) -> Shrinker:
         """Return analysis, one of `rules` and synthesis as one pass. The part must have a window.
 
-        The `weights` and the `dual`, which only `rules.DUAL` needs, are laid out like the
-        coefficients. Weights that are `repeated` are the same in all blocks, and may have any type
-        and stride. Others are contiguous, and of the part's type.
+        The last axis must be contiguous. An array of `weights` is laid out like the coefficients,
+        and of the part's type. So is each member's share of the `dual`, which only `rules.DUAL`
+        needs.
         """
 
 
@@ -74,18 +81,17 @@ class Blocks(NamedTuple):
         work = workspace(self.factors, 1 + SPARE)
         (_adjoint if adjoint else _forward)(self, x, out, work, start, stop)
 
-    def shrinker(self, rule: int, weights: Array, repeated: bool, dual: Array) -> Shrinker:
+    def shrinker(self, rule: int, members: int, weights: Weights, dual: Array) -> Shrinker:
         """See `Part.shrinker`."""
-        if repeated:
-            _, height, width, _, down, across = self.layout
-            block = np.add.outer(down * np.arange(height), across * np.arange(width))
-            planes = weights.reshape(self.factors.outputs // block.size, -1)
-            weights = source(planes[:, self.corners[0] + block], dual.dtype)
+        dtype, repeated = self.window.dtype, callable(weights)
+        if callable(weights):
+            weights = source(weights(self.corners[0], self.layout[1:3]), dtype)
+        settings = rule, on_vectors(rule, members, dtype).address, members, repeated
+        size = (members + SPARE) * self.factors.span * lane_count(dtype)
 
-        def shrink(x: Array, out: Array, scale: float, start: int, stop: int) -> None:
-            settings = rule, repeated, x.dtype.type(scale)
-            work = workspace(self.factors, 1 + SPARE)
-            _shrink(self, (x, out, weights, dual), settings, work, start, stop)
+        def shrink(x: Array, out: Array, costs: Array, scale: float, start: int, stop: int) -> None:
+            arrays = x, out, weights, dual, costs, scratch("work", size, dtype)
+            _shrink(self, arrays, settings, dtype.type(scale), start, stop)
 
         return shrink
 
@@ -155,43 +161,53 @@ def _adjoint(blocks: Blocks, c: Array, out: Array, work: Array, start: int, stop
 
 
 @kernel
-def _shrink(blocks: Blocks, arrays: Any, settings: Any, work: Array, start: int, stop: int) -> None:
-    (x, out, weights, duals), (rule, repeated, scale) = arrays, settings
-    factors, tile = blocks.factors, vectors(work)
-    area = factors.height * factors.width
-    dual, bounds = tile + factors.span, tile + 2 * factors.span
+def _shrink(blocks: Blocks, arrays: Any, settings: Any, scale: Any, start: int, stop: int) -> None:
+    (x, out, weights, duals, costs, work), (rule, apply, members, repeated) = arrays, settings
+    factors, tiles, cost, size = blocks.factors, vectors(work), stack(work, 1), len(x) // members
+    area, span = factors.height * factors.width, factors.span
+    planes, spare = factors.outputs // area, tiles + members * span
     for number in range(start, stop):
-        corners = scalars(blocks.corners) + number * lanes(tile)
-        gather(scalars(x), corners, tile, blocks.layout)
-        _apply_window(blocks.window, tile)
-        analyse(factors, tile, dual)
-        for plane in range(factors.outputs // area):
-            own = tile + plane * area
+        corners = scalars(blocks.corners) + number * lanes(tiles)
+        live = blocks.blocks - number * lanes(tiles)
+        for member in range(members):
+            tile = tiles + member * span
+            gather(scalars(x) + member * size, corners, tile, blocks.layout)
+            _apply_window(blocks.window, tile)
+            analyse(factors, tile, spare)
+        cost[0] = zero(cost)
+        for plane in range(planes):
+            own, dual = tiles + plane * area, scalars(duals) + plane * size
+            for member in range(members if rule == DUAL else 0):
+                gather(dual + member * planes * size, corners, spare, blocks.layout)
+                for k in range(area):
+                    own[member * span + k] = own[member * span + k] + spare[k]
             if repeated:
                 for k in range(area):
-                    bounds[k] = zero(tile) + weights[plane * area + k]
+                    spare[k] = zero(spare) + weights[plane * area + k]
             else:
-                gather(scalars(weights) + plane * len(x), corners, bounds, blocks.layout)
-            if rule == DUAL:
-                gather(scalars(duals) + plane * len(x), corners, dual, blocks.layout)
-                for k in range(area):
-                    dual[k] = apply_rule(DUAL, own[k] + dual[k], bounds[k] * scale)
-                    own[k] = dual[k] * -1.0
-                scatter(scalars(duals) + plane * len(x), corners, dual, blocks.layout)
-            else:
-                for k in range(area):
-                    own[k] = apply_rule(rule, own[k], bounds[k] * scale)
-        synthesise(factors, tile, dual)
-        _apply_window(blocks.window, tile)
-        _blank_spare_lanes(tile, blocks.blocks - number * lanes(tile), area)
-        scatter_add(scalars(out), corners, tile, blocks.layout)
+                gather(scalars(weights) + plane * size, corners, spare, blocks.layout)
+            call(apply, (scalars(own), scalars(spare), scalars(cost), scale, area, span))
+            for member in range(members if rule == DUAL else 0):
+                scatter(dual + member * planes * size, corners, own + member * span, blocks.layout)
+        _blank_spare_lanes(cost, live, 1)
+        costs[number] = sum_lanes(cost)
+        for member in range(0 if rule == NORM else members):
+            tile = tiles + member * span
+            synthesise(factors, tile, spare)
+            _apply_window(blocks.window, tile)
+            _blank_spare_lanes(tile, live, area)
+            scatter_add(scalars(out) + member * size, corners, tile, blocks.layout)
 
 
 def share_out(tasks: Sequence[tuple[int, int, Callable[..., None]]], workers: int | None) -> None:
     """Run tasks of (jobs, cost, ``do(start, stop)``), which write to different places."""
     total = sum(cost for _, cost, _ in tasks)
     threads, shares = thread_count(workers, total), []
-    wanted = SHARES_PER_THREAD * threads if threads > 1 else 1
+    if threads == 1:
+        for jobs, _, do in tasks:
+            do(0, jobs)
+        return
+    wanted = SHARES_PER_THREAD * threads
     for jobs, cost, do in tasks:
         count = min(math.ceil(wanted * cost / total), jobs)
         shares += [partial(do, jobs * k // count, jobs * (k + 1) // count) for k in range(count)]

@@ -12,7 +12,7 @@ from numba import types
 from pylops_dadcf._checks import Array
 from pylops_dadcf._kernels import simd
 from pylops_dadcf._kernels.compiling import addressable, aligned
-from pylops_dadcf._kernels.rules import DUAL, apply_rule
+from pylops_dadcf._kernels.rules import DUAL, NORM, applier
 from pylops_dadcf._kernels.simd import Pointer, read, stack, write
 
 #: In the place of a rule, `mixer` can write the coefficients, or read them for the adjoint.
@@ -51,63 +51,68 @@ def mixing_table(trees: Trees, sides: Any, widths: Any, dtype: Any) -> tuple[Arr
 
 
 @cache
-def mixer(rule: int, count: int, dtype: Any) -> Any:
+def mixer(rule: int, count: int, members: int, dtype: Any) -> Any:
     """Return the function that mixes a row of `count` trees into planes, or back, or both ways.
 
-    Each vector of columns has its matrix of vectors, at `mixing` plus its entry in `patterns`.
+    Each vector of columns has two entries in `patterns`: the place of its matrix of vectors in
+    `mixing`, and that of its `bounds`. The members' planes follow each other in `c`. A rule's cost
+    is added to a vector.
     """
+    apply, held = applier(rule, members), members * count
 
     def run(
         trees: Pointer,
         c: Pointer,
         bounds: Pointer,
         mixing: Pointer,
+        cost: Pointer,
         patterns: Pointer,
         scale: Any,
         ahead: int,
         tree_step: int,
+        member_step: int,
         plane_step: int,
         stride: int,
-        bounds_plane_step: int,
-        bounds_stride: int,
+        bounds_step: int,
         columns: int,
     ) -> None:
-        given, planes, spare = stack(trees, count), stack(trees, count), stack(trees, 1)
-        width = simd.lanes(spare)
+        given, planes, spare = stack(trees, count), stack(trees, held), stack(trees, 1)
+        width, total = simd.lanes(spare), simd.vectors(cost)[0]
         for column in range(0, columns, width):
-            weights, left = simd.vectors(mixing) + patterns[column // width], columns - column
-            if rule != SYNTHESIS:
+            pattern, left = patterns + 2 * (column // width), columns - column
+            weights, stored = simd.vectors(mixing) + pattern[0], c + column * stride
+            for member in range(members):
+                own = trees + (member * member_step + column)
+                for tree in range(0 if rule == SYNTHESIS else count):
+                    given[tree] = simd.load(own + tree * tree_step)
+                for plane in range(count):
+                    k = member * count + plane
+                    if rule in (ANALYSIS, SYNTHESIS, DUAL):
+                        simd.prefetch(stored + (k * plane_step + ahead))
+                    if rule == SYNTHESIS:
+                        planes[k] = read(stored + k * plane_step, stride, left, spare)
+                        continue
+                    value = given[0] * weights[plane * count]
+                    for tree in range(1, count):
+                        value = value + given[tree] * weights[plane * count + tree]
+                    if rule == DUAL:
+                        value = value + read(stored + k * plane_step, stride, left, spare)
+                    planes[k] = value
+            for plane in range(0 if rule in (ANALYSIS, SYNTHESIS) else count):
+                bound = read(bounds + (plane * bounds_step + pattern[1]), 1, left, spare)
+                total = total + apply(planes + plane, count, bound * scale)
+            for k in range(held if rule in (ANALYSIS, DUAL) else 0):
+                write(planes[k], stored + k * plane_step, stride, left, spare)
+            for member in range(0 if rule in (ANALYSIS, NORM) else members):
+                own, mixed = trees + (member * member_step + column), planes + member * count
                 for tree in range(count):
-                    given[tree] = simd.load(trees + (tree * tree_step + column))
-            for plane in range(count):
-                own = c + (plane * plane_step + column * stride)
-                if rule in (ANALYSIS, SYNTHESIS, DUAL):
-                    simd.prefetch(own + ahead)
-                if rule == SYNTHESIS:
-                    planes[plane] = read(own, stride, left, spare)
-                    continue
-                value = given[0] * weights[plane * count]
-                for tree in range(1, count):
-                    value = value + given[tree] * weights[plane * count + tree]
-                if rule == ANALYSIS:
-                    write(value, own, stride, left, spare)
-                    continue
-                place = plane * bounds_plane_step + column * bounds_stride
-                bound = read(bounds + place, bounds_stride, left, spare) * scale
-                if rule == DUAL:
-                    value = apply_rule(rule, value + read(own, stride, left, spare), bound)
-                    write(value, own, stride, left, spare)
-                    planes[plane] = simd.zero(spare) - value
-                else:
-                    planes[plane] = apply_rule(rule, value, bound)
-            if rule != ANALYSIS:
-                for tree in range(count):
-                    value = planes[0] * weights[tree]
+                    value = mixed[0] * weights[tree]
                     for plane in range(1, count):
-                        value = value + planes[plane] * weights[plane * count + tree]
-                    simd.store(trees + (tree * tree_step + column), value)
+                        value = value + mixed[plane] * weights[plane * count + tree]
+                    simd.store(own + tree * tree_step, value)
+        simd.vectors(cost)[0] = total
 
     number = numba.from_dtype(dtype)
-    pointers = *[types.CPointer(number)] * 4, types.CPointer(types.intp)
+    pointers = *[types.CPointer(number)] * 5, types.CPointer(types.intp)
     signature = types.void(*pointers, number, *[types.intp] * 7)
-    return addressable(run, signature, repr((rule, count, np.dtype(dtype))))
+    return addressable(run, signature, repr((rule, count, members, np.dtype(dtype))))

@@ -55,13 +55,30 @@ def shuffle(builder: Any, a: Any, b: Any, picks: Iterable[int]) -> Any:
     return builder.shuffle_vector(a, b, ir.Constant(ir.VectorType(ir.IntType(32), len(mask)), mask))
 
 
+def splat(builder: Any, scalar: Any, lanes: int) -> Any:
+    """Emit the vector with a scalar in each lane."""
+    empty = ir.Constant(ir.VectorType(scalar.type, lanes), ir.Undefined)
+    first = builder.insert_element(empty, scalar, ir.IntType(32)(0))
+    return shuffle(builder, first, empty, [0] * lanes)
+
+
+def filled(like: Any, number: float) -> Any:
+    """Return the constant vector of a number, of the type of `like`."""
+    return like.type([number] * like.type.count)
+
+
+def builtin(builder: Any, name: str, *vectors: Any) -> Any:
+    """Emit one of LLVM's lane-wise functions."""
+    vector = vectors[0].type
+    name = f"llvm.{name}.v{vector.count}{vector.element.intrinsic_name}"
+    kind = ir.FunctionType(vector, [vector] * len(vectors))
+    return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), vectors)
+
+
 def _broadcast(context: Any, builder: Any, value: Any, kind: Any, vector: Vector) -> Any:
     if isinstance(kind, Vector):
         return value
-    empty = ir.Constant(context.get_value_type(vector), ir.Undefined)
-    scalar = context.cast(builder, value, kind, vector.dtype)
-    first = builder.insert_element(empty, scalar, ir.IntType(32)(0))
-    return shuffle(builder, first, empty, [0] * vector.lanes)
+    return splat(builder, context.cast(builder, value, kind, vector.dtype), vector.lanes)
 
 
 def _define(functions: Iterable[Any], emit: Callable[[Any, Any, Any], Any]) -> None:
@@ -111,9 +128,7 @@ def vsqrt(_: Any, vector: Any) -> Any:
     """Lane-wise square root."""
 
     def codegen(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        name = f"llvm.sqrt.v{vector.lanes}f{vector.dtype.bitwidth}"
-        kind = ir.FunctionType(args[0].type, [args[0].type])
-        return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), args)
+        return builtin(builder, "sqrt", *args)
 
     return vector(vector), codegen
 
@@ -213,6 +228,15 @@ def write(value: Vec, pointer: Pointer, stride: int, count: int, spare: Pointer)
     spare[0] = value
     for lane in range(min(count, lanes(spare))):
         pointer[lane * stride] = scalars(spare)[lane]
+
+
+@inlined
+def sum_lanes(vector: Pointer) -> float:
+    """Return the sum of one vector's lanes, in double precision."""
+    total = 0.0
+    for lane in range(lanes(vector)):
+        total += scalars(vector)[lane]
+    return total
 
 
 def fetch(builder: Any, pointer: Any) -> None:

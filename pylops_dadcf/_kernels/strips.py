@@ -13,10 +13,11 @@ from numpy.lib.stride_tricks import as_strided
 
 from pylops_dadcf._checks import Array
 from pylops_dadcf._kernels.codelets import Pass, codelet, lanes_of
-from pylops_dadcf._kernels.compiling import CACHE_LINE, aligned, call, kernel, source
+from pylops_dadcf._kernels.compiling import CACHE_LINE, aligned, call, kernel, scratch, source
 from pylops_dadcf._kernels.planes import Trees
-from pylops_dadcf._kernels.rules import DUAL, Shrinker
-from pylops_dadcf._kernels.simd import scalars
+from pylops_dadcf._kernels.rules import DUAL, NORM, Shrinker, Weights
+from pylops_dadcf._kernels.shrinking import shrinking_codelet
+from pylops_dadcf._kernels.simd import scalars, stack, sum_lanes, zero
 
 #: The most bytes of a strip's trees between two passes, so that they stay in cache.
 _CACHED = 1 << 19
@@ -45,27 +46,32 @@ def _run(
 
 @kernel
 def _shrink(
-    arrays: Any, tables: Any, strips: Array, geometry: Any, codelets: Any, work: Array
+    arrays: Any, tables: Any, strips: Array, geometry: Any, codelets: Any, scale: Any
 ) -> None:
-    """As `_run`, from the first of `arrays` and back into the second. The third is the state.
+    """As `_run`, from `x` through a rule, and back into `out` if there is a codelet for that.
 
     A strip is its corner and columns, the places of its dual and its bounds in the state, and how
-    many columns of bounds it has. The mixing weights end in a vector of the bounds' factor.
+    many columns of bounds it has.
     """
-    (lanes, height, width, trees, row_step, pitch), (down, turn, up) = geometry, codelets
-    window, mixing, rows = scalars(tables[0]), scalars(tables[1]), scalars(work)
-    sheet = (height + 1) * pitch
+    (x, out, costs, work), (window, mixing, state) = arrays, tables
+    (lanes, height, width, trees, row_step, pitch), (down, turn, up, members) = geometry, codelets
+    rows, sheet, size = scalars(work), (height + 1) * pitch, len(x) // members
+    cost = stack(work, 1)
     for strip in range(len(strips)):
         corner, columns, bounded = strips[strip, 0], strips[strip, 1], strips[strip, 4]
-        vertical = rows, window, row_step, 0, pitch, sheet, width, width - 1, 0, columns
-        call(down, (scalars(arrays[0]) + corner, *vertical))
+        vertical = scalars(window), row_step, 0, pitch, sheet, width, width - 1, 0, columns
+        for k in range(members):
+            call(down, (scalars(x) + (k * size + corner), rows + k * trees * sheet, *vertical))
+        cost[0], bounds_step = zero(cost), trees * lanes if bounded == columns else 0
         for r in range(0, height, lanes):
-            bounds = strips[strip, 3] + r * trees * bounded
-            dual = strips[strip, 2] + r * trees * columns - bounds
-            steps = trees * lanes if bounded == columns else 0, len(tables[1]) - lanes - r
-            ends = rows + r * pitch, scalars(arrays[2]) + bounds, mixing + r
-            call(turn, (*ends, pitch, sheet, *steps, height, trees * trees * height, dual, columns))
-        call(up, (scalars(arrays[1]) + corner, *vertical))
+            bounds = scalars(state) + (strips[strip, 3] + r * trees * bounded)
+            dual = scalars(state) + (strips[strip, 2] + r * trees * columns * members)
+            pointers = rows + r * pitch, scalars(mixing) + r, scalars(cost), bounds, dual
+            steps = pitch, sheet, height, trees * trees * height, bounds_step
+            call(turn, (*pointers, scale, *steps, members, columns))
+        costs[strip] = sum_lanes(cost)
+        for k in range(members if up else 0):
+            call(up, (scalars(out) + (k * size + corner), rows + k * trees * sheet, *vertical))
 
 
 class Strips:
@@ -101,28 +107,33 @@ class Strips:
         codelets = self._address(self._down, adjoint), self._address(self._across, adjoint), adjoint
         _run(ends, self._tables, self._strips[start:stop], self._geometry, codelets, work)
 
-    def shrinker(self, rule: int, weights: Array, repeated: bool, dual: Array) -> Shrinker:
+    def shrinker(self, rule: int, members: int, weights: Weights, dual: Array) -> Shrinker:
         """See `frames.Part.shrinker`.
 
         Strips keep their own weights and dual, in the order in which those stream past the codelet.
         """
         lanes, height, width, trees, row_step, _ = self._geometry
+        (corners, columns), dtype = self._strips.T, self._dtype
+        starts, bounded = corners, columns
+        if callable(weights):
+            weights, row_step = weights(corners[0], (height, width)).ravel(), width
+            starts, bounded = np.array([0]), np.array([width])
         steps = lanes * row_step, width, 1, len(weights) // trees, row_step
-        strides, (corners, columns) = np.multiply(steps, weights.strides[0]), self._strips.T
-        bounded = np.array([width]) if repeated else columns
-        ends = np.cumsum([0, *bounded, *columns]) * trees * height
+        strides = np.multiply(steps, weights.strides[0])
+        ends = np.cumsum([0, *bounded, *members * columns]) * trees * height
         places, duals = ends[: len(bounded)], ends[len(bounded) : -1]
-        state = aligned(ends[-1] if rule == DUAL else duals[0], self._dtype, zeros=True)
-        for corner, own, place in zip(corners, bounded, places, strict=False):
+        state = aligned(ends[-1] if rule == DUAL else duals[0], dtype, zeros=True)
+        for first, own, place in zip(starts, bounded, places, strict=True):
             shape = height // lanes, own // width, width, trees, lanes
-            state[place:][: math.prod(shape)] = as_strided(weights[corner:], shape, strides).ravel()
+            state[place:][: math.prod(shape)] = as_strided(weights[first:], shape, strides).ravel()
         strips = np.column_stack(np.broadcast_arrays(corners, columns, duals, places, bounded))
-        turn = self._address(self._across._replace(method="shrink", rule=rule), False)
-        codelets = self._address(self._down, False), turn, self._address(self._down, True)
+        turn = shrinking_codelet(self._across, rule, members > 1, dtype).address
+        up = 0 if rule == NORM else self._address(self._down, True)
+        codelets = self._address(self._down, False), turn, up, members
+        tables = *self._tables, state
 
-        def shrink(x: Array, out: Array, scale: float, start: int, stop: int) -> None:
-            (window, mixing), work = self._tables, aligned(self._work, x.dtype)
-            tables = window, np.append(mixing, np.full(lanes, scale, x.dtype))
-            _shrink((x, out, state), tables, strips[start:stop], self._geometry, codelets, work)
+        def shrink(x: Array, out: Array, costs: Array, scale: float, start: int, stop: int) -> None:
+            arrays = x, out, costs[start:stop], scratch("work", members * self._work, dtype)
+            _shrink(arrays, tables, strips[start:stop], self._geometry, codelets, dtype.type(scale))
 
         return shrink

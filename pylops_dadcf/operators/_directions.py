@@ -137,17 +137,23 @@ class BlockDirections(Directions):
 
         return self._joined(self.grid.tiled(in_block), None)
 
+    def _lowpass(self, window: Array) -> tuple[Array, bool]:
+        """As `_spared`, for one block behind its window."""
+        reached = np.abs(self.analyse(window)) > 1e-9
+        waves = np.moveaxis(self._waves(window.shape).wavenumbers, 0, -1)
+        low = (np.abs(waves) * self.grid.block < 0.51).all(axis=-1).reshape(reached.shape)
+        return reached & low, bool((reached & ~low).any())
+
     def _spared(self, window: Array) -> tuple[Array, bool]:
         """Mark the low-pass coefficients that a constant reaches, and tell if it reaches others."""
         grid, leaky = self.grid, []
 
         def blocks(region: Region) -> Array:
             cut = grid.cut(np.broadcast_to(window, grid.dims), region)
-            first = cut[(slice(1),) * (cut.ndim - len(region))]
-            reached = np.abs(self.analyse(first)) > 1e-9
-            waves = np.moveaxis(self._waves(first.shape[-len(region) :]).wavenumbers, 0, -1)
-            low = (np.abs(waves) * grid.block < 0.51).all(axis=-1).reshape(reached.shape)
-            leaky.append((reached & ~low).any())
-            return np.broadcast_to(reached & low, (*self.planes, *cut.shape))
+            batch = cut.ndim - len(region)
+            marks, leaks = self._lowpass(cut[(0,) * batch])
+            leaky.append(leaks)
+            marks = marks.reshape(*self.planes, *[1] * batch, *cut.shape[batch:])
+            return np.broadcast_to(marks, (*self.planes, *cut.shape))
 
         return self._joined(grid.assemble(blocks), np.ones(grid.counts, bool)), any(leaky)

@@ -1,6 +1,8 @@
-"""Analysis, a threshold or a dual step, and synthesis, a block at a time."""
+"""Analysis, one of the kernels' rules, and synthesis, a block at a time."""
 
-from functools import partial
+import math
+from collections.abc import Callable
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -8,13 +10,13 @@ from pylops import LinearOperator
 from pylops.utils.backend import to_numpy
 
 from pylops_dadcf._checks import Array
-from pylops_dadcf._kernels.compiling import aligned, source
+from pylops_dadcf._kernels.compiling import scratch, source
 from pylops_dadcf._kernels.frames import share_out
-from pylops_dadcf._kernels.rules import DUAL
+from pylops_dadcf._kernels.rules import DUAL, NORM, THRESHOLDS, Weights
 from pylops_dadcf._kernels.strips import Strips
+from pylops_dadcf.operators._canvas import Canvas
 from pylops_dadcf.operators._frame import BlockFrame
-from pylops_dadcf.operators._mirror import extended, folded
-from pylops_dadcf.operators._planning import grids
+from pylops_dadcf.operators._planning import block_tapers, grids
 from pylops_dadcf.operators._union import Union
 from pylops_dadcf.operators.dadcfpyramid import DADCFPyramid
 
@@ -30,37 +32,121 @@ def is_orthonormal(frame: LinearOperator) -> bool:
     return bool(members(frame)) and frame.shape[0] == frame.shape[1]
 
 
+def _of_blocks(planes: Array, corner: int, shape: tuple[int, ...]) -> Array:
+    """Return one block of weights [plane, *sheets], given its flat corner."""
+    shape = (1,) * planes.ndim + shape
+    starts = np.unravel_index(corner, planes.shape[1:])
+    sides = zip(starts, shape[-len(starts) :], strict=True)
+    return planes[:, *(slice(start, start + side) for start, side in sides)]
+
+
+def _of_windows(
+    frame: LinearOperator, weights: Callable[[Array], Array], canvas: Canvas
+) -> list[Weights]:
+    """Return each grid's weights, given those of a block as a function of its window."""
+    tapers, count = block_tapers(frame), len(frame.axes)
+
+    @cache
+    def behind(firsts: tuple[int, ...], shape: tuple[int, ...]) -> Array:
+        lines = zip(tapers, firsts, shape, strict=True)
+        return weights(np.asarray(math.prod(np.ix_(*(t[k : k + n] for t, k, n in lines)))))
+
+    def of_block(shift: Any, corner: int, shape: tuple[int, ...]) -> Array:
+        starts = np.unravel_index(corner, canvas.shape)[-count:]
+        return behind(tuple(np.subtract(starts, shift) % frame.block), shape[-count:])
+
+    return [partial(of_block, member.shift) for member in members(frame)]
+
+
 class FusedPass:
-    """One of the kernels' `rules` on a frame's coefficients, for real NumPy images of one type.
+    """One of the kernels' `rules` on a frame's coefficients, for NumPy images of one type.
 
     There is one of the `weights` for each coefficient. If they are `repeated`, all blocks of one
-    shape have the same, and only one block's are kept. A dual starts at zero.
+    shape have the same, and only one block's are kept. They may also be a function, which takes a
+    block's window and returns its weights [plane, *subband].
+
+    Real and imaginary parts share their moduli, and so do the images along `channel_axis`. A
+    `centred` pass takes the image's mean out first. A threshold then puts it back, and the other
+    rules take it out of their result too. A dual starts at zero. A pass without one has no state.
     """
 
     def __init__(
-        self, frame: LinearOperator, rule: int, weights: Array, repeated: bool, dtype: Any
+        self,
+        frame: LinearOperator,
+        rule: int,
+        weights: Array | Callable[[Array], Array],
+        repeated: bool,
+        dtype: Any,
+        channel_axis: int | None = None,
+        centred: bool = False,
     ) -> None:
-        self._frame, self._grids = frame, []
-        each_grid = grids(frame, dtype)
-        for parts, own in zip(each_grid, np.split(to_numpy(weights), len(each_grid)), strict=True):
-            shared = not all(isinstance(part, Strips) for part in parts)
-            dual = np.zeros(own.size if shared and rule == DUAL else 0, dtype)
-            if shared and not repeated:
-                own = source(own, dtype)
-            self._grids.append([(part, part.shrinker(rule, own, repeated, dual)) for part in parts])
+        self._rule, self._workers, self._centred = rule, frame.workers, centred
+        self._canvas = canvas = Canvas(frame, members(frame)[0].dims, np.dtype(dtype), channel_axis)
+        each_grid, planes = grids(frame, canvas.real, canvas.batch), members(frame)[0].planes
+        if callable(weights):
+            each_weights = _of_windows(frame, weights, canvas)
+        else:
+            each_weights = [
+                partial(_of_blocks, own) if repeated else source(own, canvas.real)
+                for own in canvas.arranged(to_numpy(weights), len(each_grid))
+            ]
+        self._grids, self._jobs = [], 0
+        for parts, own in zip(each_grid, each_weights, strict=True):
+            shared = rule == DUAL and not all(isinstance(part, Strips) for part in parts)
+            dual = np.zeros(math.prod(planes) * canvas.size if shared else 0, canvas.real)
+            tasks = []
+            for part in parts:
+                shrink = part.shrinker(rule, canvas.members, own, dual)
+                tasks.append((part.jobs, 2 * canvas.members * part.cost, self._jobs, shrink))
+                self._jobs += part.jobs
+            self._grids.append(tasks)
 
     @staticmethod
     def suits(frame: LinearOperator, image: Array) -> bool:
         """Tell whether the kernels can take this frame and image."""
-        own, real = members(frame), isinstance(image, np.ndarray) and image.dtype.kind == "f"
-        return bool(own and real and frame.uses_numba and not isinstance(own[0], DADCFPyramid))
+        own, floats = members(frame), isinstance(image, np.ndarray) and image.dtype.kind in "fc"
+        return bool(own and floats and frame.uses_numba and not isinstance(own[0], DADCFPyramid))
+
+    def _unit(self, image: Array) -> float:
+        """Return a power of two in whose units the squares of a group stay in range."""
+        if self._canvas.members == 1 or self._rule == DUAL:
+            return 1.0
+        values, least = self._canvas.numbers(image), np.finfo(self._canvas.real).tiny
+        return 2.0 ** (math.frexp(max(values.max(), -values.min(), least))[1] - 1)
+
+    def _run(self, image: Array, scale: float, unit: float) -> tuple[float, Array, Array]:
+        """Return the cost of ``image / unit``, the canvas of its synthesis, and its means."""
+        canvas, costs = self._canvas, np.empty(self._jobs)
+        x, means = canvas.extended(image, 1 / unit, self._centred)
+        out = scratch("synthesis", 0 if self._rule == NORM else canvas.size, canvas.real)
+        out.fill(0)
+        for tasks in self._grids:  # The grids overlap, so each waits its turn.
+            share_out(
+                [
+                    (jobs, cost, partial(shrink, x, out, costs[first:], scale))
+                    for jobs, cost, first, shrink in tasks
+                ],
+                self._workers,
+            )
+        return float(costs.sum()), out, means
 
     def __call__(self, image: Array, scale: float) -> Array:
-        """Return the synthesis of an image's coefficients, bounded by ``scale * weights``."""
-        mirrors = getattr(self._frame, "mirrors", ())
-        canvas = extended(mirrors, image)
-        x, out = source(canvas), aligned(canvas.size, canvas.dtype, zeros=True)
-        for parts in self._grids:  # The grids overlap, so each waits its turn.
-            tasks = [(p.jobs, 2 * p.cost, partial(shrink, x, out, scale)) for p, shrink in parts]
-            share_out(tasks, self._frame.workers)
-        return folded(mirrors, out.reshape(canvas.shape))
+        """Return the synthesis of an image's coefficients, bounded by ``scale * weights``.
+
+        For `rules.DUAL` it is minus that of the new dual.
+        """
+        unit, thresholds = self._unit(image), self._rule in THRESHOLDS.values()
+        _, out, means = self._run(image, scale / unit, unit)
+        if thresholds:
+            return self._canvas.folded(out, unit, means, False)
+        return self._canvas.folded(out, -unit, means, self._centred)
+
+    def value(self, image: Array) -> float:
+        """Return the weighted sum of the coefficients' moduli, for `rules.NORM`."""
+        unit = self._unit(image)
+        return unit * self._run(image, 1.0, unit)[0]
+
+    def value_and_slope(self, image: Array, unit: float, factor: float) -> tuple[float, Array]:
+        """Return a smooth rule's cost of ``image / unit``, and `factor` times its synthesis."""
+        cost, out, means = self._run(image, 1.0, unit)
+        return cost, self._canvas.folded(out, factor, means, self._centred)

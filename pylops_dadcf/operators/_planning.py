@@ -1,5 +1,6 @@
 """The frames' side of the compiled engine: which frames it takes, their plans, and the calls."""
 
+import copy
 import itertools
 import math
 from collections.abc import Iterator, Sequence
@@ -198,6 +199,15 @@ class CompiledFrame(Frame):
             self._plans[key] = parts
         return self._plans[key]
 
+    def _reordered(self, batch: tuple[int, ...]) -> "CompiledFrame":
+        """Return a stand-in for `_parts`, on an array of some `batch` axes and then the grid's."""
+        grid, order = self.grid, (*batch, *self.grid.axes)
+        if order == tuple(range(len(grid.dims))):
+            return self
+        other, dims = copy.copy(self), [grid.dims[axis] for axis in order]
+        other.grid = Grid(dims, grid.block, range(len(batch), len(dims)), grid.shift)
+        return other
+
     def __getstate__(self) -> dict[str, Any]:
         # Plans depend on the processor's vector width.
         return {**self.__dict__, "_plans": {}}
@@ -272,12 +282,26 @@ class CompiledUnion(Frame):
         return out.reshape(first.dims if adjoint else self.dimsd)
 
 
-def grids(frame: CompiledFrame | CompiledUnion, dtype: Any) -> list[list[frames.Part]]:
-    """Return the blocks of each of a frame's grids, behind their window, for the kernels."""
+def block_tapers(frame: CompiledFrame | CompiledUnion) -> Tapers:
+    """Return the window of a frame's whole blocks along each axis."""
     if isinstance(frame, CompiledFrame):
-        return [frame._parts(dtype, [np.ones(side) for side in frame.grid.block])]
-    tapers = frame._tapers()
-    return [member._parts(dtype, tapers, frame._mirrored()) for member in frame.frames]
+        return [np.ones(side) for side in frame.grid.block]
+    return frame._tapers()
+
+
+def grids(
+    frame: CompiledFrame | CompiledUnion, dtype: Any, batch: tuple[int, ...] | None = None
+) -> list[list[frames.Part]]:
+    """Return the blocks of each of a frame's grids, behind their window, for the kernels.
+
+    With `batch`, they lie in an array of those axes of the image, followed by the frame's own.
+    """
+    tapers, union = block_tapers(frame), frame if isinstance(frame, CompiledUnion) else None
+    members: Sequence[Any] = union.frames if union else [frame]
+    whole = union._mirrored() if union else ()
+    if batch is not None:
+        members = [member._reordered(batch) for member in members]
+    return [member._parts(dtype, tapers, whole) for member in members]
 
 
 def kernel_plan(frame: CompiledFrame, dtype: Any) -> list[frames.Blocks]:
