@@ -11,6 +11,7 @@ from pylops.utils.backend import get_array_module, to_numpy
 from pylops_dadcf import _checks, _stored
 from pylops_dadcf._checks import Array
 from pylops_dadcf._inverse.measurement import Measurement, analysis, check_transform
+from pylops_dadcf._kernels.rules import DUAL, NORM
 from pylops_dadcf.operators import _devices
 from pylops_dadcf.operators._foreign import analysed
 from pylops_dadcf.operators._fused import FusedPass, members
@@ -42,14 +43,26 @@ class Penalty(NamedTuple):
     weights: Array
     #: True if the image's mean is taken out first, or else None. It is traced if the weights are.
     centred: Any
-
-    def mean(self, image: Array) -> Array:
-        """Return what a `centred` penalty takes out of an image."""
-        return self.centred * image.mean(axis=self.frame.axes, keepdims=True)
+    #: Whether all blocks of one shape have the same weights.
+    repeated: bool
+    #: Where `fused` keeps the passes that have no state, by their rule and the type of image.
+    passes: dict[Any, Any]
 
     def detail(self, image: Array) -> Array:
         """Return the image as the frame sees it."""
-        return image if self.centred is None else image - self.mean(image)
+        if self.centred is None:
+            return image
+        return image - self.centred * image.mean(axis=self.frame.axes, keepdims=True)
+
+    def fused(self, rule: int, image: Array) -> FusedPass | None:
+        """Return a pass of the compiled kernels, if they can take the image. A dual's is new."""
+        if not FusedPass.suits(self.frame, image):
+            return None
+        passes, key = {} if rule == DUAL else self.passes, (rule, image.dtype)
+        if key not in passes:
+            layout = self.repeated, image.dtype, self.group_axis, bool(self.centred)
+            passes[key] = FusedPass(self.frame, rule, self.weights, *layout)
+        return passes[key]
 
     def weights_for(self, image: Array) -> Array:
         """Return the weights on an image's device, in the shape of the coefficients' moduli."""
@@ -57,6 +70,8 @@ class Penalty(NamedTuple):
         return _devices.table(_grouped, self.weights, dimsd, self.group_axis, like=image)
 
     def __call__(self, image: Array) -> Any:
+        if fused := self.fused(NORM, image):
+            return fused.value(image)
         c = analysed(self.frame, self.detail(image))
         return (self.weights_for(image) * moduli(c, self.group_axis)).sum()
 
@@ -109,7 +124,9 @@ class AnalysisPrior(Proximal):
 
     @property
     def _penalty(self) -> Penalty:
-        return Penalty(self._frame, self._axis, self._weights, self._centred)
+        return Penalty(
+            self._frame, self._axis, self._weights, self._centred, self._repeated, self._kept
+        )
 
     def _probe(self, transform: Measurement) -> float:
         """Return a bound on the norm of another library's operator."""
@@ -123,12 +140,6 @@ class AnalysisPrior(Proximal):
             with _devices.untraced(image):
                 self._gains[domain] = self._probe(analysis(self._frame, like, domain))
         return self._gains.get(domain, 1.0)
-
-    def _fused(self, rule: int, image: Array) -> FusedPass | None:
-        """Return a new pass of the compiled kernels, if they can take the image."""
-        if self._axis is not None or not FusedPass.suits(self._frame, image):
-            return None
-        return FusedPass(self._frame, rule, self._weights, self._repeated, image.dtype)
 
     def __call__(self, x: ArrayLike) -> Any:
         """Return the prior's value."""

@@ -23,6 +23,7 @@ from pylops import LinearOperator
 from pylops.utils.backend import get_array_module
 
 from pylops_dadcf._checks import Array
+from pylops_dadcf._kernels.rules import DUAL
 from pylops_dadcf.operators._devices import is_jax, repeated, repeated_until
 from pylops_dadcf.operators._foreign import analysed, synthesised
 from pylops_dadcf.operators._fused import FusedPass
@@ -83,9 +84,9 @@ class Problem:
             longest = get_array_module(image).where(self._idle, 1, steps.max())
         self._dual_step = 1 / (gain**2 * longest)
 
-    def cold_start(self, fused: FusedPass | None = None) -> Iterate:
-        """Return the iterate of a zero dual, which the pass `fused` keeps if there is one."""
-        xp = get_array_module(self.y)
+    def cold_start(self) -> Iterate:
+        """Return the iterate of a zero dual."""
+        xp, fused = get_array_module(self.y), self.penalty.fused(DUAL, self.y)
         return Iterate.at(Dual(fused or xp.zeros((), self.y.dtype), xp.zeros_like(self.y)))
 
     def beats_zero(self, dual: Dual) -> Any:
@@ -95,15 +96,12 @@ class Problem:
     def _ascended(self, dual: Dual, at: Array, tau: Any) -> Dual:
         """Return the dual after a projected gradient step at the image ``y - t * at``."""
         penalty, values, x = self.penalty, dual.values, self.y - self.steps * at
-        if np.ndim(self.steps):
-            x = penalty.detail(x)
         x *= self._dual_step / tau
         if isinstance(values, FusedPass):
-            image = -values(x, 1.0)
-        else:
-            values = clipped(values + analysed(penalty.frame, x), self.weights, penalty.group_axis)
-            image = synthesised(penalty.frame, values, x)
-        return Dual(values, penalty.detail(image))
+            return Dual(values, -values(x, 1.0))
+        c = analysed(penalty.frame, penalty.detail(x))
+        values = clipped(values + c, self.weights, penalty.group_axis)
+        return Dual(values, penalty.detail(synthesised(penalty.frame, values, x)))
 
     def step(self, iterate: Iterate) -> Iterate:
         """Return the next iterate."""
@@ -158,7 +156,7 @@ def jax_solver(frame: LinearOperator) -> Callable[..., tuple[Array, Any]]:
     reference = weakref.ref(frame)
 
     def solve(axis: Any, gain: float, niter: Any, weights: Array, centred: Any, *point: Any) -> Any:
-        problem = Problem(Penalty(reference(), axis, weights, centred), gain, *point)
+        problem = Problem(Penalty(reference(), axis, weights, centred, False, {}), gain, *point)
         result, _, solved = problem.solve(problem.cold_start(), niter)
         return result, solved
 

@@ -13,7 +13,6 @@ from pylops_dadcf import _checks
 from pylops_dadcf._checks import Array
 from pylops_dadcf._inverse.measurement import check_transform
 from pylops_dadcf._inverse.result import ConvergenceWarning
-from pylops_dadcf._kernels.rules import DUAL
 from pylops_dadcf.operators._devices import is_jax, is_traced, moved, placed
 from pylops_dadcf.operators._fused import is_orthonormal, members
 from pylops_dadcf.operators._proximal import checked_steps
@@ -164,7 +163,7 @@ class FrameSparsity(AnalysisPrior):
                 self._kept[Unknowns] = Unknowns(image.size)
             problem = Problem(self._penalty, gain, image, steps)
             unknown = Unknown() if exact else self._kept[Unknowns].of(image)
-            start = unknown.start(problem) or problem.cold_start(self._fused(DUAL, image))
+            start = unknown.start(problem) or problem.cold_start()
             result, unknown.last, solved = problem.solve(start, niter)
         if niter is None and is_traced(solved):
             sys.modules["jax"].debug.callback(_warn_unless, solved)

@@ -79,10 +79,10 @@ class FrameThreshold(AnalysisPrior):
     :math:`\sigma \sum w |F (x - m)|`. Soft thresholding is the exact proximal operator of that
     penalty only for an orthonormal frame.
 
-    With this package's frames and real NumPy arrays, each block is analysed, thresholded and
-    synthesised while it is in cache, and no coefficients are stored. Otherwise, and for a pyramid,
-    the frame's own products are used. CuPy and JAX arrays stay on their device, and under JAX
-    `sigma`, `weights` and the step may be traced.
+    With this package's frames and NumPy arrays, real or complex, each block is analysed,
+    thresholded and synthesised while it is in cache. No coefficients are stored, for the value
+    either. Otherwise, and for a pyramid, the frame's own products are used. CuPy and JAX arrays
+    stay on their device, and under JAX `sigma`, `weights` and the step may be traced.
 
     References
     ----------
@@ -121,18 +121,13 @@ class FrameThreshold(AnalysisPrior):
             )
         return 1.0
 
-    def _thresholded(self, image: Array, scale: Any) -> Array:
-        key = THRESHOLDS[self.kind], image.dtype, type(image)
-        if key not in self._kept:
-            self._gain(image)
-            self._kept[key] = self._fused(THRESHOLDS[self.kind], image)
-        if fused := self._kept[key]:
-            return fused(image, float(scale))
+    def _by_products(self, image: Array, scale: Any) -> Array:
+        self._gain(image)
+        frame, detail = self.frame, self._penalty.detail(image)
         thresholds = scale * floats(self._penalty.weights_for(image), image.real.dtype)
-        c = shrink(analysed(self.frame, image), thresholds, self.kind)
-        if isinstance(self.frame, DADCFPyramid):
-            return self.frame.inverse(c)
-        return synthesised(self.frame, c, image)
+        c = shrink(analysed(frame, detail), thresholds, self.kind)
+        kept = frame.inverse(c) if isinstance(frame, DADCFPyramid) else synthesised(frame, c, image)
+        return kept + (image - detail)
 
     def prox(self, x: ArrayLike, tau: Any) -> Array:
         """Return an image, flat or not, thresholded at ``tau * sigma * weights``.
@@ -147,7 +142,6 @@ class FrameThreshold(AnalysisPrior):
             raise ValueError(f"tau must be one number, got shape {np.shape(tau)}: use weights")
         image = checked_image(x, self.frame, self.sigma, self._weights, tau)
         scale = moved(self.sigma, image) * moved(checked_steps(tau, ()), image)
-        if self._centred is None:
-            return self._thresholded(image, scale).reshape(np.shape(x))
-        mean = self._penalty.mean(image)
-        return (self._thresholded(image - mean, scale) + mean).reshape(np.shape(x))
+        fused = self._penalty.fused(THRESHOLDS[self.kind], image)
+        result = fused(image, float(scale)) if fused else self._by_products(image, scale)
+        return result.reshape(np.shape(x))

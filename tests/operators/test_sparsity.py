@@ -60,6 +60,19 @@ def test_the_fused_kernel_equals_its_twin(make, weighted):
     assert_allclose(single, afresh, atol=1e-5)
 
 
+@pytest.mark.parametrize("weighted", [False, True])
+def test_complex_channels_in_the_kernels_equal_their_twin(weighted):
+    frames = [
+        dadcf.TaperedFrame(dadcf.DADCF, (9, 12, 2), 4, (0, 1), boundary="reflect", engine=engine)
+        for engine in ("auto", "numpy")
+    ]
+    y, steps = 5 + random((9, 12, 2, 2)) @ [1, 1j], np.exp(random((9, 12, 2), 1) / 4)
+    weights = np.hypot(*frames[0].wavenumbers()) if weighted else None
+    fused, plain = (FrameSparsity(F, 0.3, weights=weights, channel_axis=-1) for F in frames)
+    assert fused(y) == pytest.approx(plain(y))
+    assert_allclose(fused.prox(y, steps), plain.prox(y, steps), atol=1e-10)
+
+
 @pytest.mark.parametrize("name", SMALL)
 def test_brightness_is_free_by_default(name):
     frame = SMALL[name]()

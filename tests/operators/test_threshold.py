@@ -1,6 +1,7 @@
 """Analysis, a threshold and synthesis."""
 
 import pickle
+from functools import partial
 
 import numpy as np
 import pylops
@@ -113,11 +114,13 @@ def test_zeros_and_a_threshold_of_zero_give_no_nan(kind):
             assert not prior.prox(np.zeros(42, int), tau).any()
 
 
-def test_no_coefficients_are_stored():
+@pytest.mark.parametrize("phase", [1, 1j])
+def test_no_coefficients_are_stored(phase):
     frame = dadcf.DADCF((16, 16, 16, 128), 8, axes=range(4), workers=1)
-    prior, x = FrameThreshold(frame, 0.1), random(frame.dims)
-    prior.prox(x, 1.0)
-    assert peak(prior.prox, x, 1.0) < 4 * x.nbytes < frame.shape[0] * x.itemsize
+    prior, x = FrameThreshold(frame, 0.1), phase * random(frame.dims)
+    for call in partial(prior.prox, tau=1.0), prior, FrameSparsity(frame):
+        call(x)
+        assert peak(call, x) < 4 * x.nbytes < frame.shape[0] * x.itemsize
 
 
 def test_the_denoiser_of_many_axes_follows_the_variance():
