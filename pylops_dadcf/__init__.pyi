@@ -20,6 +20,7 @@ from .operators.noiseletsampling import NoiseletSampling as NoiseletSampling
 from .operators.rdadcf import RDADCF as RDADCF
 from .operators.shiftedframe import ShiftedFrame as ShiftedFrame
 from .operators.taperedframe import TaperedFrame as TaperedFrame
+from .priors.regularizer import FrameRegularizer as FrameRegularizer
 from .priors.sparsity import FrameSparsity as FrameSparsity
 from .priors.threshold import FrameThreshold as FrameThreshold
 from .recovery.problem import RecoveryProblem as RecoveryProblem
