@@ -7,10 +7,10 @@ whatever their places in the image. A sheet is contiguous, and mirrored beyond t
 from typing import Any
 
 from pylops_dadcf._checks import Array
-from pylops_dadcf._kernels.compiling import inlined, kernel
-from pylops_dadcf._kernels.simd import Pointer, scalars
+from pylops_dadcf._kernels.compiling import kernel
+from pylops_dadcf._kernels.simd import scalars
 
-# A kernel takes two tuples:
+# The kernels take two tuples:
 #
 # - tables. For each sheet, its place in the image. For each row of a sheet, those inside the image
 #   first: its place in the sheet, its place in the image, and its factor. For each column, its
@@ -18,59 +18,63 @@ from pylops_dadcf._kernels.simd import Pointer, scalars
 # - sizes. The rows and the columns inside the image, the first such column, and the image's stride.
 
 
-@inlined
-def _sum(line: Pointer, count: int, stride: int) -> float:
-    total = 0.0
-    for k in range(count):
-        total += line[k * stride]
-    return total
+@kernel
+def spread(
+    x: Array, canvas: Array, tables: Any, sizes: Any, sums: Array, start: int, stop: int
+) -> None:
+    """Copy some rows to each sheet. `sums` gets [sheet, row] their sum and that of their sizes."""
+    sheets, rows, sources, _, columns, _ = tables
+    (_, width, left, stride), pitch = sizes, len(columns)
+    for row in range(start, stop):
+        for number, place in enumerate(sheets):
+            line = scalars(canvas) + (number * len(rows) * pitch + rows[row])
+            own = scalars(x) + (place + sources[row])
+            for k in range(width):
+                line[left + k] = own[k * stride]
+            for rim in range(pitch - width):
+                k = rim if rim < left else rim + width
+                line[k] = own[columns[k]]
+            total = size = 0.0
+            for k in range(left, left + width):
+                total += line[k]
+                size += abs(line[k])
+            sums[0, number, row], sums[1, number, row] = total, size
 
 
 @kernel
-def extend(x: Array, canvas: Array, tables: Any, sizes: Any, means: Array, factor: Any) -> None:
-    """Fill the canvas with ``factor * x``. If there is room for `means`, they are taken out."""
-    sheets, rows, sources, row_factors, columns, column_factors = tables
-    (height, width, left, stride), pitch = sizes, len(columns)
-    scales = scalars(column_factors)
-    for number, place in enumerate(sheets):
-        image, sheet = scalars(x) + place, scalars(canvas) + number * len(rows) * pitch
-        mean = factor - factor
-        if len(means):
-            total = 0.0
-            for row in range(height):
-                total += _sum(image + sources[row], width, stride)
-            means[number] = total / (height * width)
-            mean = means[number]
-        for row in range(len(rows)):
-            line, own, weight = sheet + rows[row], image + sources[row], factor * row_factors[row]
-            for k in range(width):
-                line[left + k] = (own[k * stride] - mean) * (weight * scales[left + k])
-            for rim in range(pitch - width):
-                k = rim if rim < left else rim + width
-                line[k] = (own[columns[k]] - mean) * (weight * scales[k])
+def weigh(canvas: Array, tables: Any, means: Array, factor: Any, start: int, stop: int) -> None:
+    """Take each sheet's mean out of some rows, and apply the mirrors' factors and one more."""
+    _, rows, _, row_factors, columns, column_factors = tables
+    scales, pitch = scalars(column_factors), len(columns)
+    for number, mean in enumerate(means):
+        for row in range(start, stop):
+            line = scalars(canvas) + (number * len(rows) * pitch + rows[row])
+            weight = factor * row_factors[row]
+            for k in range(pitch):
+                line[k] = (line[k] - mean) * (weight * scales[k])
 
 
 @kernel
 def fold(
     canvas: Array, out: Array, tables: Any, sizes: Any, means: Array, factor: Any, centre: bool
 ) -> None:
-    """Apply the adjoint of `extend` without means. Then add `means`, or `centre` the result."""
+    """Apply the adjoint of `spread` and `weigh`. Then add `means`, or else `centre` the result."""
     sheets, rows, sources, row_factors, columns, column_factors = tables
     (height, width, left, stride), pitch = sizes, len(columns)
     scales = scalars(column_factors)
-    for number, place in enumerate(sheets):
-        image, sheet = scalars(out) + place, scalars(canvas) + number * len(rows) * pitch
-        if centre:
-            total = 0.0
-            for row in range(len(rows)):
-                line, part = sheet + rows[row], 0.0
-                for k in range(pitch):
-                    part += line[k] * scales[k]
-                total += part * row_factors[row]
-            means[number] = -factor * total / (height * width)
-        mean = means[number] if len(means) else factor - factor
+    for number in range(len(sheets) if centre else 0):
+        total = 0.0
         for row in range(len(rows)):
-            line, own, weight = sheet + rows[row], image + sources[row], factor * row_factors[row]
+            line, part = scalars(canvas) + (number * len(rows) * pitch + rows[row]), 0.0
+            for k in range(pitch):
+                part += line[k] * scales[k]
+            total += part * row_factors[row]
+        means[number] = -factor * total / (height * width)
+    for row in range(len(rows)):
+        for number, place in enumerate(sheets):
+            line = scalars(canvas) + (number * len(rows) * pitch + rows[row])
+            own = scalars(out) + (place + sources[row])
+            weight, mean = factor * row_factors[row], means[number]
             if row < height:
                 for k in range(width):
                     own[k * stride] = line[left + k] * (weight * scales[left + k]) + mean

@@ -19,6 +19,7 @@ from numba.extending import intrinsic
 
 from pylops_dadcf._checks import Array
 from pylops_dadcf._kernels.compiling import addressable, inlined
+from pylops_dadcf._kernels.elementary import emit_inverse_fourth_root
 from pylops_dadcf._kernels.simd import Pointer, Vec, builtin, filled, vectors
 
 SOFT, HARD, GARROTE, DUAL, NORM, ROOT, FOURTH_ROOT = range(7)
@@ -36,12 +37,14 @@ Weights = Array | Callable[[int, tuple[int, ...]], Array]
 def emit_gain(rule: int, ops: Any, energy: Any, t: Any) -> tuple[Any, Any]:
     """Emit the factor on a group whose squares sum to `energy`, and its cost."""
     zero, one = filled(t, 0.0), filled(t, 1.0)
-    if rule in (ROOT, FOURTH_ROOT):
-        power = divisor = builtin(ops, "sqrt", ops.fadd(energy, one))
-        if rule == FOURTH_ROOT:
-            power = builtin(ops, "sqrt", divisor)
-            divisor = ops.fmul(divisor, power)
-        return ops.fdiv(t, divisor), ops.fmul(t, ops.fsub(power, one))
+    if rule == ROOT:
+        root = builtin(ops, "sqrt", ops.fadd(energy, one))
+        return ops.fdiv(t, root), ops.fmul(t, ops.fsub(root, one))
+    if rule == FOURTH_ROOT:
+        smoothed = ops.fadd(energy, one)
+        q = emit_inverse_fourth_root(ops, smoothed)
+        gain = ops.fmul(ops.fmul(q, q), ops.fmul(q, t))
+        return gain, builtin(ops, "fmuladd", smoothed, gain, ops.fneg(t))
     if rule == NORM:
         return one, ops.fmul(t, builtin(ops, "sqrt", energy))
     squared = ops.fmul(t, t)

@@ -1,14 +1,16 @@
 """The layout in which a fused pass takes an image: contiguous, real, mirrored sheets."""
 
 import math
+from functools import partial
 from typing import Any
 
 import numpy as np
 from pylops import LinearOperator
 
 from pylops_dadcf._checks import Array
-from pylops_dadcf._kernels.canvas import extend, fold
+from pylops_dadcf._kernels.canvas import fold, spread, weigh
 from pylops_dadcf._kernels.compiling import scratch, source
+from pylops_dadcf._kernels.frames import share_out
 
 
 def _outer_sum(lines: Any) -> Array:
@@ -25,7 +27,7 @@ class Canvas:
         self, frame: LinearOperator, padded: tuple[int, ...], dtype: Any, channel_axis: int | None
     ) -> None:
         self._dims, self._padded, self._dtype = tuple(frame.dims), padded, dtype
-        dims, self.real = self._dims, np.finfo(dtype).dtype
+        dims, self.real, self._workers = self._dims, np.finfo(dtype).dtype, frame.workers
         self._channels = () if channel_axis is None else (channel_axis % len(dims),)
         self.batch = tuple(k for k in range(len(dims)) if k not in (*frame.axes, *self._channels))
         self._order = *self.batch, *frame.axes
@@ -61,17 +63,25 @@ class Canvas:
         values = values.transpose(0, 1, *axes)
         return values[..., 0] if self._channels else values
 
-    def numbers(self, image: Array) -> Array:
-        """Return an image's real numbers, flat."""
-        return source(image, self._dtype).view(self.real)
+    def _by_rows(self, task: Any, *arguments: Any) -> None:
+        share_out([(len(self._tables[1]), self.size, partial(task, *arguments))], self._workers)
 
-    def extended(self, image: Array, factor: float, centre: bool) -> tuple[Array, Array]:
-        """Return the canvas of ``factor * image``, in scratch, and the means that it has lost."""
-        canvas = scratch("canvas", self.size, self.real)
-        means = np.empty(len(self._tables[0]) if centre else 0, self.real)
-        x = self.numbers(image)
-        extend(x, canvas, self._tables, self._sizes, means, self.real.type(factor))
-        return canvas, means
+    def extended(
+        self, image: Array, centre: bool, unit: float | None
+    ) -> tuple[Array, Array, float]:
+        """Return the canvas of ``image / unit`` in scratch, the means that it has lost, and `unit`.
+
+        That is by default a power of two near the image's size, so that squares stay in range.
+        """
+        canvas, x = scratch("canvas", self.size, self.real), source(image, self._dtype)
+        sums, height = np.empty((2, len(self._tables[0]), len(self._tables[1]))), self._sizes[0]
+        self._by_rows(spread, x.view(self.real), canvas, self._tables, self._sizes, sums)
+        means, sizes = sums[..., :height].sum(axis=-1) / (height * self._sizes[1])
+        means = (means * centre).astype(self.real)
+        if unit is None:
+            unit = 2.0 ** (math.frexp(max(sizes.max(), np.finfo(self.real).tiny))[1] - 1)
+        self._by_rows(weigh, canvas, self._tables, means, self.real.type(1 / unit))
+        return canvas, means, unit
 
     def folded(self, canvas: Array, factor: float, means: Array, centre: bool) -> Array:
         """Return a new image: the adjoint of `extended`, plus the `means` or else centred."""

@@ -12,7 +12,7 @@ from pylops.utils.backend import to_numpy
 from pylops_dadcf._checks import Array
 from pylops_dadcf._kernels.compiling import scratch, source
 from pylops_dadcf._kernels.frames import share_out
-from pylops_dadcf._kernels.rules import DUAL, NORM, THRESHOLDS, Weights
+from pylops_dadcf._kernels.rules import DUAL, NORM, Weights
 from pylops_dadcf._kernels.strips import Strips
 from pylops_dadcf.operators._canvas import Canvas
 from pylops_dadcf.operators._frame import BlockFrame
@@ -107,17 +107,9 @@ class FusedPass:
         own, floats = members(frame), isinstance(image, np.ndarray) and image.dtype.kind in "fc"
         return bool(own and floats and frame.uses_numba and not isinstance(own[0], DADCFPyramid))
 
-    def _unit(self, image: Array) -> float:
-        """Return a power of two in whose units the squares of a group stay in range."""
-        if self._canvas.members == 1 or self._rule == DUAL:
-            return 1.0
-        values, least = self._canvas.numbers(image), np.finfo(self._canvas.real).tiny
-        return 2.0 ** (math.frexp(max(values.max(), -values.min(), least))[1] - 1)
-
-    def _run(self, image: Array, scale: float, unit: float) -> tuple[float, Array, Array]:
-        """Return the cost of ``image / unit``, the canvas of its synthesis, and its means."""
+    def _run(self, x: Array, scale: float) -> tuple[float, Array]:
+        """Return the cost of a canvas, and the canvas of its synthesis."""
         canvas, costs = self._canvas, np.empty(self._jobs)
-        x, means = canvas.extended(image, 1 / unit, self._centred)
         out = scratch("synthesis", 0 if self._rule == NORM else canvas.size, canvas.real)
         out.fill(0)
         for tasks in self._grids:  # The grids overlap, so each waits its turn.
@@ -128,25 +120,28 @@ class FusedPass:
                 ],
                 self._workers,
             )
-        return float(costs.sum()), out, means
+        return float(costs.sum()), out
 
     def __call__(self, image: Array, scale: float) -> Array:
         """Return the synthesis of an image's coefficients, bounded by ``scale * weights``.
 
         For `rules.DUAL` it is minus that of the new dual.
         """
-        unit, thresholds = self._unit(image), self._rule in THRESHOLDS.values()
-        _, out, means = self._run(image, scale / unit, unit)
-        if thresholds:
-            return self._canvas.folded(out, unit, means, False)
-        return self._canvas.folded(out, -unit, means, self._centred)
+        # A dual must keep its unit, and a real coefficient in no group is never squared.
+        unit = 1.0 if self._rule == DUAL or self._canvas.members == 1 else None
+        x, means, unit = self._canvas.extended(image, self._centred, unit)
+        out = self._run(x, scale / unit)[1]
+        if self._rule == DUAL:
+            return self._canvas.folded(out, -unit, means, self._centred)
+        return self._canvas.folded(out, unit, means, False)
 
     def value(self, image: Array) -> float:
         """Return the weighted sum of the coefficients' moduli, for `rules.NORM`."""
-        unit = self._unit(image)
-        return unit * self._run(image, 1.0, unit)[0]
+        x, _, unit = self._canvas.extended(image, self._centred, None)
+        return unit * self._run(x, 1.0)[0]
 
     def value_and_slope(self, image: Array, unit: float, factor: float) -> tuple[float, Array]:
         """Return a smooth rule's cost of ``image / unit``, and `factor` times its synthesis."""
-        cost, out, means = self._run(image, 1.0, unit)
+        x, means, _ = self._canvas.extended(image, self._centred, unit)
+        cost, out = self._run(x, 1.0)
         return cost, self._canvas.folded(out, factor, means, self._centred)

@@ -75,7 +75,7 @@ def test_other_frames(kind):
 
 def test_invariances_and_types():
     x, prior = random((20, 20)), FrameRegularizer((20, 20), 0.3, 6)
-    assert prior(np.full(400, 7)) == 0
+    assert prior(np.full(400, 7)) == pytest.approx(0, abs=1e-12)
     assert prior(x + 100) == pytest.approx(prior(x))
     assert prior(np.exp(0.7j) * x) == pytest.approx(prior(x))
     assert FrameRegularizer(x.shape, 3e-21, 6e-20)(1e-20 * x) == pytest.approx(1e-40 * prior(x))
