@@ -4,8 +4,7 @@ It reads the log energies of the tapered DADCF on a lattice of blocks, less thei
 picture. A perceptron turns each block into a hidden vector. Each round then averages those over
 near blocks, far blocks, all blocks and blocks of like brightness, weighted by a fitted calmness,
 and updates them with another perceptron. A block's log variance is read from its vector, and the
-log power spectrum from the calm blocks together. So is the doubt: the probability that what was
-kept as texture is noise.
+log power spectrum from the calm blocks together.
 """
 
 from collections.abc import Mapping
@@ -149,10 +148,8 @@ def interpolation(frequencies: Array | None = None) -> Array:
     return np.array([np.interp(places, KNOTS, row) for row in np.eye(len(KNOTS))], "f4").T
 
 
-def forward(
-    read: Features, weights: Mapping[str, Array] | None = None
-) -> tuple[Array, Array, float]:
-    """Return each block's log variance, the power on the FFT's grid (of mean 1), and the doubt."""
+def forward(read: Features, weights: Mapping[str, Array] | None = None) -> tuple[Array, Array]:
+    """Return each block's log variance, and the power on the FFT's grid, with a mean of 1."""
     fitted = load("noise") if weights is None else weights
     lattice, usable = read.usable.shape, read.usable.reshape(-1, 1)
     energies, classes = (each.reshape(usable.size, -1) for each in read[:2])
@@ -192,5 +189,4 @@ def forward(
     knots = perceptron("spectrum", summary)
     logs = UNIT * interpolation() @ knots.reshape(len(KNOTS), -1) @ interpolation().T
     power = np.exp((logs - logs.max()).astype(float))
-    doubt = float(special.expit(perceptron("doubt", summary)).item())
-    return read.reference + UNIT * level.reshape(lattice).astype(float), power / power.mean(), doubt
+    return read.reference + UNIT * level.reshape(lattice).astype(float), power / power.mean()

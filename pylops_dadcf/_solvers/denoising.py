@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -10,7 +11,7 @@ from scipy import ndimage
 from pylops_dadcf._checks import Array
 from pylops_dadcf._inverse.filling import smooth_fill
 from pylops_dadcf.noise import blanks, likelihoods, offsets, outliers
-from pylops_dadcf.noise.model import Channel, Level, NoiseModel
+from pylops_dadcf.noise.model import Channel, NoiseModel
 from pylops_dadcf.priors import phase
 from pylops_dadcf.priors.frames import FrameShrinkage
 
@@ -18,17 +19,19 @@ from pylops_dadcf.priors.frames import FrameShrinkage
 _REFILLS = np.geomspace(4, 1, 5).tolist()
 #: The networks were fitted to variances that range over no more than this factor.
 _LEAP = 100
+#: A sample with this many times the variance of its neighbours is filled in from them.
+_WORTHLESS = 1e3
 #: The networks need some variance everywhere. Where there is none, the data are put back.
 _LEAST = 1e-12
 
 
 def levels(model: NoiseModel, lines: Sequence[Array]) -> list[Array] | None:
     """Return each channel's level at some coordinates, if the model has one."""
-    level: Level | None = model.level
+    level = model.level
     return None if level is None else [level.at(k, lines) for k in range(len(model.channels))]
 
 
-def _variance(values: Array, channel: Channel, level: Array, likelihood: str | None) -> Array:
+def _variance(likelihood: str | None, values: Array, channel: Channel, level: Array) -> Array:
     """Return a channel's variance at each place, over its ``sigma**2``."""
     if likelihood == "rician":
         mean = likelihoods.brightness(values, Channel(channel.sigma)) / np.sqrt(level)
@@ -36,18 +39,14 @@ def _variance(values: Array, channel: Channel, level: Array, likelihood: str | N
     return level * likelihoods.relative_variance(values, channel) if channel.gain else level
 
 
-def without_outliers(prior: FrameShrinkage, values: Array, sigma: Array | float) -> Array:
+def _without_outliers(prior: FrameShrinkage, values: Array, sigma: Array) -> Array:
     """Return one channel with its impulses and erratic traces replaced by their predictions."""
-    traces = outliers.erratic_traces(values)
-    typical = float(np.sqrt(np.mean(np.square(sigma / np.max(sigma))))) * float(np.max(sigma))
-    quick, filled = (
-        prior._replace(kind="quick", parts=1),
-        smooth_fill(values[None], ~traces[None])[0],
-    )
-    median, suspect = outliers.suspects(filled, sigma)
-    filled = np.where(suspect, median, filled)
+    traces, quick = outliers.erratic_traces(values), prior._replace(kind="quick", parts=1)
+    filled = smooth_fill(values[None], ~traces[None])[0]
+    suspect = outliers.impulses(filled, sigma, outliers.STRAY, touching=True)
+    filled = np.where(suspect, outliers.median(filled), filled)
     for multiple in _REFILLS if (suspect | traces).any() else ():
-        prediction = quick(filled[None], multiple * typical)[0]
+        prediction = quick(filled[None], multiple * float(np.median(sigma)))[0]
         error = np.where(suspect | traces, 0, np.abs(filled - prediction))
         usual = np.maximum(sigma, outliers.local_scale(error))
         suspect &= np.abs(values - prediction) > outliers.STRAY * usual
@@ -55,13 +54,10 @@ def without_outliers(prior: FrameShrinkage, values: Array, sigma: Array | float)
     return filled
 
 
-def _within_noise(clean: Array, noisy: Array, channel: Channel, level: Array) -> Array:
+def _within_noise(clean: Array, noisy: Array, sigma: Array) -> Array:
     """Give back what was taken beyond the noise, as blocks that straddle a leap in it do."""
-    if channel.gain or level.max() < _LEAP * level.min():
-        return clean
-    removed = noisy - clean
-    energy = np.square(removed / channel.sigma) / np.maximum(level, _LEAST)
-    return noisy - removed / np.maximum(ndimage.gaussian_filter(energy, 2) / 2, 1)
+    removed = ((noisy - clean) / sigma).clip(-outliers.SPIKE, outliers.SPIKE)
+    return noisy - sigma * removed / np.maximum(ndimage.gaussian_filter(removed**2, 2) / 2, 1)
 
 
 class Denoising(NamedTuple):
@@ -80,60 +76,66 @@ class Denoising(NamedTuple):
         image: Array,
         valid: Array,
         model: NoiseModel,
-        origin: Sequence[int] | None = None,
-        done: Callable[[], object] = lambda: None,
+        origin: Sequence[int],
+        done: Callable[[], object],
     ) -> Array:
         """Denoise an image, or the part of one that starts at `origin`."""
         noisy = [number for number, sigma in enumerate(model.sigma) if sigma]
         if not noisy:
             return image.copy()
-        starts = [0] * (image.ndim - 1) if origin is None else origin
-        lines = [
-            start + np.arange(side) for start, side in zip(starts, image.shape[1:], strict=True)
+        lines = [at + np.arange(side) for at, side in zip(origin, image.shape[1:], strict=True)]
+        maps = np.array(levels(model, lines) or np.ones((len(image), *[1] * len(lines)), "f4"))[
+            noisy
         ]
-        maps = levels(model, lines) or [np.ones((1,) * len(lines), np.float32)] * len(image)
-        maps, channels = [maps[k] for k in noisy], tuple(model.channels[k] for k in noisy)
-        sound = np.stack(
-            [valid[k] & ~blanks.no_data(image[k], valid[k], model.sigma[k]) for k in noisy]
-        )
-        values = image if len(noisy) == len(image) else image[noisy]
-        baseline = None
+        model = replace(model, channels=tuple(model.channels[k] for k in noisy))
+        values, sound = image if len(noisy) == len(image) else image[noisy], valid[noisy]
+        for x, where, sigma in zip(values, sound, model.sigma, strict=True):
+            where &= ~blanks.no_data(x, where, sigma)
         if model.offset_axis is not None and self.likelihood not in ("poisson", "rician"):
             baseline = offsets.running_means(values, sound, model.offset_axis)
-            values = values - baseline
-        values = values if sound.all() else smooth_fill(values, sound)
+            clean = baseline + self._means(values - baseline, sound, maps, model, origin, done)
+        else:
+            clean = self._means(values, sound, maps, model, origin, done)
+        result = image.copy()
+        for k, x, channel, level, where in zip(
+            noisy, clean, model.channels, maps, sound, strict=True
+        ):
+            np.copyto(result[k], self._unbiased(x, channel, level), where=where & (level > 0))
+        # A zero in one channel is a colour, not a blank.
+        zeros = blanks.zero_areas(values.any(axis=0) | ~valid[noisy].any(axis=0))
+        result[:, zeros & ~image.any(axis=0)] = 0
+        return result
+
+    def _means(
+        self,
+        values: Array,
+        known: Array,
+        maps: Array,
+        model: NoiseModel,
+        origin: Sequence[int],
+        done: Callable[[], object],
+    ) -> Array:
+        """Return the means of the values, under a model in which every channel is noisy."""
+        maps, space = np.maximum(maps, _LEAST), range(1, values.ndim)
+        leaps = maps.max() > _LEAP * maps.min()
+        if leaps:
+            known = known & (maps < _WORTHLESS * ndimage.median_filter(maps, 3, axes=space))
+        if not known.all():
+            values = smooth_fill(values, known)
+        if leaps and not known.all():
+            maps = smooth_fill(np.broadcast_to(maps, values.shape), known).clip(_LEAST)
+        sigmas = np.reshape(model.sigma, (-1, *[1] * len(space))) * np.sqrt(maps)
         if self.likelihood == "robust":
-            triples = zip(values, channels, maps, strict=True)
-            values = np.stack(
-                [without_outliers(self.prior, x, c.sigma * np.sqrt(m)) for x, c, m in triples]
-            )
-        floored = [np.maximum(each, _LEAST) for each in maps]
-        variances = [
-            _variance(*each, self.likelihood)
-            for each in zip(values, channels, floored, strict=True)
-        ]
+            values = np.stack([*map(partial(_without_outliers, self.prior), values, sigmas)])
+        variances = [*map(partial(_variance, self.likelihood), values, model.channels, maps)]
 
         def shrink(x: Array) -> Array:
-            own = replace(model, channels=channels)
-            return self.prior.safely_denoised(x, own, variances, done, origin)
+            return self.prior.safely_denoised(x, model, variances, done, origin)
 
         clean = shrink(values) if self.prior.parts == 1 else phase.without_phase(shrink, values)
-        result = clean if len(noisy) == len(image) else image.copy()
-        for number, x, channel, level, where in zip(
-            noisy, clean, channels, maps, sound, strict=True
-        ):
-            x = _within_noise(x, values[noisy.index(number)], channel, level)
-            if baseline is not None:
-                x = x + baseline[noisy.index(number)]
-            result[number] = self._unbiased(x, channel, level)
-            np.copyto(result[number], image[number], where=~where | (level == 0))
-        # A zero in one channel is a colour, not a blank.
-        result[
-            :,
-            blanks.zero_areas(image[noisy].any(axis=0) | ~valid[noisy].any(axis=0))
-            & ~image.any(axis=0),
-        ] = 0
-        return result
+        if leaps and not any(channel.gain for channel in model.channels):
+            return np.stack([*map(_within_noise, clean, values, sigmas.astype(values.dtype))])
+        return clean
 
     def _unbiased(self, mean: Array, channel: Channel, level: Array) -> Array:
         if self.likelihood == "rician":

@@ -16,11 +16,11 @@ from pylops_dadcf._networks import noise as network
 from pylops_dadcf._networks.noise import BLOCK, FAR, KNOTS, PERIOD
 from pylops_dadcf.chunked.gathering import take
 from pylops_dadcf.noise import blanks, likelihoods, offsets
+from pylops_dadcf.noise.check import checked
 from pylops_dadcf.noise.colours import rotated, rotation
 from pylops_dadcf.noise.model import Channel, Evidence, Level, NoiseModel, Spectrum, white_model
-from pylops_dadcf.noise.room import BANDS, DIFFERENCES, Room, rooms
-from pylops_dadcf.noise.sample import Lattice
-from pylops_dadcf.noise.white import white_noise
+from pylops_dadcf.noise.sample import Lattice, is_readable, sample_lines
+from pylops_dadcf.noise.white import filled, spectral_floor, white_noise
 
 #: A spread of log variance under this counts as none. The network shows up to that much on white,
 #: even noise, and a level that is so far off costs a few hundredths of a decibel. A block
@@ -34,8 +34,10 @@ _FAINTEST = 3e-3
 _RESOLVED = PERIOD // (2 * BLOCK)
 #: The log ratios of the variance at the brightest block to that at the darkest that are tried.
 _RATIOS = np.linspace(-4, 8, 97)
-#: The data have no room for a model if they are quieter than this share of its noise.
-_MIN_ROOM = 0.75
+#: The least variance of counts, over the typical one. It is the simulator's.
+_DARKEST = 0.02
+#: The middle of a block, in which the reading is checked.
+_MIDDLE = np.s_[..., BLOCK // 4 : -BLOCK // 4, BLOCK // 4 : -BLOCK // 4]
 #: The axes within a block.
 _WITHIN = -2, -1
 
@@ -48,16 +50,6 @@ class _Reading(NamedTuple):
     usable: Array
     #: On the FFT's grid of the picture's axes, with a mean of 1.
     power: Array
-    doubt: float
-
-
-def _filled(blocks: Array, valid: Array | None) -> tuple[Array, Array]:
-    """Put each block's mean in place of its invalid pixels. Return them, and the valid shares."""
-    if valid is None:
-        return blocks, np.ones(blocks.shape[1:-2])
-    shares = valid.mean(axis=_WITHIN, keepdims=True)
-    means = (blocks * valid).mean(axis=_WITHIN, keepdims=True) / np.where(shares, shares, 1)
-    return np.where(valid, blocks, means), shares.min(axis=0)[..., 0, 0]
 
 
 def _spread(power: Array) -> float:
@@ -74,24 +66,23 @@ def _without_notch(power: Array) -> Array:
     return power
 
 
-def _slices(blocks: Array, usable: Array) -> tuple[Array, Array, Array, float]:
-    """Read (pair, down, across, row, column): log variances, where they hold, power and doubt."""
+def _slices(blocks: Array, usable: Array) -> tuple[Array, Array, Array]:
+    """Read (pair, down, across, row, column): log variances, where they hold, and the power."""
     features = [network.features(*pair) for pair in zip(blocks, usable, strict=True)]
-    logs, powers, doubts = zip(*map(network.forward, features), strict=True)
+    logs, powers = zip(*map(network.forward, features), strict=True)
     usable = np.array([each.usable for each in features])
     weights = usable.sum(axis=(1, 2)) + TINY
     power = np.exp(np.average(np.log(np.maximum(powers, TINY)), 0, weights))
-    filled = _without_notch(power / power.mean())
-    doubt = float(np.average(doubts, 0, weights))
-    return np.array(logs) + math.log(filled.mean()), usable, filled / filled.mean(), doubt
+    power = _without_notch(power / power.mean())
+    return np.array(logs) + math.log(power.mean()), usable, power / power.mean()
 
 
 def _read(lattice: Lattice, blocks: Array, shares: Array, wanted: Array | bool = True) -> _Reading:
     fullest = (shares >= 0.9 * np.quantile(shares[shares > 0], 0.8)) if shares.any() else shares > 0
-    logs, usable, power, doubt = _slices(blocks[0], fullest & wanted)
+    logs, usable, power = _slices(blocks[0], fullest & wanted)
     if lattice.across is not None:
         # The difference of adjacent slices holds the noise that they do not share, and less signal.
-        change, both, *_ = _slices((blocks[-1] - blocks[0]) / math.sqrt(2), usable)
+        change, both, _ = _slices((blocks[-1] - blocks[0]) / math.sqrt(2), usable)
         unshared = min(math.exp(np.median((change - logs)[both])), 1.0) if both.any() else 1.0
         along = np.ones(PERIOD)
         if _spread(power) > _TOLERANCE:  # Noise that is smooth within a slice may be so across.
@@ -101,7 +92,7 @@ def _read(lattice: Lattice, blocks: Array, shares: Array, wanted: Array | bool =
             logs = np.where(both & (unshared < 1), change, logs)
         power = np.moveaxis(np.multiply.outer(along / along.mean(), power), 0, lattice.across)
     logs -= np.log(np.where(usable, shares, 1))
-    return _Reading(logs, network.block_means(blocks[0]), usable, power, doubt)
+    return _Reading(logs, network.block_means(blocks[0]), usable, power)
 
 
 def _smoothed(values: Array, weights: Array, width: float) -> Array:
@@ -117,7 +108,7 @@ def _signal_dependence(reading: _Reading) -> tuple[float, float, float]:
     Contrasts between nearby blocks count most, since a level that depends on the place cancels in
     them.
     """
-    logs, means, usable, *_ = reading
+    logs, means, usable, _ = reading
     signal, (low, high) = float(np.mean(means[usable])), np.quantile(means[usable], [0.005, 0.995])
     if high <= low:
         return signal, 0.0, 1.0
@@ -138,10 +129,10 @@ def _channel(reading: _Reading, likelihood: str | None, dark: float = 0.0) -> tu
 
     `dark` is the value at which counts start.
     """
-    logs, means, usable, power, _ = reading
+    logs, means, usable, power = reading
     signal, slope, least = float(np.mean(means[usable])), 0.0, 1.0
     if likelihood == "poisson":
-        slope, least = 1 / (signal - dark), 0.02  # The simulator's floor.
+        slope, least = 1 / (signal - dark), _DARKEST
     elif likelihood == "rician":
         parts = logs
         for _ in range(6):
@@ -184,6 +175,8 @@ class _Found(NamedTuple):
     channel: Channel
     level: Array
     reading: _Reading
+    #: False if the check has put white noise in place of the network's.
+    trusted: bool = True
 
 
 def _one_channel(
@@ -204,15 +197,20 @@ def _one_channel(
         intact = (np.isin(blocks[0], limits) | lattice.blocks(paint)[0]).mean(axis=_WITHIN) < 0.05
         if (intact & reading.usable).sum() > 0.1 * reading.usable.sum():
             reading = _read(lattice, blocks, shares, intact)
-    # Blocks of a few photons are too noisy in their means for a line to be fitted through them.
-    if likelihood is None and (dark := likelihoods.darkness(some, sigma)) is not None:
-        return _Found(*_channel(reading, "poisson", dark), reading)
-    channel, level = _channel(reading, likelihood)
-    return _Found(
-        channel if likelihood in ("poisson", "rician") else channel._replace(limits=limits),
-        level,
-        reading,
-    )
+    dark = likelihoods.darkness(some, sigma) if likelihood is None else None
+    if dark is not None:  # The means of such blocks are too noisy for a line to be fitted.
+        likelihood = "poisson"
+    channel, level = _channel(reading, likelihood, dark or 0.0)
+    if likelihood not in ("poisson", "rician"):
+        channel = channel._replace(limits=limits)
+    usable, counts = reading.usable, likelihood == "poisson"
+    power = _spectrum(reading.power).on_grid((PERIOD,) * len(lattice.shape))
+    power = power if lattice.across is None else power.mean(axis=lattice.across)
+    middles, factors = blocks[0][_MIDDLE][usable], np.exp(level[usable])
+    channel, trusted = checked(channel, factors, power, middles, shares[usable], counts)
+    if not trusted:
+        level, reading = np.zeros_like(level), reading._replace(power=np.ones_like(reading.power))
+    return _Found(channel, level, reading, trusted)
 
 
 def _components(
@@ -237,15 +235,14 @@ def _network_model(
 ) -> NoiseModel:
     """Return the model that the noise network reads."""
     shape = lattice.shape
-    blocks, shares = zip(
-        *(
-            _filled(lattice.blocks(x).astype(float), None if v.all() else lattice.blocks(v))
-            for x, v in zip(sample, valid, strict=True)
-        ),
-        strict=True,
-    )
-    # The parts of a complex value have no brightness of their own.
-    likelihood = "gaussian" if parts > 1 else likelihood
+    blocks, shares = [], []
+    for values, where in zip(sample, valid, strict=True):
+        cut = lattice.blocks(values).astype(float)
+        share = np.ones(cut.shape[:-2])
+        if not where.all():
+            cut, share = filled(cut, lattice.blocks(where), _WITHIN)
+        blocks.append(cut)
+        shares.append(share.min(axis=0))
     found = [
         _one_channel(lattice, *each, likelihood)
         for each in zip(blocks, shares, map(blanks.painted, sample), strict=True)
@@ -255,7 +252,7 @@ def _network_model(
         found = 2 * [_shared(*pair) for pair in pairs]
     noisy = {number: each for number, each in enumerate(found) if each is not None}
     components = [(1.0, each.reading.power) for each in noisy.values()]
-    if len(noisy) > parts:
+    if len(noisy) > parts and all(each.trusted for each in noisy.values()):
         share = np.min([shares[number] for number in noisy], axis=0)
         components = _components(
             lattice, [blocks[k] for k in noisy], share, [*noisy.values()], parts
@@ -271,7 +268,6 @@ def _network_model(
         Evidence(
             tuple((np.empty(0),) * 2 if each is None else _binned(each.reading) for each in found),
             tuple(variance * power[subbands] for variance, power in components),
-            max((each.reading.doubt for each in noisy.values()), default=0.0),
         ),
         Level(shape, lattice.centres(), values) if levels.any() else None,
     )
@@ -282,44 +278,34 @@ def _shared(real: _Found | None, imaginary: _Found | None) -> _Found | None:
     if not present:
         return None
     sigma = math.hypot(*(each.channel.sigma for each in present)) / math.sqrt(2)
-    return _Found(Channel(sigma), np.mean([each.level for each in present], 0), present[0].reading)
+    level, trusted = np.mean([f.level for f in present], 0), all(f.trusted for f in present)
+    return _Found(Channel(sigma), level, present[0].reading, trusted)
 
 
-def _white_model(channels: list[Channel], parts: int, doubt: float = 0.0) -> NoiseModel:
-    """Return a model of white, even noise, in which the parts of a complex value share a level."""
+def _white_channel(values: Array, valid: Array, counts: bool) -> Channel:
+    """Return the white noise of a channel that the network cannot read."""
+    if not valid.any():
+        return Channel(0.0)
+    signal = float(values.mean(where=valid, dtype=float))
+    sigma = white_noise(values, valid, counts) * math.sqrt(signal if counts else 1)
+    if not sigma:
+        return Channel(0.0)
+    # A high tone fills the upper band of every block, but not the whole spectrum.
+    floor = spectral_floor(np.where(valid, (values - signal) / sigma, 0)) / math.sqrt(valid.mean())
+    sigma *= min(floor, 1)
+    return Channel(sigma, signal, sigma * (sigma / signal), _DARKEST) if counts else Channel(sigma)
+
+
+def _white_model(sample: Array, valid: Array, parts: int, likelihood: str | None) -> NoiseModel:
+    """Return a model of white noise, in which the parts of a complex value share a level."""
+    pairs = zip(sample, valid, strict=True)
+    channels = [_white_channel(*pair, likelihood == "poisson") for pair in pairs]
     if parts > 1:
         sigmas = np.reshape([each.sigma for each in channels], (parts, -1))
         channels = [Channel(float(each)) for each in np.hypot(*sigmas) / math.sqrt(parts)] * parts
     spectra, none = white_model([each.sigma for each in channels]).spectra, np.empty(0)
-    evidence = Evidence(((none, none),) * len(channels), (none,) * len(spectra), doubt)
+    evidence = Evidence(((none, none),) * len(channels), (none,) * len(spectra))
     return NoiseModel(tuple(channels), spectra, evidence)
-
-
-def _reduced(channel: Channel, sigma: float, likelihood: str | None) -> Channel:
-    """Return a channel with no more noise than `sigma`. Only counts keep their gain."""
-    if likelihood == "poisson" and channel.sigma > sigma:
-        return channel._replace(sigma=sigma, gain=channel.gain * (sigma / channel.sigma) ** 2)
-    if likelihood == "poisson":
-        return channel
-    return Channel(min(channel.sigma, sigma), channel.signal, limits=channel.limits)
-
-
-def _first_model(
-    lattice: Lattice, sample: Array, valid: Array, parts: int, likelihood: str | None
-) -> tuple[NoiseModel, list[Room]]:
-    """Return the model that a sample suggests, and the room that each channel has for it."""
-    if len(lattice.plane()) == 2 and min(lattice.sides[axis] for axis in lattice.plane()) >= BLOCK:
-        model = _network_model(lattice, sample, valid, parts, likelihood)
-        filters = DIFFERENCES
-    else:
-        model = _white_model([Channel(sigma) for sigma in map(white_noise, sample, valid)], parts)
-        filters = DIFFERENCES + BANDS
-    return model, rooms(model, sample, valid, lattice.lines(), filters, parts)
-
-
-def _least_ratio(found: list[Room], parts: int) -> float:
-    """Return the least room of any channel. A complex one has that of its louder part."""
-    return float(np.reshape([each.ratio for each in found], (parts, -1)).max(axis=0).min())
 
 
 def fit_model(
@@ -332,33 +318,28 @@ def fit_model(
     """Return the model of a picture of `shape`, given its `sample.sample_lines` (channel, *space).
 
     With two `parts`, the channels are real parts and then imaginary ones.
-
-    A model that the data have no room for is not used. If the lines along the quietest axis have
-    offsets, the sample is read again without those. Otherwise the noise is taken to be the
-    strongest white noise that fits.
     """
-    lattice = Lattice.of(shape)
     valid = np.stack([v & ~blanks.no_data(x, v) for x, v in zip(sample, valid, strict=True)])
-    model, found = _first_model(lattice, sample, valid, parts, likelihood)
-    ratio, axis = _least_ratio(found, parts), min(found).axis
-    additive = likelihood not in ("poisson", "rician")
-    if ratio < 1 and additive and offsets.set_lines_apart(sample, valid, axis):
-        levelled = sample - offsets.running_means(sample, valid, axis)
-        second, room = _first_model(lattice, levelled, valid, parts, "gaussian")
-        if _least_ratio(room, parts) >= _MIN_ROOM:
-            return replace(second, offset_axis=axis)
-    if ratio >= _MIN_ROOM:
-        return model
-    pairs = zip(model.channels, found, strict=True)
-    channels = [_reduced(channel, room.sigma, likelihood) for channel, room in pairs]
-    return _white_model(channels, parts, max(each.doubt for each in found))
+    if not is_readable(shape):
+        return _white_model(sample, valid, parts, likelihood)
+    # The parts of a complex value have no brightness of their own.
+    lattice, likelihood = Lattice.of(shape), "gaussian" if parts > 1 else likelihood
+    model = _network_model(lattice, sample, valid, parts, likelihood)
+    # The network takes an offset on each line for coloured noise.
+    if likelihood not in ("poisson", "rician") and any(each.axes() for each in model.spectra):
+        for axis in range(len(shape)):
+            levelled = sample - offsets.running_means(sample, valid, axis)
+            if offsets.set_lines_apart(sample, levelled, valid, axis):
+                model = _network_model(lattice, levelled, valid, parts, "gaussian")
+                return replace(model, offset_axis=axis)
+    return model
 
 
 def measure(
     image: Array, valid: Array | None = None, parts: int = 1, likelihood: str | None = None
 ) -> NoiseModel:
     """Return the model of an image (channel, *space) that is in memory."""
-    lines = dict(enumerate(Lattice.of(image.shape[1:]).lines(), 1))
+    lines = dict(enumerate(sample_lines(image.shape[1:]), 1))
     sample = take(image, lines)
     known = np.ones(sample.shape, bool) if valid is None else take(valid, lines)
     return fit_model(sample, known, image.shape[1:], parts, likelihood)

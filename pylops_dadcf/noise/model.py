@@ -129,7 +129,7 @@ class Evidence(NamedTuple):
     variances: tuple[tuple[Array, Array], ...]
     #: For each component, the power that was found in each subband of a block.
     powers: tuple[Array, ...]
-    #: From 0 to 1, how hard texture is to tell from noise.
+    #: Not used. The pickles of earlier releases give it by position.
     doubt: float = 0.0
 
 

@@ -21,11 +21,11 @@ def running_means(image: Array, valid: Array, axis: int) -> Array:
     return totals / np.maximum(shares, 1 / (2 * REACH + 1))
 
 
-def set_lines_apart(image: Array, valid: Array, axis: int) -> bool:
+def set_lines_apart(image: Array, levelled: Array, valid: Array, axis: int) -> bool:
     """Tell whether offsets make up most of the steps between the lines along an axis."""
     if image.shape[1 + axis] < REACH:  # The mean of a short line is much of its signal and noise.
         return False
-    levelled, before, after = image - running_means(image, valid, axis), 0.0, 0.0
+    before, after = 0.0, 0.0
     for across in set(range(1, image.ndim)) - {1 + axis}:
         both = np.delete(valid, 0, across) & np.delete(valid, -1, across)
         before += norm(np.diff(image, axis=across)[both])

@@ -1,8 +1,10 @@
 """Impulses and erratic traces: values that their neighbours do not bear out."""
 
 import math
+from functools import partial
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from scipy import ndimage
 
 from pylops_dadcf._checks import Array
@@ -11,28 +13,20 @@ from pylops_dadcf._checks import Array
 _ERRATIC = 3.0
 #: The number of those nearby traces.
 _NEARBY = 15
-#: The side of the window in which the usual departure of a sample is measured.
-_WINDOW = 7
-#: The side of a sample's neighbourhood.
-_AROUND = 3
-#: Under likelihood="robust", samples this many deviations from their prediction are outliers.
-STRAY = 3.5
-#: Outliers are detail if they hold this many times the energy of those in the quiet part, ...
-_CROWDED = 30
+#: The standard deviation of the window in which the usual size of values is measured, ...
+_WIDTH = 2.0
+#: ... and that for a signal.
+_SIGNAL_WIDTH = 14.0
+#: A lone impulse strays by this many times the range of its neighbours.
+_ALONE = 1.5
+#: Strays are detail if they hold this many times the energy of those in the quiet part, ...
+_CROWDED = 12
 #: ... which is this share of the picture.
 _QUIET = 0.25
+#: Under likelihood="robust", samples this many deviations from their prediction are outliers.
+STRAY = 3.5
 #: A spike stands this many local deviations out, which Gaussian noise all but never does.
 SPIKE = 5.5
-
-
-def departures(values: Array, axis: int) -> Array:
-    """Return how far each sample lies outside the range of its two neighbours along an axis."""
-    lines = np.moveaxis(values, axis, 0)
-    if len(lines) < _AROUND:
-        return np.zeros_like(values)
-    wide = np.concatenate([lines[1:2], lines, lines[-2:-1]])
-    low, high = np.minimum(wide[:-2], wide[2:]), np.maximum(wide[:-2], wide[2:])
-    return np.moveaxis(lines - np.minimum(np.maximum(lines, low, out=low), high, out=low), 0, axis)
 
 
 def roughness(values: Array) -> Array:
@@ -43,14 +37,14 @@ def roughness(values: Array) -> Array:
 
 def local_scale(sizes: Array, valid: Array | None = None) -> Array:
     """Return the standard deviation that the `sizes` of nearby values imply, outliers aside."""
-    window = _WINDOW if sizes.ndim > 1 else _WINDOW**2
-    share = (
-        1 if valid is None else ndimage.uniform_filter(valid.astype(sizes.dtype), window).clip(1e-3)
-    )
+    # A running mean would lose all its digits beyond one huge value.
+    width = _WIDTH if sizes.ndim > 1 else _SIGNAL_WIDTH
+    mean = partial(ndimage.gaussian_filter, sigma=width, truncate=2)
+    share = 1 if valid is None else mean(valid.astype(sizes.dtype)).clip(1e-3)
     sizes = sizes if valid is None else sizes * valid
-    usual = ndimage.uniform_filter(sizes, window) / share
+    usual = mean(sizes) / share
     for _ in range(2):
-        usual = ndimage.uniform_filter(np.minimum(sizes, 2 * usual), window) / share
+        usual = mean(np.minimum(sizes, 2 * usual)) / share
     return 1.45 * usual  # The factor for Gaussian values that are cut in this way.
 
 
@@ -72,36 +66,33 @@ def erratic_traces(values: Array, sigma: float = 0.0) -> Array:
     return marks
 
 
-def impulses(values: Array, sigma: Array | float, deviations: float) -> Array:
-    """Mark samples that stand out along every axis, by more than noise and local detail explain."""
-    axes = [axis for axis, side in enumerate(values.shape) if side > 2]
-    if not axes:
-        return np.zeros(values.shape, bool)
-    height = np.abs(departures(values, axes[0]))
-    for axis in axes[1:]:
-        np.minimum(height, np.abs(departures(values, axis)), out=height)
-    marks = height > deviations * sigma
-    if marks.any():  # The peak of a star stands on flanks that are as steep as it is.
-        middle = np.where(marks, np.nan, values)
-        near = ndimage.maximum_filter(np.nan_to_num(middle, nan=-np.inf), _AROUND)
-        near -= ndimage.minimum_filter(np.nan_to_num(middle, nan=np.inf), _AROUND)
-        marks &= height > near
+def median(values: Array) -> Array:
+    """Return the median of each sample's neighbourhood."""
+    return ndimage.median_filter(values, 3 if values.ndim > 1 else 5, mode="mirror")
+
+
+def impulses(
+    values: Array, sigma: Array | float = 0.0, deviations: float = SPIKE, touching: bool = False
+) -> Array:
+    """Mark samples that stray from the local median by more than noise and nearby detail explain.
+
+    They must also stray by more than the range of their neighbours, as no star, line or corner
+    does. Nor do impulses that are `touching`. So with that option all strays count, unless they
+    crowd into the busy part of the picture, where they are its own detail.
+    """
+    sizes = np.abs(values - median(values))
+    marks = sizes > deviations * np.maximum(sigma, local_scale(sizes))
+    if touching:
+        energy = np.square(sizes * marks, dtype=float)
+        busy = ndimage.gaussian_filter(sizes * ~marks, 2 * _WIDTH, truncate=2)
+        if energy.sum() < _CROWDED * energy.sum(where=busy <= np.quantile(busy, _QUIET)):
+            return marks
+    windows = sliding_window_view(np.pad(values, 1, "reflect"), [3] * values.ndim)[marks]
+    around = np.delete(windows.reshape(-1, 3**values.ndim), 3**values.ndim // 2, axis=1)
+    marks[marks] = sizes[marks] > _ALONE * np.ptp(around, axis=1)
     return marks
 
 
-def suspects(values: Array, sigma: Array | float = 0.0) -> tuple[Array, Array]:
-    """Return the median of each sample's neighbourhood, and which samples stray far from it.
-
-    Unlike `impulses`, this finds outliers that touch each other, at the price of false alarms.
-    """
-    median = ndimage.median_filter(values, _AROUND + 2 * (values.ndim == 1), mode="mirror")
-    size = np.abs(values - median)
-    strays = size > STRAY * np.maximum(sigma, local_scale(size))
-    # Outliers fall anywhere. Strays that crowd into a part of the picture are its own detail,
-    # unless they stand alone.
-    busy = ndimage.uniform_filter(size, 2 * _WINDOW + 1)
-    energy, quiet = np.square(size * strays, dtype=float), busy <= np.quantile(busy, _QUIET)
-    around = ndimage.uniform_filter(energy, _AROUND) * _AROUND**values.ndim - energy
-    anywhere = energy.sum() < _CROWDED * energy.sum(where=quiet)
-    alone = impulses(values, local_scale(size), SPIKE) & (around < energy / 2)
-    return median, strays & (anywhere | quiet | alone)
+def suspects(values: Array) -> tuple[None, Array]:
+    """Return `impulses` as `_solvers.spikes` reads them."""
+    return None, impulses(values, 0, STRAY, True)

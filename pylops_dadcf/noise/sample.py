@@ -12,9 +12,20 @@ from pylops_dadcf._checks import KERNEL_AXES, Array
 from pylops_dadcf._networks.noise import BLOCK
 
 #: The most blocks along an axis, by the number of axes.
-_BLOCKS = {1: 512, 2: 64, KERNEL_AXES: 24}
+_BLOCKS = {1: 16, 2: 64, KERNEL_AXES: 24}
 #: The most pairs of slices in a volume.
 _PAIRS = 4
+#: The length of a block in an array with one long axis, which has to show the spectrum.
+_RUN = 1024
+
+
+def _is_thin(shape: tuple[int, ...]) -> bool:
+    return sum(length >= BLOCK for length in shape) < 2
+
+
+def is_readable(shape: tuple[int, ...]) -> bool:
+    """Tell whether the noise network can read a picture."""
+    return len(shape) <= KERNEL_AXES and not _is_thin(shape)
 
 
 class Lattice(NamedTuple):
@@ -30,11 +41,14 @@ class Lattice(NamedTuple):
     @classmethod
     def of(cls, shape: tuple[int, ...]) -> "Lattice":
         """Spread blocks over a picture. They overlap by half at most."""
-        across = int(np.argmin(shape)) if len(shape) == KERNEL_AXES else None
+        thin = _is_thin(shape)
+        across = int(np.argmin(shape)) if len(shape) == KERNEL_AXES and not thin else None
         starts, sides = [], []
         for axis, length in enumerate(shape):
-            side = min(2 if axis == across else BLOCK, length)
-            step, most = (2, _PAIRS) if axis == across else (BLOCK // 2, _BLOCKS.get(len(shape), 1))
+            side = min(_RUN if thin else BLOCK, length)
+            step, most = (side + 1) // 2, _BLOCKS.get(len(shape), 1)
+            if axis == across:
+                side, step, most = min(2, length), 2, _PAIRS
             places = (length - side) // step + 1
             count = min(most, places)
             starts.append(step * ((2 * np.arange(count) + 1) * places // (2 * count)))
@@ -50,10 +64,6 @@ class Lattice(NamedTuple):
         """Return the blocks' middles along each axis."""
         pairs = zip(self.starts, self.sides, strict=True)
         return tuple(starts + (side - 1) / 2 for starts, side in pairs)
-
-    def plane(self) -> list[int]:
-        """Return the axes within a slice."""
-        return [axis for axis in range(len(self.shape)) if axis != self.across]
 
     def blocks(self, sample: Array) -> Array:
         """Cut the sample's channel into (slice of the pair, pair, down, across, row, column)."""

@@ -192,7 +192,7 @@ def denoise(
     Warns
     -----
     UserWarning
-        If outliers are kept because no `likelihood` was given, or texture looks like noise.
+        If outliers are kept because no `likelihood` was given.
 
     Notes
     -----

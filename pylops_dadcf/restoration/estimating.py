@@ -13,22 +13,19 @@ from pylops_dadcf import _checks
 from pylops_dadcf._checks import Array
 from pylops_dadcf._inverse.filling import smooth_fill
 from pylops_dadcf._inverse.result import warn
-from pylops_dadcf._inverse.vectors import norm
 from pylops_dadcf.noise import blanks, outliers
 from pylops_dadcf.noise.estimation import fit_model
 from pylops_dadcf.noise.likelihoods import check_counts, checked_likelihood
 from pylops_dadcf.noise.model import Channel, Level, NoiseModel, white_model
 from pylops_dadcf.noise.sample import sample_lines
-from pylops_dadcf.noise.texture import without_texture
+from pylops_dadcf.priors.phase import without_ramp
 from pylops_dadcf.restoration.forms import Request, unlabelled
 
 Sigma = float | Sequence[float] | Array | NoiseModel | None
 #: Outliers are worth a warning where they hold this share of the finest detail.
 _OUTLYING = 0.1
-#: So is a doubt whether texture is noise, from this size if the noise is faint.
-_DOUBT_IF_FAINT = 0.1
-#: Texture that is lost matters less beside strong noise.
-_DOUBT_IF_STRONG = 0.35
+#: A map's values are cut to this multiple of their median, so that single precision holds them.
+_WILDEST = 1e8
 
 
 def checked_map(sigma: Any, dims: tuple[int, ...], name: str = "the image") -> Array:
@@ -49,11 +46,16 @@ def checked_map(sigma: Any, dims: tuple[int, ...], name: str = "the image") -> A
 
 
 def _mapped(sigma: Any, request: Request) -> NoiseModel:
+    """Return the model of a map. Its sigma is the median, which no few wild values can move."""
     (channels, *space), parts = request.layout.shape(), request.form.parts
     maps = request.layout.split(checked_map(unlabelled(sigma, request.given), request.layout.dims))
-    sigmas = [norm(each) / math.sqrt(each.size) for each in maps]
-    values = [np.square(x / (s or 1), dtype=np.float32) for x, s in zip(maps, sigmas, strict=True)]
-    level = Level(tuple(space), tuple(map(np.arange, maps.shape[1:])), np.array(values))
+    used: Any = (maps > 0) & request.valid()
+    used = used.any(axis=tuple(np.flatnonzero(np.equal(maps.shape, 1))), keepdims=True)
+    sigmas = [np.median(x[u]) if u.any() else x.max() for x, u in zip(maps, used, strict=True)]
+    ratios = [np.minimum(x / (s or 1), _WILDEST) for x, s in zip(maps, sigmas, strict=True)]
+    level = Level(
+        tuple(space), tuple(map(np.arange, maps.shape[1:])), np.square(ratios, dtype="f4")
+    )
     return white_model((np.resize(sigmas, channels * parts) / math.sqrt(parts)).tolist(), level)
 
 
@@ -73,7 +75,7 @@ def _given(sigma: Any, request: Request) -> NoiseModel:
             )
         fits = sigma.level is None or sigma.level.shape == tuple(space)
         return sigma if fits else replace(sigma, level=None)
-    if np.ndim(sigma) > 1:
+    if np.ndim(sigma) >= min(len(request.layout.dims), 2):
         return _mapped(sigma, request)
     if np.ndim(sigma) and np.shape(sigma) != (channels,):
         raise ValueError(
@@ -85,33 +87,48 @@ def _given(sigma: Any, request: Request) -> NoiseModel:
     return white_model(levels * parts)
 
 
-def _outlying(values: Array, valid: Array, channel: Channel, peak: float) -> float:
-    """Return the share of outliers, if they hold more energy than the noise that will be removed.
-
-    `peak` is the highest level of the variance.
-    """
+def _outlying(values: Array, valid: Array, channel: Channel, level: Array | float) -> float:
+    """Return the share of outliers, if they hold more energy than the noise to be removed."""
     valid = valid & ~blanks.no_data(values, valid, channel.sigma)
     units = smooth_fill(channel.deviations(values)[None], valid[None])[0]
-    sigma, slope = math.sqrt(peak), channel.gain / channel.sigma
-    if (
-        slope
-    ):  # Bernstein's bound on the tail of counts is wider than a Gaussian's by a few photons.
-        sigma = np.sqrt(peak * np.maximum(1 + slope * units, 1)) + abs(slope)
-    marks = outliers.impulses(units, sigma, outliers.SPIKE)
-    if marks.any():  # Under faint noise, the picture's own texture sets the scale.
-        marks &= outliers.impulses(units, outliers.local_scale(abs(outliers.roughness(units))), 8.0)
-    marks |= outliers.erratic_traces(units, math.sqrt(peak))
-    if not marks.any():
+    slope, energies = (
+        channel.gain / channel.sigma,
+        np.square(outliers.roughness(units), dtype=float),
+    )
+    # Bernstein's bound on the tail of counts is wider than a Gaussian's by a few photons.
+    sigma = np.sqrt(level * np.maximum(1 + slope * units, 1)) + abs(slope) if slope else level**0.5
+    large, enough = (
+        energies > (outliers.SPIKE * sigma) ** 2,
+        max(units.size / 2, _OUTLYING * energies.sum()),
+    )
+    if energies[large].sum() <= enough:
         return 0.0
-    energy = norm(outliers.departures(units, int(np.argmax(units.shape)))[marks]) ** 2
-    detail = norm(outliers.roughness(units)) ** 2
-    return float(marks.mean()) if energy > max(units.size / 2, _OUTLYING * detail) else 0.0
+    marks = outliers.impulses(units, sigma)
+    marks |= outliers.erratic_traces(units, float(np.mean(sigma)))
+    return float(marks.mean()) if energies[marks].sum() > enough else 0.0
 
 
-def _warn_of_outliers(sample: Array, valid: Array, model: NoiseModel) -> NoiseModel:
-    peak = 1.0 if model.level is None else float(model.level.values.max())
-    for values, where, channel in zip(sample, valid, model.channels, strict=True):
-        if channel.sigma and (share := _outlying(values, where, channel, peak)):
+def _examined(
+    shape: tuple[int, ...],
+    parts: int,
+    likelihood: str | None,
+    warns: bool,
+    sample: Array,
+    valid: Array,
+    model: NoiseModel | None,
+) -> NoiseModel:
+    """Return the `model`, or else the sample's own, and perhaps warn of outliers."""
+    if model is None:
+        check_counts("image", sample, likelihood)
+        if likelihood == "robust":
+            marks = [outliers.impulses(x, 0, outliers.STRAY, touching=True) for x in sample]
+            valid = valid & ~np.array(marks) & ~np.array([*map(outliers.erratic_traces, sample)])
+        model = fit_model(
+            without_ramp(sample) if parts > 1 else sample, valid, shape, parts, likelihood
+        )
+    for k in np.flatnonzero(model.sigma).tolist() if warns else ():
+        level = 1.0 if model.level is None else model.level.at(k, sample_lines(shape))
+        if share := _outlying(sample[k], valid[k], model.channels[k], level):
             warn(
                 f"{share:.2%} of the samples stand out from their neighbours, and are kept: pass "
                 'likelihood="robust" if they are impulses or erratic traces, or '
@@ -122,50 +139,17 @@ def _warn_of_outliers(sample: Array, valid: Array, model: NoiseModel) -> NoiseMo
     return model
 
 
-def _found(
-    request: tuple[tuple[int, ...], int], likelihood: str | None, sample: Array, valid: Array
-) -> NoiseModel:
-    check_counts("image", sample, likelihood)
-    if likelihood == "robust":
-        valid = valid.copy()
-        for values, where in zip(sample, valid, strict=True):
-            suspect = outliers.suspects(values)[1]
-            where &= ~outliers.erratic_traces(values) & ~suspect
-    return without_texture(fit_model(sample, valid, *request, likelihood))
-
-
-def _is_doubtful(sample: Array, valid: Array, model: NoiseModel) -> bool:
-    """Tell whether the doubt exceeds the noise's share of the contrast, within the two limits."""
-    if model.evidence is None or model.evidence.doubt <= _DOUBT_IF_FAINT:
-        return False
-    doubt, loudest = model.evidence.doubt, int(np.argmax(model.sigma))
-    low, high = np.quantile(sample[loudest][valid[loudest]].astype(float), [0.16, 0.84])
-    return bool(doubt > _DOUBT_IF_STRONG or doubt * (high - low) / 2 > model.sigma[loudest])
-
-
-def _checked(found: Any, looks_for_outliers: bool, sample: Array, valid: Array) -> NoiseModel:
-    model: NoiseModel = found(sample, valid)
-    if _is_doubtful(sample, valid, model):
-        warn(
-            "fine texture cannot be told from noise in this picture, so the estimate of "
-            f"{max(model.sigma):.3g} is uncertain: if the result is too smooth or too noisy, "
-            "pass sigma",
-            UserWarning,
-        )
-    return _warn_of_outliers(sample, valid, model) if looks_for_outliers else model
-
-
 def noise_of(request: Request, sigma: Any, likelihood: str | None, warns: bool = True) -> Any:
     """Return the model that `sigma` stands for, or the one that the image shows, delayed for Dask.
 
-    If it `warns`, then of texture that may be noise, and outliers that no likelihood accounts for.
+    If it `warns`, then of outliers that no likelihood accounts for.
     """
     likelihood, parts = checked_likelihood(likelihood, rician=True), request.form.parts
     check_counts("image", np.empty(0, request.dtype), likelihood)
+    warns = warns and likelihood is None
+    examined = partial(_examined, request.layout.shape()[1:], parts, likelihood, warns)
     if sigma is None:
-        found = partial(_found, (request.layout.shape()[1:], parts), likelihood)
-        checked = partial(_checked, found, likelihood is None)
-        return request.study(checked if warns else found, sample_lines)
+        return request.study(examined, sample_lines, None)
     if likelihood == "poisson" and not isinstance(sigma, NoiseModel):
         raise ValueError('with likelihood="poisson" the counts set the noise: leave sigma out')
     model = _given(sigma, request)
@@ -176,11 +160,7 @@ def noise_of(request: Request, sigma: Any, likelihood: str | None, warns: bool =
             UserWarning,
         )
     # Looking for outliers is not worth a second read of a Dask array.
-    return (
-        request.study(_warn_of_outliers, sample_lines, model)
-        if warns and likelihood is None and not request.lazy
-        else model
-    )
+    return request.study(examined, sample_lines, model) if warns and not request.lazy else model
 
 
 def estimate_noise(
@@ -213,11 +193,10 @@ def estimate_noise(
     assumed to have white noise of one level. A fine, uniform texture that covers a whole clean
     picture looks just like correlated noise, and can be mistaken for it.
 
-    The estimate is then checked against the differences between neighbouring pixels along each
-    axis, which cannot be smaller than those of the noise alone. If the model predicts larger
-    differences than the data have, as it can on a barcode, it is replaced by the strongest white
-    noise that fits. If the cause is a constant offset in each line, the noise is estimated again
-    with the offsets removed.
+    The estimate is then checked against the quietest parts of the picture. If it is louder than
+    they allow, as on a barcode, or rises only where there is other detail, as in fur, it is
+    replaced by the white noise of those parts. If each line has a constant offset, the noise is
+    estimated without the offsets.
 
     Examples
     --------

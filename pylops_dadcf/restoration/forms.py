@@ -69,18 +69,18 @@ class Form(NamedTuple):
     #: Two for complex values.
     parts: int
 
-    def _invalid(self, array: Any, mask: Any) -> Array:
+    def invalid(self, array: Any, mask: Any = None) -> Array:
+        """Return where an array is masked, by its own mask or by `mask`."""
         invalid = np.ma.getmask(array)
         if mask is not None:
-            invalid = invalid | (
-                _checks.finite("mask", _checks.numeric("mask", np.ma.filled(mask, 1))) != 0
-            )
+            marks = _checks.finite("mask", _checks.numeric("mask", np.ma.filled(mask, 1)))
+            invalid = invalid | (marks != 0)
         return np.broadcast_to(invalid, array.shape)
 
     def read(self, array: Any, mask: Any = None) -> tuple[Array, Array]:
         """Return the image, zero where it is invalid, and where it is valid."""
         floats = as_floats("image", np.ma.getdata(array), self.preserve_range)
-        invalid = self._invalid(array, mask)
+        invalid = self.invalid(array, mask)
         if masked := invalid.any():
             floats = np.where(invalid, 0, floats)
         _checks.finite("image, outside the mask," if masked else "image", floats)
@@ -88,7 +88,7 @@ class Form(NamedTuple):
 
     def write(self, image: Array, array: Any, mask: Any = None) -> Array:
         """Return a result in the form of `array`, whose invalid pixels come back as they were."""
-        result, invalid = self.layout.join(image, self.parts > 1), self._invalid(array, mask)
+        result, invalid = self.layout.join(image, self.parts > 1), self.invalid(array, mask)
         if invalid.any():
             result[invalid] = as_floats("image", np.ma.getdata(array)[invalid], self.preserve_range)
         if np.ma.isMaskedArray(array):
@@ -115,10 +115,8 @@ class Request:
         self.given, array = image, unlabelled(image, name="image")
         if not isinstance(preserve_range, bool | np.bool_):
             raise TypeError(f"preserve_range must be True or False, got {preserve_range!r}")
-        self.layout, self.dtype = (
-            Layout.of(array.shape, channel_axis),
-            _checks.result_type(array.dtype),
-        )
+        self.layout = Layout.of(array.shape, channel_axis)
+        self.dtype = _checks.result_type(array.dtype)
         self.form = Form(self.layout, bool(preserve_range), 1 + (self.dtype.kind == "c"))
         self.lazy, self.arrays = is_lazy(array), [array]
         if mask is not None:
@@ -126,9 +124,8 @@ class Request:
             if self.lazy:
                 mask = sys.modules["dask.array"].asanyarray(mask).rechunk(array.chunks)
             self.arrays.append(mask.compute() if is_lazy(mask) and not self.lazy else mask)
-        self.masked = mask is not None or np.ma.isMaskedArray(
-            example_of(array) if self.lazy else array
-        )
+        self._own_mask = np.ma.isMaskedArray(example_of(array) if self.lazy else array)
+        self.masked = mask is not None or self._own_mask
         #: Whether integers are scaled.
         self.scaled = array.dtype.kind in "iu" and not preserve_range
         if self.scaled and array.dtype.itemsize >= 4:
@@ -140,6 +137,12 @@ class Request:
                     "leaves next to nothing of counts: pass preserve_range=True",
                     stacklevel=3,
                 )
+
+    def valid(self) -> Array:
+        """Return where the image (channel, *space) is valid. A Dask array's mask is not read."""
+        if self.lazy:
+            return np.ones((), bool)
+        return self.layout.split(~self.form.invalid(*self.arrays))
 
     def study(
         self, function: Callable[..., Any], lines: Callable[..., list[Array]], *more: Any
@@ -168,9 +171,7 @@ class Request:
             else:
                 grid, least = _IMAGE_GRID, _LEAST_IMAGE_CHUNK
             meta = np.empty((0,) * array.ndim, self.dtype)
-            meta = (
-                np.ma.array(meta) if np.ma.isMaskedArray(example_of(array)) and not fills else meta
-            )
+            meta = np.ma.array(meta) if self._own_mask and not fills else meta
             options: dict[str, Any] = {"halo": halo, "grid": grid, "least": least, "meta": meta}
             result = map_with_halo(function, self.arrays, whole, axes=axes, **options)
         else:

@@ -9,6 +9,8 @@ from samples import photograph, psnr, random
 from scipy import ndimage
 
 from pylops_dadcf import denoise, estimate_noise
+from pylops_dadcf.restoration.estimating import noise_of
+from pylops_dadcf.restoration.forms import Request
 
 X = photograph(192)
 NOISE = random(X.shape)
@@ -39,6 +41,18 @@ def test_maps_follow_channels_and_chunks_and_zero_keeps_the_data():
             denoise(level * tall, sigma),
             atol=1e-12,
         )
+
+
+@pytest.mark.parametrize("wild", [0, 1e-9, 3, 1e6, 1e30])
+@pytest.mark.parametrize("where", ["one", "one masked", "most masked"])
+def test_a_wild_sigma_changes_nothing_else(wild, where):
+    odd = np.zeros((64, 64), bool)
+    odd[np.s_[:, 20:] if where == "most masked" else np.s_[30, 30]] = True
+    noisy, mask = (X + 0.05 * NOISE)[:64, :64], None if where == "one" else odd
+    sigma = np.where(odd, wild, 0.05)
+    assert noise_of(Request(noisy, mask, None, False), sigma, None).sigma == pytest.approx([0.05])
+    change = denoise(noisy, sigma, mask=mask) - denoise(noisy, 0.05, mask=mask)
+    assert np.abs(change[~odd]).max() < 0.02
 
 
 @pytest.mark.parametrize(

@@ -5,7 +5,6 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 from samples import peak, photograph, psnr, random
-from scipy import ndimage
 from skimage import img_as_float, restoration
 
 import pylops_dadcf as dadcf
@@ -91,12 +90,12 @@ def test_the_denoiser_is_a_proximal_operator_and_a_plug_in():
     assert psnr(direct[1], X.ravel()) > psnr(NOISY, X) + 4
 
 
-def test_a_patch_of_fine_texture_in_a_clean_picture_is_kept_with_a_warning():
-    x = np.outer(np.hanning(192), np.hanning(192))
-    x[:, 80:] += 0.04 * ndimage.gaussian_filter(random((192, 112), 1), 0.5)
-    noisy = x + 0.003 * random(x.shape)
-    with pytest.warns(UserWarning, match="pass sigma"):
-        assert psnr(denoise(noisy), x) > psnr(noisy, x) - 1
+@pytest.mark.parametrize("sigma", [None, 0.1])
+@pytest.mark.parametrize("truth", [X[:64, :64], np.diff(X, axis=0)[:64, :64]], ids=["mean", "none"])
+def test_a_ramp_of_phase_costs_nothing(truth, sigma):
+    noisy = truth + 0.07 * random((64, 64, 2)) @ [1, 1j]
+    ramp = np.exp(1j * (1 + np.tensordot([0.3, -2.4], np.indices((64, 64)), 1)))
+    assert_allclose(denoise(noisy * ramp, sigma), denoise(noisy, sigma) * ramp, atol=1e-3)
 
 
 @pytest.mark.parametrize(

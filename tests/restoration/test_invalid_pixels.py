@@ -23,7 +23,6 @@ RESTORERS = {
 }
 
 
-@pytest.mark.filterwarnings("ignore:fine texture")
 @pytest.mark.parametrize("name", RESTORERS)
 @pytest.mark.parametrize("lazy", [False, True])
 @settings(max_examples=6)

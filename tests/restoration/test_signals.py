@@ -108,6 +108,26 @@ def test_a_map_of_sigma_is_believed(shape):
     assert gain(result[~loud], noisy[~loud], truth[~loud]) > 0
 
 
+@pytest.mark.parametrize("gain_per_photon", [1.0, 0.01])
+@pytest.mark.parametrize("brightest", [1, 400])
+def test_counts_in_a_signal(brightest, gain_per_photon):
+    rate = brightest * (0.02 + 0.98 * np.sin(np.arange(3000) / 150) ** 4)
+    counts = gain_per_photon * np.random.default_rng(0).poisson(rate)
+    truth, dark = gain_per_photon * rate, rate < 0.1 * brightest
+    model = dadcf.estimate_noise(counts, likelihood="poisson")
+    assert model.channels[0].gain == pytest.approx(gain_per_photon, rel=0.25)
+    for known in {"sigma": gain_per_photon * np.sqrt(rate)}, {"likelihood": "poisson"}:
+        result = denoise(counts, **known)
+        assert gain(result, counts, truth) > 10
+        assert gain(result[dark], counts[dark], truth[dark]) > 8
+
+
+def test_deblur_takes_a_map_for_a_signal():
+    truth, sigma = scene("steps", (400,)), np.repeat([0.005, 0.05], 200)
+    blurred = np.convolve(truth, np.ones(5) / 5, "same") + sigma * random(400)
+    assert gain(dadcf.deblur(blurred, np.ones(5), sigma), blurred, truth) > 2
+
+
 @pytest.mark.parametrize("shape", [(500,), (4, 200), (5, 5, 5, 12)])
 def test_any_scale_and_offset(shape):
     noisy = scene("smooth", shape) + 0.2 * random(shape)

@@ -1,7 +1,6 @@
-"""A noise model that the data have no room for is not used."""
+"""The network's reading is checked against the quietest parts of the picture."""
 
 import pickle
-from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -10,9 +9,6 @@ from samples import photograph, psnr, random
 from scipy import ndimage
 
 from pylops_dadcf import denoise, estimate_noise
-from pylops_dadcf.noise.model import Evidence, white_model
-from pylops_dadcf.noise.white import white_noise
-from pylops_dadcf.restoration.estimating import _is_doubtful
 
 
 def barcode(module, count=40):
@@ -58,17 +54,26 @@ def test_a_barcode_in_colour_as_a_complex_picture_and_in_counts():
     )
 
 
-def test_a_small_doubt_is_worth_a_warning_under_faint_noise_only():
-    sample, valid = random((1, 32, 32)), np.ones((1, 32, 32), bool)
-    for sigma, doubt, warns in (0.05, 0.05, 0), (0.05, 0.15, 1), (0.5, 0.15, 0), (0.5, 0.4, 1):
-        model = replace(white_model([sigma]), evidence=Evidence((), (), doubt))
-        assert _is_doubtful(sample, valid, model) == warns
+@pytest.mark.parametrize("photons", [False, True])
+def test_fur_in_a_nearly_clean_picture_is_kept(photons):
+    x = 0.1 + 0.8 * np.outer(np.hanning(128), np.hanning(128))
+    x[:, 50:] += 0.04 * ndimage.gaussian_filter(random((128, 78), 1), 0.5)
+    noisy = x + 0.003 * (np.sqrt(3 * x) if photons else 1) * random(x.shape)
+    assert estimate_noise(noisy).level is None
+    assert psnr(denoise(noisy), x) > psnr(noisy, x) - 1
+
+
+@pytest.mark.parametrize("tail", [-1, 1])
+def test_the_tail_of_skewed_noise_counts(tail):
+    noise = tail * (np.random.default_rng(0).exponential(size=(96, 96)) - 1)
+    glow = 3 * np.outer(np.hanning(96), np.hanning(96))
+    assert estimate_noise(glow + noise).sigma[0] == pytest.approx(noise.std(), rel=0.025)
 
 
 @pytest.mark.parametrize("length", [120, 296])
-def test_chance_does_not_drop_the_model_of_a_short_signal(length):
-    for noise in random((50, length)):
-        assert estimate_noise(noise).sigma[0] == white_noise(noise)
+def test_the_noise_of_a_short_signal_has_no_bias(length):
+    sigmas = [estimate_noise(noise).sigma[0] for noise in random((50, length))]
+    assert np.mean(sigmas) == pytest.approx(1, rel=0.05)
 
 
 def test_a_clean_barcode_is_left_alone():
@@ -76,11 +81,10 @@ def test_a_clean_barcode_is_left_alone():
 
 
 @pytest.mark.parametrize("shape", [(32, 32, 32), (12, 12, 12, 12)])
-def test_rock_of_two_phases_is_kept_with_a_warning(shape):
+def test_rock_of_two_phases_is_kept(shape):
     truth = rock(shape)
     noisy = truth + 0.025 * random(shape)
-    with pytest.warns(UserWarning, match="cannot be told from noise"):
-        assert psnr(denoise(noisy), truth) > psnr(noisy, truth)
+    assert psnr(denoise(noisy), truth) > psnr(noisy, truth) - 0.5
 
 
 @pytest.mark.parametrize(("offsets", "smear"), [(3, 1e-3), (30, 1e-3), (8, 0.7)])

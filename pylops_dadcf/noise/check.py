@@ -1,0 +1,104 @@
+"""The check of the noise network's reading against the data.
+
+The network can take a barcode for coloured noise, and fur for uneven noise. It also takes the long
+tail of skewed noise for part of the scene. The parts of a picture that hold only noise show all
+three, because a scene can only add to the power of its noise.
+"""
+
+import math
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from pylops_dadcf._checks import Array
+from pylops_dadcf.noise.model import Channel
+from pylops_dadcf.noise.white import bands, quietest
+
+#: The most blocks whose cells of 2 x 2 pixels are measured.
+_BLOCKS = 256
+#: The classes of brightness into which cells are sorted.
+_CLASSES = 16
+#: At least this share of the classes lies on no edge.
+_OFF_EDGES = 1 / 3
+#: The model is too loud if the cells have under this share of the variance that it predicts.
+_LEAST_SHARE = 0.6
+#: Noise is a camera's, which does rise and fall with the detail, if cells hold under this share of
+#: its variance ...
+_SMOOTH = 0.76
+#: ... and the quietest blocks have this many times more power at low frequencies than at high ones.
+_RED = 1.6
+#: The blocks above this quantile of the level are the loud ones.
+_LOUD = 0.7
+#: This share of the loud blocks must hold only noise.
+_PURE = 0.1
+#: That shows in their lowest frequencies, up to this share of the highest.
+_LOWEST = 0.25
+#: The most power there, over the noise's, for faint and for strong noise. Texture is seldom strong.
+_PURE_POWERS = 0.3, 2.0
+#: Faint and strong noise, over the picture's standard deviation.
+_STRENGTHS = 0.04, 0.15
+#: A block is calm if its low band has under this many times the noise's power.
+_CALM = 2.0
+#: With this share of calm blocks, a picture is mostly noise.
+_MOSTLY = 0.75
+
+
+def _cell_variance(blocks: Array, scales: Array) -> float:
+    """Return the variance within cells of 2 x 2 pixels that no edge crosses, over `scales`.
+
+    Sorting by brightness puts the cells on edges into classes of their own. The loudest of the
+    darkest, the brightest and a quiet class counts, since noise may be faint at some brightness.
+    """
+    some = np.s_[:: 1 + len(blocks) // _BLOCKS]
+    cells = np.moveaxis(sliding_window_view(blocks[some], (2, 2), (1, 2)), (3, 4), (0, 1)).copy()
+    variances = cells.var(axis=(0, 1), ddof=1) / scales[some, None, None]
+    order = np.argsort(cells.sum(axis=(0, 1)), axis=None)
+    classes = [each.mean() for each in np.array_split(variances.ravel()[order], _CLASSES)]
+    return float(max(classes[0], np.quantile(classes, _OFF_EDGES), classes[-1]))
+
+
+def _predicted_cell_variance(power: Array) -> float:
+    """Return `_cell_variance` for noise of unit variance with a power spectrum."""
+    passed = np.cos(np.pi * np.fft.fftfreq(len(power))) ** 2  # By the mean of two pixels.
+    return 4 / 3 * float(np.mean(power * (1 - np.outer(passed, passed))))
+
+
+def _follows_texture(units: Array, level: Array, variances: Array) -> bool:
+    """Tell whether the level is high only where the blocks also have coarse detail."""
+    loud = level > np.quantile(level, _LOUD)
+    if not loud.any():
+        return False
+    power = np.quantile(bands(units[loud], _LOWEST)[0] / variances[loud], _PURE)
+    return bool(power > np.interp(1 / units.std(), _STRENGTHS, _PURE_POWERS))
+
+
+def _scaled(channel: Channel, factor: float) -> Channel:
+    gain = float(channel.gain * factor)
+    return channel._replace(sigma=channel.sigma * math.sqrt(factor), gain=gain)
+
+
+def checked(
+    channel: Channel, level: Array, power: Array, blocks: Array, shares: Array, counts: bool
+) -> tuple[Channel, bool]:
+    """Return a channel's noise, and whether its `level` and its spectrum `power` may be used.
+
+    If not, the noise is the white floor of the data, with a gain if that fits better or the data
+    are `counts`. `blocks` are (block, row, column), each with a level and a share of valid pixels.
+    """
+    units, white = (blocks - channel.signal) / channel.sigma, not np.ptp(power)
+    relative, powers = channel.relative(blocks.mean(axis=(1, 2))), bands(units) / shares
+    low, high = quietest(powers / relative)
+    # Single photons that saturate a sensor leave most neighbours equal.
+    most = math.inf if white and channel.gain else _cell_variance(units, shares * level)
+    predicted = _predicted_cell_variance(power)
+    camera = predicted < _SMOOTH and low > _RED * high
+    textured = not camera and _follows_texture(units, level, shares * relative * level)
+    if textured or most < _LEAST_SHARE * predicted:
+        even = min(quietest(powers)[1], _cell_variance(units, shares), 1)
+        if counts or even < high < most:
+            return _scaled(channel, min(high, most, 1)), False
+        return _scaled(channel._replace(gain=0.0, least=1.0), even), False
+    low, high = powers / (relative * level)
+    if white and np.mean(low < _CALM) > _MOSTLY:
+        channel = _scaled(channel, max(high[low < _CALM].mean(), 1))
+    return channel, True
