@@ -60,6 +60,12 @@ def _block_frequencies(grid: Any, window: Array) -> Array:
     return np.where(grid._lowpass(window)[0], 0, sizes)
 
 
+def _squares(x: Array, group: int | None) -> Array:
+    """Return the squared moduli, summed over an axis of channels."""
+    squares = x.real**2 + x.imag**2
+    return squares if group is None else squares.sum(group, keepdims=True)
+
+
 class FrameRegularizer(Proximal):
     r"""A smooth prior on images, with a gradient, for your own solver.
 
@@ -204,16 +210,16 @@ class FrameRegularizer(Proximal):
         if "tables" not in self._kept:
             sizes = np.linalg.norm(self.frame.wavenumbers(), axis=0) * ~spared(self.frame)[0]
             inner = np.stack([np.indices(self.dims)[k] < self.dims[k] - 1 for k in self._axes])
-            self._kept["tables"] = [same_along("", each, group) for each in (sizes, inner)]
+            self._kept["tables"] = [same_along("|f|", each, group) for each in (sizes, inner)]
+        # `inner` leaves out the differences that wrap around.
         sizes, inner = (_devices.placed(each, image) for each in self._kept["tables"])
-        squares = (each.real**2 + each.imag**2 for each in (steps / delta, c / delta))
-        steps, c = (each if group is None else each.sum(group, keepdims=True) for each in squares)
-        pairs, sizes = list(zip(self._axes, steps * inner, strict=True)), sizes * self._balance
-        edges, events = 1 + sum(each + xp.roll(each, 1, axis) for axis, each in pairs) / 2, 1 + c
-        cost = (edges**power - 1).sum() + self.texture * (sizes * (events**power - 1)).sum()
-        edges, events = weight * edges ** (power - 1), weight * events ** (power - 1)
-        between = xp.stack([edges + xp.roll(edges, -1, axis) for axis in self._axes]) * inner / 2
-        return price * cost, between, self.texture * sizes * events
+        squares = enumerate(_squares(steps / delta, group) * inner)
+        edges = 1 + sum(each + xp.roll(each, 1, self._axes[k]) for k, each in squares) / 2
+        events, shares = 1 + _squares(c / delta, group), self._balance * self.texture * sizes
+        cost = (edges**power - 1).sum() + (shares * (events**power - 1)).sum()
+        at_samples = edges ** (power - 1)
+        between = xp.stack([at_samples + xp.roll(at_samples, -1, k) for k in self._axes]) / 2
+        return price * cost, weight * (between * inner), weight * shares * events ** (power - 1)
 
     def _value_and_grad(self, image: Array) -> tuple[Any, Array]:
         if FusedPass.suits(self.frame, image):

@@ -1,7 +1,7 @@
 """Run the benchmarks: ``python tests/benchmarks [PART ...]``.
 
-The parts are peers, priors, speed, quality, inversion, wider, noise, seismic, surveys, large and
-devices.
+The parts are peers, priors, regularizer, speed, quality, inversion, wider, noise, seismic, surveys,
+large and devices.
 """
 
 import importlib
@@ -14,7 +14,9 @@ from pathlib import Path
 os.environ.pop("OPENBLAS_CORETYPE", None)
 os.environ.pop("OPENBLAS_L2_SIZE", None)
 
-PARTS = "peers priors speed quality inversion wider noise seismic surveys large devices".split()  # noqa: SIM905
+PARTS = (  # noqa: SIM905
+    "peers priors regularizer speed quality inversion wider noise seismic surveys large devices"
+).split()
 
 if __name__ == "__main__":
     chosen = sys.argv[1:] or PARTS

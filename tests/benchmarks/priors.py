@@ -4,6 +4,7 @@ import os
 import subprocess
 import sys
 import tempfile
+from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 
 import numpy as np
@@ -11,6 +12,7 @@ import pyproximal
 from measuring import noisy, row, speed_picture, table, timed
 from peers import medians, patches
 from problems import bell, layers
+from samples import peak
 from scipy import ndimage
 from seismic import projected
 from skimage import restoration
@@ -68,6 +70,58 @@ def thresholds():
         )
 
 
+#: Prints the median seconds of a prox, in a process that has freed no large array.
+FRESH = """
+import sys, timeit, numpy as np, pylops_dadcf as dadcf
+x = np.random.default_rng(0).random(tuple(map(int, sys.argv[1:])))
+frame = dadcf.TaperedFrame(dadcf.DADCF, x.shape, 16, range(x.ndim), boundary="reflect")
+prior = dadcf.FrameThreshold(frame, 0.05)
+print(np.median(timeit.repeat(lambda: prior.prox(x, 1.0), number=1, repeat=30_000_000 // x.size)))
+"""
+
+
+def thresholding(x, axes):
+    frame = dadcf.TaperedFrame(dadcf.DADCF, x.shape, 16, axes, boundary="reflect")
+    return frame, partial(dadcf.FrameThreshold(frame, 0.05).prox, x, 1.0)
+
+
+def fused_passes():
+    table("work", "shape", "real proxes", "ms", "peak over the image's bytes")
+    np.ones(3 << 20)  # Once this is freed, the allocator keeps what it is given back.
+    for x in noisy(speed_picture(), 0.1), layers((96, 96, 96)):
+        (frame, unit), z = thresholding(x, range(x.ndim)), x + 1j * x[::-1]
+        threshold, shape = dadcf.FrameThreshold(frame, 0.05), " x ".join(map(str, x.shape))
+        smooth = dadcf.FrameRegularizer(x.shape, 0.05, 1.0, frame=frame)
+        works = {
+            "FrameThreshold.prox": unit,
+            "FrameThreshold.prox, complex": partial(threshold.prox, z, 1.0),
+            "FrameThreshold's value": partial(threshold, x),
+            "FrameSparsity's value": partial(dadcf.FrameSparsity(frame, 0.05), x),
+            "FrameRegularizer.value_and_grad": partial(smooth.value_and_grad, x),
+            "FrameRegularizer.value_and_grad, complex": partial(smooth.value_and_grad, z),
+        }
+        times = medians(*works.values(), heats=4 if x.ndim == 2 else 1)[0]
+        for (name, work), seconds in zip(works.items(), times, strict=True):
+            # A new thread has kept no canvas.
+            with ThreadPoolExecutor(1) as pool:
+                memory = pool.submit(peak, work).result() / work.args[0].nbytes
+            row(name, shape, f"{seconds / times[0]:.2f}", f"{1e3 * seconds:.3g}", f"{memory:.1f}")
+        command = [sys.executable, "-c", FRESH, *map(str, x.shape)]
+        fresh = float(subprocess.check_output(command))
+        row(
+            "a real prox in a fresh process", shape, f"{fresh / times[0]:.2f}", f"{1e3 * fresh:.3g}"
+        )
+
+
+def layouts():
+    table("FrameThreshold.prox", "time for each sample, over that at 512 x 512")
+    grey = noisy(speed_picture(), 0.1)
+    images = grey, np.dstack([grey] * 3), grey[:64, :64].copy()
+    times = medians(*(thresholding(x, (0, 1))[1] for x in images), heats=4)[0]
+    for x, seconds in zip(images[1:], times[1:], strict=True):
+        row(" x ".join(map(str, x.shape)), f"{seconds / x.size / (times[0] / grey.size):.2f}")
+
+
 def restorers():
     x, psf = speed_picture(), bell(1.6)
     mask, y = (
@@ -123,6 +177,8 @@ def first_call():
 
 
 def main():
+    fused_passes()
+    layouts()
     table("work", "peer", "times faster", "seconds", "peer's")
     thresholds()
     dual_steps()
