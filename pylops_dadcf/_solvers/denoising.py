@@ -11,7 +11,7 @@ from scipy import ndimage
 from pylops_dadcf._checks import Array
 from pylops_dadcf._inverse.filling import smooth_fill
 from pylops_dadcf.noise import blanks, likelihoods, offsets, outliers
-from pylops_dadcf.noise.model import Channel, NoiseModel
+from pylops_dadcf.noise.model import Channel, NoiseModel, levels
 from pylops_dadcf.priors import phase
 from pylops_dadcf.priors.frames import FrameShrinkage
 
@@ -23,12 +23,6 @@ _LEAP = 100
 _WORTHLESS = 1e3
 #: The networks need some variance everywhere. Where there is none, the data are put back.
 _LEAST = 1e-12
-
-
-def levels(model: NoiseModel, lines: Sequence[Array]) -> list[Array] | None:
-    """Return each channel's level at some coordinates, if the model has one."""
-    level = model.level
-    return None if level is None else [level.at(k, lines) for k in range(len(model.channels))]
 
 
 def _variance(likelihood: str | None, values: Array, channel: Channel, level: Array) -> Array:
@@ -84,9 +78,7 @@ class Denoising(NamedTuple):
         if not noisy:
             return image.copy()
         lines = [at + np.arange(side) for at, side in zip(origin, image.shape[1:], strict=True)]
-        maps = np.array(levels(model, lines) or np.ones((len(image), *[1] * len(lines)), "f4"))[
-            noisy
-        ]
+        maps = np.array(levels(model, lines))[noisy]
         model = replace(model, channels=tuple(model.channels[k] for k in noisy))
         values, sound = image if len(noisy) == len(image) else image[noisy], valid[noisy]
         for x, where, sigma in zip(values, sound, model.sigma, strict=True):
@@ -97,10 +89,9 @@ class Denoising(NamedTuple):
         else:
             clean = self._means(values, sound, maps, model, origin, done)
         result = image.copy()
-        for k, x, channel, level, where in zip(
-            noisy, clean, model.channels, maps, sound, strict=True
-        ):
-            np.copyto(result[k], self._unbiased(x, channel, level), where=where & (level > 0))
+        unbiased = map(self._unbiased, clean, model.channels, maps)
+        for k, x, where in zip(noisy, unbiased, sound & (maps > 0), strict=True):
+            np.copyto(result[k], x, where=where)
         # A zero in one channel is a colour, not a blank.
         zeros = blanks.zero_areas(values.any(axis=0) | ~valid[noisy].any(axis=0))
         result[:, zeros & ~image.any(axis=0)] = 0
@@ -141,6 +132,6 @@ class Denoising(NamedTuple):
         if self.likelihood == "rician":
             sigma = channel.sigma * np.sqrt(np.maximum(level, _LEAST), dtype=mean.dtype)
             return sigma * likelihoods.without_rician_bias(mean / sigma)
-        return (
-            mean.clip(0) if self.likelihood == "poisson" else likelihoods.unclipped(mean, channel)
-        )
+        if self.likelihood == "poisson":
+            return mean.clip(0)
+        return likelihoods.unclipped(mean, channel)

@@ -54,21 +54,6 @@ def painted(channel: Array) -> Array:
     return zero_areas((channel != values[counts.argmax()]) | (counts.max() < _RUN))
 
 
-def is_drawing(blocks: Array) -> bool:
-    """Tell whether blocks (block, row, column) are exactly flat between edges, and so clean.
-
-    Sparse counts are exactly flat too, but between single pixels.
-    """
-    ring = np.pad([[False]], 1, constant_values=True)[None]
-    low, high = (
-        f(blocks, footprint=ring)[:, 1:-1, 1:-1]
-        for f in (ndimage.minimum_filter, ndimage.maximum_filter)
-    )
-    own = blocks[:, 1:-1, 1:-1]
-    flat, single = np.mean((low == own) & (own == high)), np.mean((own < low) | (own > high))
-    return bool(flat > 0.3 and single < 0.03 * (1 - flat))
-
-
 def clipping_limits(values: Array, sigma: float) -> tuple[float, float]:
     """Return the ends at which noisy `values` pile up; infinity where they do not.
 

@@ -24,7 +24,7 @@ _OFF_EDGES = 1 / 3
 _LEAST_SHARE = 0.6
 #: Noise is a camera's, which does rise and fall with the detail, if cells hold under this share of
 #: its variance ...
-_SMOOTH = 0.76
+_SMOOTH = 0.78
 #: ... and the quietest blocks have this many times more power at low frequencies than at high ones.
 _RED = 1.6
 #: The blocks above this quantile of the level are the loud ones.

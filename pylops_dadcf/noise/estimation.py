@@ -30,12 +30,12 @@ _TOLERANCE = 0.22
 #: Noise under this share of a typical block's contrast counts as none. It is the least that the
 #: network was asked to tell from none.
 _FAINTEST = 3e-3
-#: The lowest frequency that a block resolves, on the FFT's grid.
-_RESOLVED = PERIOD // (2 * BLOCK)
 #: The log ratios of the variance at the brightest block to that at the darkest that are tried.
 _RATIOS = np.linspace(-4, 8, 97)
 #: The least variance of counts, over the typical one. It is the simulator's.
 _DARKEST = 0.02
+#: The network takes an offset on each line for noise whose neighbours correlate by more than this.
+_STRIPED = 0.7
 #: The middle of a block, in which the reading is checked.
 _MIDDLE = np.s_[..., BLOCK // 4 : -BLOCK // 4, BLOCK // 4 : -BLOCK // 4]
 #: The axes within a block.
@@ -57,15 +57,6 @@ def _spread(power: Array) -> float:
     return math.sqrt(2 * max(-float(np.log(power).mean()), 0))
 
 
-def _without_notch(power: Array) -> Array:
-    """Keep the power from falling towards the lowest frequencies, which no block resolves."""
-    power = power.copy()
-    for lines in power, power.T:
-        for k in reversed(range(_RESOLVED)):
-            lines[k] = lines[-k] = np.maximum(lines[k], lines[k + 1])
-    return power
-
-
 def _slices(blocks: Array, usable: Array) -> tuple[Array, Array, Array]:
     """Read (pair, down, across, row, column): log variances, where they hold, and the power."""
     features = [network.features(*pair) for pair in zip(blocks, usable, strict=True)]
@@ -73,8 +64,7 @@ def _slices(blocks: Array, usable: Array) -> tuple[Array, Array, Array]:
     usable = np.array([each.usable for each in features])
     weights = usable.sum(axis=(1, 2)) + TINY
     power = np.exp(np.average(np.log(np.maximum(powers, TINY)), 0, weights))
-    power = _without_notch(power / power.mean())
-    return np.array(logs) + math.log(power.mean()), usable, power / power.mean()
+    return np.array(logs), usable, power / power.mean()
 
 
 def _read(lattice: Lattice, blocks: Array, shares: Array, wanted: Array | bool = True) -> _Reading:
@@ -124,7 +114,7 @@ def _signal_dependence(reading: _Reading) -> tuple[float, float, float]:
     return signal, best / (high - low) / middle, 0.5 * min(1, 1 + best) / middle
 
 
-def _channel(reading: _Reading, likelihood: str | None, dark: float = 0.0) -> tuple[Channel, Array]:
+def _channel(reading: _Reading, likelihood: str | None, dark: float) -> tuple[Channel, Array]:
     """Return a channel's noise, and the log level that is left in each block.
 
     `dark` is the value at which counts start.
@@ -146,9 +136,8 @@ def _channel(reading: _Reading, likelihood: str | None, dark: float = 0.0) -> tu
     logs = logs - np.log(np.maximum(1 + slope * (means - signal), least))
     middle = float(np.mean(logs[usable]))
     level = np.where(usable, logs - middle, _smoothed(logs - middle, usable, 1.0))
-    if likelihood == "poisson" or np.std(level[usable]) < _TOLERANCE * (
-        1 + (not slope) * min(_spread(power), 1.0)
-    ):
+    tolerance = _TOLERANCE if slope else _TOLERANCE * (1 + min(_spread(power), 1.0))
+    if likelihood == "poisson" or np.std(level[usable]) < tolerance:
         level = np.zeros_like(level)
     sigma = math.exp(middle / 2)
     return Channel(sigma, signal, float(slope * sigma * sigma), float(least)), level
@@ -176,7 +165,7 @@ class _Found(NamedTuple):
     level: Array
     reading: _Reading
     #: False if the check has put white noise in place of the network's.
-    trusted: bool = True
+    trusted: bool
 
 
 def _one_channel(
@@ -188,9 +177,7 @@ def _one_channel(
         return None
     some = blocks[0][reading.usable][:: 1 + reading.usable.sum() // 1024]
     sigma = math.exp(np.mean(reading.logs[reading.usable]) / 2)
-    if sigma < _FAINTEST * np.median(np.ptp(some, axis=(1, 2))) / 4 or blanks.is_drawing(
-        some[:: 1 + len(some) // 128]
-    ):
+    if sigma < _FAINTEST * np.median(np.ptp(some, axis=(1, 2))) / 4:
         return None
     limits = blanks.clipping_limits(some, sigma)
     if paint.any() or np.isfinite(limits).any():  # Clipped and painted blocks understate the noise.
@@ -210,14 +197,14 @@ def _one_channel(
     channel, trusted = checked(channel, factors, power, middles, shares[usable], counts)
     if not trusted:
         level, reading = np.zeros_like(level), reading._replace(power=np.ones_like(reading.power))
-    return _Found(channel, level, reading, trusted)
+    return _Found(channel, level, reading, trusted) if channel.sigma else None
 
 
 def _components(
-    lattice: Lattice, blocks: list[Array], shares: Array, found: list[_Found], parts: int
+    lattice: Lattice, blocks: list[Array], shares: Array, found: list[_Found]
 ) -> list[tuple[float, Array]]:
     """Return the variance and the power of luminance and of each opponent colour."""
-    matrix = rotation([each.channel.sigma for each in found], parts)
+    matrix = rotation([each.channel.sigma for each in found])
     units = [(x - f.channel.signal) / f.channel.sigma for x, f in zip(blocks, found, strict=True)]
     expected = np.array([f.channel.relative(f.reading.means) * np.exp(f.level) for f in found])
     usable, results = np.logical_or.reduce([each.reading.usable for each in found]), []
@@ -231,11 +218,10 @@ def _components(
 
 
 def _network_model(
-    lattice: Lattice, sample: Array, valid: Array, parts: int, likelihood: str | None
+    sample: Array, valid: Array, shape: tuple[int, ...], likelihood: str | None
 ) -> NoiseModel:
     """Return the model that the noise network reads."""
-    shape = lattice.shape
-    blocks, shares = [], []
+    lattice, blocks, shares = Lattice.of(shape), [], []
     for values, where in zip(sample, valid, strict=True):
         cut = lattice.blocks(values).astype(float)
         share = np.ones(cut.shape[:-2])
@@ -247,16 +233,11 @@ def _network_model(
         _one_channel(lattice, *each, likelihood)
         for each in zip(blocks, shares, map(blanks.painted, sample), strict=True)
     ]
-    if parts > 1:  # Turning the phase mixes the two parts, so they share one level.
-        pairs = zip(found[: len(found) // 2], found[len(found) // 2 :], strict=True)
-        found = 2 * [_shared(*pair) for pair in pairs]
     noisy = {number: each for number, each in enumerate(found) if each is not None}
     components = [(1.0, each.reading.power) for each in noisy.values()]
-    if len(noisy) > parts and all(each.trusted for each in noisy.values()):
+    if len(noisy) > 1 and all(each.trusted for each in noisy.values()):
         share = np.min([shares[number] for number in noisy], axis=0)
-        components = _components(
-            lattice, [blocks[k] for k in noisy], share, [*noisy.values()], parts
-        )
+        components = _components(lattice, [blocks[k] for k in noisy], share, [*noisy.values()])
     levels = np.zeros((len(found), *shares[0].shape))
     for number, each in noisy.items():
         levels[number] = each.level
@@ -273,15 +254,6 @@ def _network_model(
     )
 
 
-def _shared(real: _Found | None, imaginary: _Found | None) -> _Found | None:
-    present = [each for each in (real, imaginary) if each is not None]
-    if not present:
-        return None
-    sigma = math.hypot(*(each.channel.sigma for each in present)) / math.sqrt(2)
-    level, trusted = np.mean([f.level for f in present], 0), all(f.trusted for f in present)
-    return _Found(Channel(sigma), level, present[0].reading, trusted)
-
-
 def _white_channel(values: Array, valid: Array, counts: bool) -> Channel:
     """Return the white noise of a channel that the network cannot read."""
     if not valid.any():
@@ -296,50 +268,33 @@ def _white_channel(values: Array, valid: Array, counts: bool) -> Channel:
     return Channel(sigma, signal, sigma * (sigma / signal), _DARKEST) if counts else Channel(sigma)
 
 
-def _white_model(sample: Array, valid: Array, parts: int, likelihood: str | None) -> NoiseModel:
-    """Return a model of white noise, in which the parts of a complex value share a level."""
-    pairs = zip(sample, valid, strict=True)
-    channels = [_white_channel(*pair, likelihood == "poisson") for pair in pairs]
-    if parts > 1:
-        sigmas = np.reshape([each.sigma for each in channels], (parts, -1))
-        channels = [Channel(float(each)) for each in np.hypot(*sigmas) / math.sqrt(parts)] * parts
+def _white_model(sample: Array, valid: Array, counts: bool) -> NoiseModel:
+    channels = [_white_channel(*pair, counts) for pair in zip(sample, valid, strict=True)]
     spectra, none = white_model([each.sigma for each in channels]).spectra, np.empty(0)
     evidence = Evidence(((none, none),) * len(channels), (none,) * len(spectra))
     return NoiseModel(tuple(channels), spectra, evidence)
 
 
 def fit_model(
-    sample: Array,
-    valid: Array,
-    shape: tuple[int, ...],
-    parts: int = 1,
-    likelihood: str | None = None,
+    sample: Array, valid: Array, shape: tuple[int, ...], likelihood: str | None
 ) -> NoiseModel:
-    """Return the model of a picture of `shape`, given its `sample.sample_lines` (channel, *space).
-
-    With two `parts`, the channels are real parts and then imaginary ones.
-    """
+    """Return the model of a real picture, given its `sample.sample_lines` (channel, *space)."""
     valid = np.stack([v & ~blanks.no_data(x, v) for x, v in zip(sample, valid, strict=True)])
     if not is_readable(shape):
-        return _white_model(sample, valid, parts, likelihood)
-    # The parts of a complex value have no brightness of their own.
-    lattice, likelihood = Lattice.of(shape), "gaussian" if parts > 1 else likelihood
-    model = _network_model(lattice, sample, valid, parts, likelihood)
-    # The network takes an offset on each line for coloured noise.
-    if likelihood not in ("poisson", "rician") and any(each.axes() for each in model.spectra):
+        return _white_model(sample, valid, likelihood == "poisson")
+    model = _network_model(sample, valid, shape, likelihood)
+    striped = any(each.correlation() > _STRIPED for each in model.spectra)
+    if striped and likelihood not in ("poisson", "rician"):
         for axis in range(len(shape)):
             levelled = sample - offsets.running_means(sample, valid, axis)
             if offsets.set_lines_apart(sample, levelled, valid, axis):
-                model = _network_model(lattice, levelled, valid, parts, "gaussian")
-                return replace(model, offset_axis=axis)
+                return replace(_network_model(levelled, valid, shape, "gaussian"), offset_axis=axis)
     return model
 
 
-def measure(
-    image: Array, valid: Array | None = None, parts: int = 1, likelihood: str | None = None
-) -> NoiseModel:
-    """Return the model of an image (channel, *space) that is in memory."""
+def measure(image: Array, valid: Array | None = None, likelihood: str | None = None) -> NoiseModel:
+    """Return the model of a real image (channel, *space) that is in memory."""
     lines = dict(enumerate(sample_lines(image.shape[1:]), 1))
     sample = take(image, lines)
     known = np.ones(sample.shape, bool) if valid is None else take(valid, lines)
-    return fit_model(sample, known, image.shape[1:], parts, likelihood)
+    return fit_model(sample, known, image.shape[1:], likelihood)

@@ -14,11 +14,11 @@ from pylops_dadcf.noise.model import Channel
 #: The narrowest and the widest Gaussian, in pixels, that finds the brightness under photon noise.
 #: Between them it is as wide as the simulator's, which gathers about fifteen photons.
 _BRIGHTNESS = 0.7, 8.0
-#: Counts are few where this share of them is zero.
-_DARK = 0.1
 #: How far those Gaussians reach, in widths and in pixels.
 _TRUNCATE = 3
 REACH = _TRUNCATE * int(_BRIGHTNESS[1])
+#: Counts are few where this share of them is zero.
+_DARK = 0.1
 
 
 def checked_likelihood(likelihood: Any, rician: bool = False) -> str | None:

@@ -216,6 +216,13 @@ class NoiseModel:
         return f"NoiseModel({self})"
 
 
+def levels(model: NoiseModel, lines: Sequence[Array]) -> list[Array]:
+    """Return each channel's level at some coordinates along each axis."""
+    if model.level is None:
+        return [np.ones((1,) * len(lines), np.float32)] * len(model.channels)
+    return [model.level.at(k, lines) for k in range(len(model.channels))]
+
+
 def white_model(sigmas: Sequence[float], level: Level | None = None) -> NoiseModel:
     """Return the model of independent white noise in each channel."""
     spectra = (Spectrum(),) * np.count_nonzero(sigmas)

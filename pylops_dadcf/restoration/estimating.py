@@ -16,10 +16,10 @@ from pylops_dadcf._inverse.result import warn
 from pylops_dadcf.noise import blanks, outliers
 from pylops_dadcf.noise.estimation import fit_model
 from pylops_dadcf.noise.likelihoods import check_counts, checked_likelihood
-from pylops_dadcf.noise.model import Channel, Level, NoiseModel, white_model
+from pylops_dadcf.noise.model import Channel, Evidence, Level, NoiseModel, levels, white_model
 from pylops_dadcf.noise.sample import sample_lines
 from pylops_dadcf.priors.phase import without_ramp
-from pylops_dadcf.restoration.forms import Request, unlabelled
+from pylops_dadcf.restoration.forms import Form, Request, unlabelled
 
 Sigma = float | Sequence[float] | Array | NoiseModel | None
 #: Outliers are worth a warning where they hold this share of the finest detail.
@@ -53,9 +53,8 @@ def _mapped(sigma: Any, request: Request) -> NoiseModel:
     used = used.any(axis=tuple(np.flatnonzero(np.equal(maps.shape, 1))), keepdims=True)
     sigmas = [np.median(x[u]) if u.any() else x.max() for x, u in zip(maps, used, strict=True)]
     ratios = [np.minimum(x / (s or 1), _WILDEST) for x, s in zip(maps, sigmas, strict=True)]
-    level = Level(
-        tuple(space), tuple(map(np.arange, maps.shape[1:])), np.square(ratios, dtype="f4")
-    )
+    centres = tuple(map(np.arange, maps.shape[1:]))
+    level = Level(tuple(space), centres, np.square(ratios, dtype="f4"))
     return white_model((np.resize(sigmas, channels * parts) / math.sqrt(parts)).tolist(), level)
 
 
@@ -87,55 +86,56 @@ def _given(sigma: Any, request: Request) -> NoiseModel:
     return white_model(levels * parts)
 
 
-def _outlying(values: Array, valid: Array, channel: Channel, level: Array | float) -> float:
+def _outlying(values: Array, valid: Array, channel: Channel, level: Array) -> float:
     """Return the share of outliers, if they hold more energy than the noise to be removed."""
+    if not channel.sigma:
+        return 0.0
     valid = valid & ~blanks.no_data(values, valid, channel.sigma)
     units = smooth_fill(channel.deviations(values)[None], valid[None])[0]
-    slope, energies = (
-        channel.gain / channel.sigma,
-        np.square(outliers.roughness(units), dtype=float),
-    )
+    slope = channel.gain / channel.sigma
     # Bernstein's bound on the tail of counts is wider than a Gaussian's by a few photons.
     sigma = np.sqrt(level * np.maximum(1 + slope * units, 1)) + abs(slope) if slope else level**0.5
-    large, enough = (
-        energies > (outliers.SPIKE * sigma) ** 2,
-        max(units.size / 2, _OUTLYING * energies.sum()),
-    )
-    if energies[large].sum() <= enough:
+    energies = np.square(outliers.roughness(units), dtype=float)
+    enough = max(units.size / 2, _OUTLYING * energies.sum())
+    if energies[energies > (outliers.SPIKE * sigma) ** 2].sum() <= enough:  # A quick upper bound.
         return 0.0
     marks = outliers.impulses(units, sigma)
     marks |= outliers.erratic_traces(units, float(np.mean(sigma)))
     return float(marks.mean()) if energies[marks].sum() > enough else 0.0
 
 
+def _estimated(form: Form, likelihood: str | None, sample: Array, valid: Array) -> NoiseModel:
+    shape = form.layout.shape()[1:]
+    check_counts("image", sample, likelihood)
+    if likelihood == "robust":
+        marks = [outliers.impulses(x, 0, outliers.STRAY, touching=True) for x in sample]
+        valid = valid & ~np.array(marks) & ~np.array([*map(outliers.erratic_traces, sample)])
+    if form.parts == 1:
+        return fit_model(sample, valid, shape, likelihood)
+    # Turning the phase mixes the two parts, so they share one model, with no gain.
+    mixed = np.add(*np.split(without_ramp(sample), 2)) / math.sqrt(2)
+    model = fit_model(mixed, np.logical_and(*np.split(valid, 2)), shape, "gaussian")
+    channels = tuple(Channel(sigma) for sigma in 2 * model.sigma)
+    evidence = model.evidence and Evidence(2 * model.evidence.variances, 2 * model.evidence.powers)
+    return replace(model, channels=channels, spectra=2 * model.spectra, evidence=evidence)
+
+
 def _examined(
-    shape: tuple[int, ...],
-    parts: int,
-    likelihood: str | None,
-    warns: bool,
-    sample: Array,
-    valid: Array,
-    model: NoiseModel | None,
+    form: Form, likelihood: str | None, warns: bool, sample: Array, valid: Array, given: Any
 ) -> NoiseModel:
-    """Return the `model`, or else the sample's own, and perhaps warn of outliers."""
-    if model is None:
-        check_counts("image", sample, likelihood)
-        if likelihood == "robust":
-            marks = [outliers.impulses(x, 0, outliers.STRAY, touching=True) for x in sample]
-            valid = valid & ~np.array(marks) & ~np.array([*map(outliers.erratic_traces, sample)])
-        model = fit_model(
-            without_ramp(sample) if parts > 1 else sample, valid, shape, parts, likelihood
+    """Return the `given` model, or else the sample's own, and perhaps warn of outliers."""
+    model: NoiseModel = given or _estimated(form, likelihood, sample, valid)
+    if not warns:
+        return model
+    maps = levels(model, sample_lines(form.layout.shape()[1:]))
+    shares = map(_outlying, sample, valid, model.channels, maps)
+    if share := next(filter(None, shares), 0):
+        warn(
+            f"{share:.2%} of the samples stand out from their neighbours, and are kept: pass "
+            'likelihood="robust" if they are impulses or erratic traces, or '
+            'likelihood="gaussian" if they are signal',
+            UserWarning,
         )
-    for k in np.flatnonzero(model.sigma).tolist() if warns else ():
-        level = 1.0 if model.level is None else model.level.at(k, sample_lines(shape))
-        if share := _outlying(sample[k], valid[k], model.channels[k], level):
-            warn(
-                f"{share:.2%} of the samples stand out from their neighbours, and are kept: pass "
-                'likelihood="robust" if they are impulses or erratic traces, or '
-                'likelihood="gaussian" if they are signal',
-                UserWarning,
-            )
-            break
     return model
 
 
@@ -144,10 +144,10 @@ def noise_of(request: Request, sigma: Any, likelihood: str | None, warns: bool =
 
     If it `warns`, then of outliers that no likelihood accounts for.
     """
-    likelihood, parts = checked_likelihood(likelihood, rician=True), request.form.parts
+    likelihood = checked_likelihood(likelihood, rician=True)
     check_counts("image", np.empty(0, request.dtype), likelihood)
     warns = warns and likelihood is None
-    examined = partial(_examined, request.layout.shape()[1:], parts, likelihood, warns)
+    examined = partial(_examined, request.form, likelihood, warns)
     if sigma is None:
         return request.study(examined, sample_lines, None)
     if likelihood == "poisson" and not isinstance(sigma, NoiseModel):

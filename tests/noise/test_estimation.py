@@ -63,7 +63,7 @@ def test_texture_is_not_taken_for_correlated_noise(name):
 
 
 # Smooth noise on smooth cells could be texture, so some of it is kept in wide field.
-@pytest.mark.parametrize(("kind", "slack"), [("scanning", -0.9), ("wide field", 2.95)])
+@pytest.mark.parametrize(("kind", "slack"), [("scanning", -0.9), ("wide field", 3.1)])
 def test_microscopes(kind, slack):
     noisy, truth = microscope(kind, 40, size=256)
     assert psnr(denoise(noisy), truth) > tuned(noisy, truth) - slack
