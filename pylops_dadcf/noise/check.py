@@ -34,9 +34,9 @@ _PURE = 0.1
 #: That shows in their lowest frequencies, up to this share of the highest.
 _LOWEST = 0.25
 #: The most power there, over the noise's, for faint and for strong noise. Texture is seldom strong.
-_PURE_POWERS = 0.3, 2.0
+_PURE_POWERS = 0.2, 2.0
 #: Faint and strong noise, over the picture's standard deviation.
-_STRENGTHS = 0.04, 0.15
+_STRENGTHS = 0.04, 0.13
 #: A block is calm if its low band has under this many times the noise's power.
 _CALM = 2.0
 #: With this share of calm blocks, a picture is mostly noise.
@@ -63,13 +63,14 @@ def _predicted_cell_variance(power: Array) -> float:
     return 4 / 3 * float(np.mean(power * (1 - np.outer(passed, passed))))
 
 
-def _follows_texture(units: Array, level: Array, variances: Array) -> bool:
+def _follows_texture(units: Array, level: Array, variances: Array, floor: float) -> bool:
     """Tell whether the level is high only where the blocks also have coarse detail."""
     loud = level > np.quantile(level, _LOUD)
     if not loud.any():
         return False
     power = np.quantile(bands(units[loud], _LOWEST)[0] / variances[loud], _PURE)
-    return bool(power > np.interp(1 / units.std(), _STRENGTHS, _PURE_POWERS))
+    strength = floor**0.25 / units.std()  # The geometric mean of the floor and the model's noise.
+    return bool(power > np.interp(strength, _STRENGTHS, _PURE_POWERS))
 
 
 def _scaled(channel: Channel, factor: float) -> Channel:
@@ -86,17 +87,19 @@ def checked(
     are `counts`. `blocks` are (block, row, column), each with a level and a share of valid pixels.
     """
     units, white = (blocks - channel.signal) / channel.sigma, not np.ptp(power)
-    relative, powers = channel.relative(blocks.mean(axis=(1, 2))), bands(units) / shares
-    low, high = quietest(powers / relative)
+    relative = channel.relative(blocks.mean(axis=(1, 2)))
+    powers = bands(units, slopes=False) / shares  # A gradient of light is no texture.
+    low, high = quietest(powers)
     # Single photons that saturate a sensor leave most neighbours equal.
     most = math.inf if white and channel.gain else _cell_variance(units, shares * level)
     predicted = _predicted_cell_variance(power)
     camera = predicted < _SMOOTH and low > _RED * high
-    textured = not camera and _follows_texture(units, level, shares * relative * level)
+    textured = not camera and _follows_texture(units, level, shares * relative * level, high)
     if textured or most < _LEAST_SHARE * predicted:
-        even = min(quietest(powers)[1], _cell_variance(units, shares), 1)
-        if counts or even < high < most:
-            return _scaled(channel, min(high, most, 1)), False
+        even = min(high, _cell_variance(units, shares), 1)
+        with_gain = quietest(powers / relative)[1]
+        if counts or even < with_gain < most:
+            return _scaled(channel, min(with_gain, most, 1)), False
         return _scaled(channel._replace(gain=0.0, least=1.0), even), False
     low, high = powers / (relative * level)
     if white and np.mean(low < _CALM) > _MOSTLY:

@@ -47,12 +47,15 @@ def filled(blocks: Array, valid: Array, within: tuple[int, ...]) -> tuple[Array,
     return np.where(valid, blocks, means), shares.squeeze(within)
 
 
-def bands(blocks: Array, edge: float = 0.5) -> Array:
-    """Return each block's power under and over a share of its top frequency, as (band, block)."""
+def bands(blocks: Array, edge: float = 0.5, slopes: bool = True) -> Array:
+    """Return each block's power under and over a share of its top frequency, as (band, block).
+
+    The low band leaves out the mean, and without `slopes` the first frequency along each axis too.
+    """
     frequency = np.indices(blocks.shape[1:]).sum(axis=0).ravel()
     spectra = fft.dctn(blocks, axes=range(1, blocks.ndim), norm="ortho").reshape(len(blocks), -1)
     high = frequency > edge * frequency.max()
-    low = (frequency > 0) & ~high
+    low = (frequency > (0 if slopes else 1)) & ~high
     return np.array([np.square(spectra[:, k]).sum(axis=1) / max(k.sum(), 1) for k in (low, high)])
 
 

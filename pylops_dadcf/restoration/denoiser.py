@@ -198,11 +198,13 @@ def denoise(
     -----
     Each frame coefficient is multiplied by a gain from 0 to 1, as in a Wiener filter. A chain of
     small neural networks computes the gain from the magnitudes of the neighbouring coefficients.
-    See :doc:`/fitting`.
+    See :doc:`/fitting`. Complex data are denoised with their ramp of phase, and any slowly varying
+    phase, taken out.
 
-    There is no network for 1-D signals, or for more than three spatial axes. Such data are assumed
-    to have white noise. Their coefficients are thresholded, and Stein's unbiased risk estimate
-    (SURE) [1]_ decides how much to remove. Signals are thresholded on blocks of 4 to 256 samples.
+    There is no network for 1-D signals, or for more than three spatial axes. Their noise is assumed
+    to be white, and even unless `sigma` is a map or they are counts. Their coefficients are
+    thresholded, and Stein's unbiased risk estimate (SURE) [1]_ decides how much to remove. Signals
+    are thresholded on blocks of 4 to 256 samples.
 
     References
     ----------

@@ -190,8 +190,8 @@ def estimate_noise(
     -----
     A small neural network (see :doc:`/fitting`) reads a sample of at most 64 x 64 blocks, each of
     16 x 16 pixels. In a volume they come from a few slices. A picture with a side under 16 is
-    assumed to have white noise of one level. A fine, uniform texture that covers a whole clean
-    picture looks just like correlated noise, and can be mistaken for it.
+    assumed to have white noise. A fine texture that covers a whole clean picture looks just like
+    noise, and can be mistaken for it.
 
     The estimate is then checked against the quietest parts of the picture. If it is louder than
     they allow, as on a barcode, or rises only where there is other detail, as in fur, it is

@@ -56,7 +56,7 @@ def test_a_barcode_in_colour_as_a_complex_picture_and_in_counts():
 
 @pytest.mark.parametrize("photons", [False, True])
 def test_fur_in_a_nearly_clean_picture_is_kept(photons):
-    x = 0.1 + 0.8 * np.outer(np.hanning(128), np.hanning(128))
+    x = 0.2 + 0.8 * np.outer(np.hanning(128), np.hanning(128))
     x[:, 50:] += 0.04 * ndimage.gaussian_filter(random((128, 78), 1), 0.45)
     noisy = x + 0.003 * (np.sqrt(3 * x) if photons else 1) * random(x.shape)
     assert estimate_noise(noisy).level is None
