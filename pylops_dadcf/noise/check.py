@@ -20,11 +20,13 @@ _BLOCKS = 256
 _CLASSES = 16
 #: At least this share of the classes lies on no edge.
 _OFF_EDGES = 1 / 3
-#: The model is too loud if the cells have under this share of the variance that it predicts.
+#: The model is too loud if the cells have under this share of the power that it predicts.
 _LEAST_SHARE = 0.6
-#: Noise is a camera's, which does rise and fall with the detail, if cells hold under this share of
-#: its variance ...
-_SMOOTH = 0.78
+#: Photons are few if one of them is over this share of the noise's standard deviation.
+_FEW_PHOTONS = 0.25
+#: Noise is a camera's, which does rise and fall with the detail, if its cells have under this
+#: share of white noise's power ...
+_SMOOTH = 0.48
 #: ... and the quietest blocks have this many times more power at low frequencies than at high ones.
 _RED = 1.6
 #: The blocks above this quantile of the level are the loud ones.
@@ -43,24 +45,24 @@ _CALM = 2.0
 _MOSTLY = 0.75
 
 
-def _cell_variance(blocks: Array, scales: Array) -> float:
-    """Return the variance within cells of 2 x 2 pixels that no edge crosses, over `scales`.
+def _finest_power(blocks: Array, scales: Array) -> float:
+    """Return the power of the mixed difference in cells that no edge crosses, over `scales`.
 
     Sorting by brightness puts the cells on edges into classes of their own. The loudest of the
     darkest, the brightest and a quiet class counts, since noise may be faint at some brightness.
     """
     some = np.s_[:: 1 + len(blocks) // _BLOCKS]
-    cells = np.moveaxis(sliding_window_view(blocks[some], (2, 2), (1, 2)), (3, 4), (0, 1)).copy()
-    variances = cells.var(axis=(0, 1), ddof=1) / scales[some, None, None]
-    order = np.argsort(cells.sum(axis=(0, 1)), axis=None)
-    classes = [each.mean() for each in np.array_split(variances.ravel()[order], _CLASSES)]
+    powers = (np.diff(np.diff(blocks[some]), axis=1) / 2) ** 2 / scales[some, None, None]
+    sums = sliding_window_view(blocks[some], (2, 2), (1, 2)).sum(axis=(3, 4))
+    ordered = powers.take(np.argsort(sums, axis=None))
+    classes = [each.mean() for each in np.array_split(ordered, _CLASSES)]
     return float(max(classes[0], np.quantile(classes, _OFF_EDGES), classes[-1]))
 
 
-def _predicted_cell_variance(power: Array) -> float:
-    """Return `_cell_variance` for noise of unit variance with a power spectrum."""
-    passed = np.cos(np.pi * np.fft.fftfreq(len(power))) ** 2  # By the mean of two pixels.
-    return 4 / 3 * float(np.mean(power * (1 - np.outer(passed, passed))))
+def _predicted_finest_power(power: Array) -> float:
+    """Return `_finest_power` for noise of unit variance with a power spectrum."""
+    passed = 2 * np.sin(np.pi * np.fft.fftfreq(len(power))) ** 2
+    return float(np.mean(power * np.outer(passed, passed)))
 
 
 def _follows_texture(units: Array, level: Array, variances: Array, floor: float) -> bool:
@@ -91,12 +93,13 @@ def checked(
     powers = bands(units, slopes=False) / shares  # A gradient of light is no texture.
     low, high = quietest(powers)
     # Single photons that saturate a sensor leave most neighbours equal.
-    most = math.inf if white and channel.gain else _cell_variance(units, shares * level)
-    predicted = _predicted_cell_variance(power)
+    sparse = white and abs(channel.gain) > _FEW_PHOTONS * channel.sigma
+    most = math.inf if sparse else _finest_power(units, shares * level)
+    predicted = _predicted_finest_power(power)
     camera = predicted < _SMOOTH and low > _RED * high
     textured = not camera and _follows_texture(units, level, shares * relative * level, high)
     if textured or most < _LEAST_SHARE * predicted:
-        even = min(high, _cell_variance(units, shares), 1)
+        even = min(high, _finest_power(units, shares), 1)
         with_gain = quietest(powers / relative)[1]
         if counts or even < with_gain < most:
             return _scaled(channel, min(with_gain, most, 1)), False

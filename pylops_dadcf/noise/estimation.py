@@ -195,8 +195,7 @@ def _one_channel(
     power = power if lattice.across is None else power.mean(axis=lattice.across)
     middles, factors = blocks[0][_MIDDLE][usable], np.exp(level[usable])
     channel, trusted = checked(channel, factors, power, middles, shares[usable], counts)
-    if not trusted:
-        level, reading = np.zeros_like(level), reading._replace(power=np.ones_like(reading.power))
+    level = level if trusted else np.zeros_like(level)
     return _Found(channel, level, reading, trusted) if channel.sigma else None
 
 
@@ -219,8 +218,8 @@ def _components(
 
 def _network_model(
     sample: Array, valid: Array, shape: tuple[int, ...], likelihood: str | None
-) -> NoiseModel:
-    """Return the model that the noise network reads."""
+) -> tuple[NoiseModel, bool]:
+    """Return the checked model, and whether the network read the noise as stripes."""
     lattice, blocks, shares = Lattice.of(shape), [], []
     for values, where in zip(sample, valid, strict=True):
         cut = lattice.blocks(values).astype(float)
@@ -234,7 +233,8 @@ def _network_model(
         for each in zip(blocks, shares, map(blanks.painted, sample), strict=True)
     ]
     noisy = {number: each for number, each in enumerate(found) if each is not None}
-    components = [(1.0, each.reading.power) for each in noisy.values()]
+    white = np.ones((PERIOD,) * len(shape))
+    components = [(1.0, each.reading.power if each.trusted else white) for each in noisy.values()]
     if len(noisy) > 1 and all(each.trusted for each in noisy.values()):
         share = np.min([shares[number] for number in noisy], axis=0)
         components = _components(lattice, [blocks[k] for k in noisy], share, [*noisy.values()])
@@ -243,7 +243,7 @@ def _network_model(
         levels[number] = each.level
     values = np.exp([lattice.arranged(each) for each in levels]).astype(np.float32)
     subbands = np.ix_(*[np.arange(0, PERIOD // 2, PERIOD // BLOCK)] * len(shape))
-    return NoiseModel(
+    model = NoiseModel(
         tuple(Channel(0.0) if each is None else each.channel for each in found),
         tuple(_spectrum(power, variance) for variance, power in components),
         Evidence(
@@ -252,6 +252,7 @@ def _network_model(
         ),
         Level(shape, lattice.centres(), values) if levels.any() else None,
     )
+    return model, any(_spectrum(f.reading.power).correlation() > _STRIPED for f in noisy.values())
 
 
 def _white_channel(values: Array, valid: Array, counts: bool) -> Channel:
@@ -282,13 +283,13 @@ def fit_model(
     valid = np.stack([v & ~blanks.no_data(x, v) for x, v in zip(sample, valid, strict=True)])
     if not is_readable(shape):
         return _white_model(sample, valid, likelihood == "poisson")
-    model = _network_model(sample, valid, shape, likelihood)
-    striped = any(each.correlation() > _STRIPED for each in model.spectra)
+    model, striped = _network_model(sample, valid, shape, likelihood)
     if striped and likelihood not in ("poisson", "rician"):
         for axis in range(len(shape)):
             levelled = sample - offsets.running_means(sample, valid, axis)
             if offsets.set_lines_apart(sample, levelled, valid, axis):
-                return replace(_network_model(levelled, valid, shape, "gaussian"), offset_axis=axis)
+                model, _ = _network_model(levelled, valid, shape, "gaussian")
+                return replace(model, offset_axis=axis)
     return model
 
 

@@ -84,7 +84,7 @@ def test_a_clean_barcode_is_left_alone():
 def test_rock_of_two_phases_is_kept(shape):
     truth = rock(shape)
     noisy = truth + 0.025 * random(shape)
-    assert psnr(denoise(noisy), truth) > psnr(noisy, truth) - 0.5
+    assert psnr(denoise(noisy), truth) > psnr(noisy, truth)
 
 
 @pytest.mark.parametrize(("offsets", "smear"), [(3, 1e-3), (30, 1e-3), (8, 0.7)])
