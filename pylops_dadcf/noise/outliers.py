@@ -81,10 +81,11 @@ def impulses(
     crowd into the busy part of the picture, where they are its own detail.
     """
     sizes = np.abs(values - median(values))
-    marks = sizes > deviations * np.maximum(sigma, local_scale(sizes))
+    limit = deviations * np.maximum(sigma, local_scale(sizes))
+    marks = sizes > limit
     if touching:
         energy = np.square(sizes * marks, dtype=float)
-        busy = ndimage.gaussian_filter(sizes * ~marks, 2 * _WIDTH, truncate=2)
+        busy = ndimage.gaussian_filter(np.minimum(sizes, limit), 2 * _WIDTH, truncate=2)
         if energy.sum() < _CROWDED * energy.sum(where=busy <= np.quantile(busy, _QUIET)):
             return marks
     windows = sliding_window_view(np.pad(values, 1, "reflect"), [3] * values.ndim)[marks]
