@@ -34,14 +34,18 @@ class Constants(NamedTuple):
     block: int
 
 
-#: By the number of axes and by `convex`. More axes take the constants of three.
+#: Further axes take the constants of this many, with no taper and smaller blocks, since each taper
+#: doubles the work and pads its axis.
+_MOST_AXES = 3
+_BLOCK_OF_MORE_AXES = 8
+#: By the number of axes and by `convex`.
 CONSTANTS = {
-    (1, False): Constants(0.003, 0.25, 16),
+    (1, False): Constants(0.009, 0.25, 16),
     (2, False): Constants(0.003, 0.25, 16),
-    (3, False): Constants(0.003, 0.25, 8),
+    (3, False): Constants(0.001, 1.0, 16),
     (1, True): Constants(0.003, 0.25, 16),
-    (2, True): Constants(0.003, 0.25, 16),
-    (3, True): Constants(0.003, 0.25, 8),
+    (2, True): Constants(0.000333, 0.25, 16),
+    (3, True): Constants(0.001, 1.0, 16),
 }
 
 
@@ -92,7 +96,8 @@ class FrameRegularizer(Proximal):
         shrinks edges more.
     frame : pylops.LinearOperator, optional
         One of this package's frames. The default is a :class:`TaperedFrame` of :class:`DADCF`
-        with ``boundary="reflect"``, on all axes but `channel_axis`.
+        with ``boundary="reflect"``, on all axes but `channel_axis`. With more than three axes it
+        tapers the last three, and its block is 8.
     channel_axis : int, optional
         An axis of channels, which share their edges and their coefficients' moduli.
 
@@ -157,9 +162,12 @@ class FrameRegularizer(Proximal):
         self._axes = [axis for axis in range(len(self.dims)) if axis != channel_axis]
         if not self._axes:
             raise ValueError(f"dims must have an axis besides channel_axis, got {self.dims}")
-        self._smoothing, self._balance, block = CONSTANTS[min(len(self._axes), 3), self.convex]
+        count = min(len(self._axes), _MOST_AXES)
+        self._smoothing, self._balance, block = CONSTANTS[count, self.convex]
         if frame is None:
-            frame = TaperedFrame(DADCF, self.dims, block, self._axes, boundary="reflect")
+            block = block if count == len(self._axes) else _BLOCK_OF_MORE_AXES
+            taper = [axis in self._axes[-count:] for axis in self._axes]
+            frame = TaperedFrame(DADCF, dims, block, self._axes, taper=taper, boundary="reflect")
         _check_frame(frame, self.dims, channel_axis)
         self.frame = frame
         self._kept: dict[Any, Any] = {}

@@ -43,6 +43,7 @@ _SCENES: dict[int, tuple[Shape, Sequence[Any], int]] = {
 _ITERATIONS = {1: 200, 2: 200, 3: 100}
 #: The factor by which each constant moves.
 _FACTORS = {"balance": 2, "smoothing": 3, "block": 2}
+#: The blocks that have fast kernels. One must also fit twice into a scene.
 _BLOCKS = (8, 16, 32, 64)
 #: A move must gain this many dB.
 _LEAST_GAIN = 0.05
@@ -132,14 +133,14 @@ def search(drawn: Sequence[Problem], convex: bool) -> Constants:
         print(f"{mean:.2f} dB: {constants}", flush=True)
         return mean
 
-    best = CONSTANTS[2, False]
+    best, blocks = CONSTANTS[2, False], [side for side in _BLOCKS if 2 * side <= min(shape)]
     for name, factor in _FACTORS.items():
         for step in factor, 1 / factor:
             before = best
             while True:
                 old = getattr(best, name)
                 other = best._replace(**{name: type(old)(round(old * step, 6))})
-                if other.block not in _BLOCKS or score(best) + _LEAST_GAIN > score(other):
+                if other.block not in blocks or score(best) + _LEAST_GAIN > score(other):
                     break
                 best = other
             if best != before:

@@ -86,6 +86,11 @@ def test_invariances_and_types():
     assert_allclose(prior.grad(np.asfortranarray(x)), prior.grad(x))
 
 
+def test_a_fourth_axis_is_not_tapered():
+    frame = FrameRegularizer((3, 2, 4, 5, 6), 1, 1, channel_axis=1).frame
+    assert (frame.axes, frame.taper) == ((0, 2, 3, 4), (False, True, True, True))
+
+
 def test_no_coefficients_are_stored():
     x, prior = random((128, 128)), FrameRegularizer((128, 128), 1, 1)
     prior.grad(x)
