@@ -45,7 +45,7 @@ CONSTANTS = {
     (3, False): Constants(0.001, 1.0, 16),
     (1, True): Constants(0.003, 0.25, 16),
     (2, True): Constants(0.000333, 0.25, 16),
-    (3, True): Constants(0.001, 1.0, 16),
+    (3, True): Constants(0.000111, 8.0, 16),
 }
 
 
@@ -247,7 +247,7 @@ class FrameRegularizer(Proximal):
         --------
         >>> value, gradient = FrameRegularizer(3, 1.0, 1.0, texture=0).value_and_grad([0, 0, 1])
         >>> round(value, 2), gradient.round(2)
-        (1.57, array([ 0.  , -0.84,  0.84]))
+        (1.49, array([ 0.  , -0.84,  0.84]))
         """
         value, slope = self._value_and_grad(checked_image(x, self.frame, self.sigma))
         return value, slope.reshape(np.shape(x))
