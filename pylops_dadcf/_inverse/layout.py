@@ -1,5 +1,6 @@
 """Where a user's array has its channels and its spatial axes."""
 
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,6 +11,30 @@ from pylops_dadcf._inverse.result import warn
 
 #: An axis that is no longer than this may hold channels.
 CHANNELS = 4
+
+
+def long_sides(shape: tuple[int, ...]) -> tuple[int, ...]:
+    """Return a shape without its axes of length 1."""
+    return tuple(side for side in shape if side > 1)
+
+
+def spread(
+    name: str, value: Any, shape: tuple[int, ...], owner: str = "the image", finite: bool = True
+) -> Array:
+    """Give a `shape` to a number, a flat array, or an array of as many axes that broadcasts."""
+    values = _checks.numeric(name, value)
+    if finite:
+        _checks.finite(name, values)
+    sides = long_sides(values.shape), long_sides(shape)
+    if values.size == math.prod(shape) and (sides[0] == sides[1] or min(map(len, sides)) < 2):
+        return values.reshape(shape)
+    if values.size == 1:
+        return np.broadcast_to(values.ravel()[0], shape)
+    if values.ndim != len(shape) or any(
+        n not in (1, m) for n, m in zip(values.shape, shape, strict=True)
+    ):
+        raise ValueError(f"{name} has shape {values.shape} but {owner} has {shape}")
+    return np.broadcast_to(values, shape)
 
 
 class Layout(NamedTuple):

@@ -1,6 +1,8 @@
 """How the iterative methods report on the way."""
 
 from collections.abc import Callable
+from contextlib import nullcontext
+from types import SimpleNamespace
 from typing import Any
 
 from tqdm.auto import tqdm
@@ -10,22 +12,12 @@ from pylops_dadcf._checks import Array
 Callback = Callable[[Array], object]
 
 
-class _Silent:
-    """Stands in for a bar, since even a disabled tqdm starts a thread and takes a lock."""
-
-    def __enter__(self) -> "_Silent":
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        return None
-
-    def update(self, count: int = 1) -> None:
-        return None
-
-
 def progress(show: bool, label: str, total: int | None) -> Any:
     """Return a progress bar to use in a ``with`` block; it draws only if `show`."""
-    return tqdm(total=total, desc=label) if show else _Silent()
+    if show:
+        return tqdm(total=total, desc=label)
+    # Even a disabled tqdm starts a thread and takes a lock.
+    return nullcontext(SimpleNamespace(update=lambda count=1: None))
 
 
 def checked_callback(callback: Callback | None) -> Callback | None:

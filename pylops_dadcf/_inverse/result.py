@@ -34,7 +34,7 @@ class PriorUsed(NamedTuple):
     """The prior of a result, and the noise in ``y`` that it assumed."""
 
     name: str
-    #: Its share of the image, which is an average if priors have tied.
+    #: Its share of the image. That is 1, except in results of releases that averaged priors.
     weight: float
     strength: float
     #: Its problem's index along ``batch_axis``.
@@ -66,9 +66,8 @@ class Result:
         The standard deviation of the noise in ``y`` that was given or found. None for
         :func:`recover` without `sigma`. Where the noise is uneven, its typical value.
     priors : tuple
-        For :func:`restore`, the best prior and any that tied with it. Each has its ``name``, its
-        ``weight`` in their average, its ``strength`` (the noise in ``y`` that it assumed), and in a
-        batch its ``item``.
+        For :func:`restore`, one entry for each problem: the prior's ``name``, a ``weight`` of 1,
+        its ``strength`` (the noise in ``y`` that it assumed), and in a batch its ``item``.
     applications : int or None
         For :func:`restore`, how many times ``Op`` was applied forwards. Its adjoint is applied
         nearly as often, and a ``budget`` counts both.
@@ -112,6 +111,9 @@ class Result:
     noise: tuple[tuple[str, ...], ...] = ()
     likelihood: str | None = None
     scores: Scores[CandidateScore] = field(default=Scores(), repr=False)
+    #: Each problem's `sigma`, and any map of it, for `like`.
+    sigmas: tuple[float, ...] = field(default=(), repr=False)
+    sigma_map: Array | None = field(default=None, repr=False)
 
     def __getitem__(self, index: int) -> Any:
         return (self.x.reshape(-1), self.niter, self.history)[index]

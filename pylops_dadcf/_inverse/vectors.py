@@ -33,6 +33,11 @@ def norm(x: Array) -> float:
     return float(length(x))
 
 
+def rms(x: Array) -> float:
+    """Return the root mean square."""
+    return norm(x) / math.sqrt(max(x.size, 1))
+
+
 def inner(a: Array, b: Array) -> float:
     """Return an inner product. On the host it is summed in float64, without BLAS's threads."""
     if on_device(a):
@@ -56,7 +61,7 @@ def winsorised(values: Array, share: float = 0.99) -> Array:
 
 def winsorised_rms(values: Array, share: float = 0.99) -> float:
     """Return the root mean square of the `winsorised` values."""
-    return norm(winsorised(values, share)) / math.sqrt(max(values.size, 1))
+    return rms(winsorised(values, share))
 
 
 def contrast(image: Array, axes: Iterable[int]) -> float:

@@ -1,1 +1,1 @@
-"""The data fidelity, the solvers, validation and diagnostics, on plain float arrays."""
+"""Forward models, likelihoods and solvers, on plain float arrays. They choose nothing."""

@@ -127,8 +127,8 @@ def _rho_factor(fidelity: Fidelity, pixels: int) -> float:
     return _RHO_FACTOR
 
 
-def _within_bounds(x: Array, z: Array, bounds: tuple[Array, Array] | None) -> Array:
+def _within_bounds(x: Array, z: Array, bounds: tuple[Array, ...]) -> Array:
     """Hold x at a bound wherever z is. Clipping alone would turn x's noise there into a bias."""
-    if bounds is None:
+    if not bounds:
         return x
     return np.where((z == bounds[0]) | (z == bounds[1]), z, np.clip(x, *bounds))

@@ -7,6 +7,7 @@ Data that are invalid, outlying or held out are marginalised: their noise takes 
 
 import math
 from functools import cached_property, partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -46,7 +47,7 @@ class Fidelity:
         likelihood = self.likelihood.reweighted(predicted, residual, self.seen, sigma)
         return Fidelity(self.problem, likelihood, self.seen)
 
-    def _noise(self, residual: Array) -> Array:
+    def noise(self, residual: Array) -> Array:
         """Return the evened noise that a residual implies. Where not used, its expected value."""
         noise = residual * self.used
         noise /= self.likelihood.deviation
@@ -56,15 +57,11 @@ class Fidelity:
     def whitened(self, residual: Array) -> Array:
         """Return the vector whose squared norm is twice the fidelity."""
         whitening = self.likelihood.whitening
-        return whitening(self._noise(residual)) if whitening else self._noise(residual)
+        return whitening(self.noise(residual)) if whitening else self.noise(residual)
 
     def misfit(self, residual: Array) -> float:
         """Return the typical size of a whitened residual."""
         return winsorised_rms(self.whitened(residual)[self.used])
-
-    def prediction_errors(self, residual: Array) -> Array:
-        """Return the data less their prediction from the image and the data that are used."""
-        return residual - self.likelihood.deviation * self._noise(residual)
 
     def descent(self, residual: Array) -> Array:
         """Return minus the gradient at an image that leaves a `residual`."""
@@ -119,3 +116,21 @@ class Fidelity:
             self.preconditioner(v.shape[1:], rho + (_CONVEX_DAMPING if convex else _DAMPING)),
         )
         return v + offset, offset
+
+
+class Fit(NamedTuple):
+    """An image, and what it leaves of all the data, seen or not."""
+
+    fidelity: Fidelity
+    image: Array
+    residual: Array
+
+    def errors(self) -> Array:
+        """Return the errors in predicting the data, which under coloured noise includes theirs."""
+        return self.residual - self.fidelity.likelihood.deviation * self.fidelity.noise(
+            self.residual
+        )
+
+    def misfit(self) -> float:
+        """Return the typical size of the whitened residual, on the data that are used."""
+        return self.fidelity.misfit(self.residual)

@@ -6,8 +6,12 @@ import numpy as np
 
 from pylops_dadcf._checks import Array
 from pylops_dadcf._inverse.vectors import inner
-from pylops_dadcf._solvers.fidelity import Fidelity
+from pylops_dadcf._solvers.fidelity import Fidelity, Fit
+from pylops_dadcf._solvers.likelihoods import Gaussian
+from pylops_dadcf._solvers.problem import Problem
 
+#: The most steps, which take two products each.
+_MOST_STEPS = 30
 #: An upper bound on the noise may be far too high, so the misfit may fall to this share of it.
 _UNDER_BOUND = 0.5
 #: The misfit has levelled off when a step leaves more than this share of it.
@@ -18,21 +22,24 @@ _EXACT = 1e-5
 _DAMPING = 0.3
 
 
-def cgls(fidelity: Fidelity, x: Array, steps: int) -> tuple[Fidelity, Array, Array]:
-    """Minimise the data fidelity by conjugate gradients, from `x`.
+def least_squares(problem: Problem, likelihood: Gaussian, seen: Array, limit: float) -> Fit:
+    """Fit the model's first image to the data that are `seen`, by conjugate gradients (CGLS).
 
-    Returns the fidelity with its last weights, the image and its residual. The iteration stops when
-    the misfit has reached the noise (the discrepancy principle), or after so many `steps`.
+    The iteration stops when the misfit has reached the noise (the discrepancy principle), or before
+    the model has made `limit` products.
     With A the whitened model and r its residual, a step is::
 
         g = A^T r,    p = g + (norm(g) / norm(last g))**2 * p
         x = x + (norm(g) / norm(A p))**2 * p
     """
-    model, residual = fidelity.model, fidelity.problem.residual(x)
+    fidelity, model = Fidelity(problem, likelihood, seen), problem.model
+    steps = int(min((limit - model.products - 1) / 2, _MOST_STEPS))
+    x = model.start(problem.data, fidelity.used)
+    residual = problem.residual(x)
     precondition = fidelity.preconditioner(x.shape[1:], _DAMPING)
     misfit, direction, last_power = fidelity.misfit(residual), np.zeros((), x.dtype), math.inf
-    sigma = fidelity.likelihood.sigma
-    enough = sigma if fidelity.likelihood.known else _UNDER_BOUND * sigma
+    sigma = likelihood.sigma
+    enough = sigma if likelihood.known else _UNDER_BOUND * sigma
     for _ in range(steps):
         if misfit <= _EXACT:
             break
@@ -52,4 +59,4 @@ def cgls(fidelity: Fidelity, x: Array, steps: int) -> tuple[Fidelity, Array, Arr
         last_misfit, misfit = misfit, fidelity.misfit(residual)
         if misfit < enough or _LEVEL * last_misfit < misfit < sigma:
             break
-    return fidelity, x, residual
+    return Fit(fidelity, x, residual)

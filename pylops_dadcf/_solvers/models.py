@@ -27,11 +27,13 @@ _PACE = 1.2
 _TOLERANCE = 0.01
 
 
-class Model:
+class ForwardModel:
     """Any linear map. `start` is the image that solvers start from."""
 
     #: Whether its rows are orthonormal, so that an image can fit any data without amplifying them.
     orthonormal = False
+    #: Whether the data are pixels of the image.
+    keeps_pixels = False
     #: How often a user's operator or its adjoint has been applied.
     products = 0
 
@@ -73,7 +75,7 @@ class Model:
         return None
 
 
-class OrthonormalRows(Model):
+class OrthonormalRows(ForwardModel):
     """A map whose adjoint is its right inverse."""
 
     orthonormal = True
@@ -89,6 +91,8 @@ class OrthonormalRows(Model):
 
 class Pixels(OrthonormalRows):
     """The identity."""
+
+    keeps_pixels = True
 
     def __init__(self) -> None:
         self.gram = np.ones((), np.float32)
@@ -118,7 +122,7 @@ class Pixels(OrthonormalRows):
         return min(1.0, 2 * math.sqrt(1 - used.mean()))
 
 
-class Blur(Model):
+class Blur(ForwardModel):
     """A convolution on a periodic canvas, of which a window is seen.
 
     A blurred picture holds light from beyond its edges. So the unknown is larger than the picture,

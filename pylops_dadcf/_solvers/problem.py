@@ -6,19 +6,19 @@ from typing import NamedTuple
 import numpy as np
 
 from pylops_dadcf._checks import Array
-from pylops_dadcf._solvers.models import Model
+from pylops_dadcf._solvers.models import ForwardModel
 
 
 class Problem(NamedTuple):
     """Find the image (channel, *space) from ``data = model.forward(image) + noise``."""
 
-    model: Model
+    model: ForwardModel
     #: Indexed (channel, *grid).
     data: Array
     #: Where the data hold a measurement.
     valid: Array
     #: The least and the greatest image, if there are any.
-    bounds: tuple[Array, Array] | None = None
+    bounds: tuple[Array, ...] = ()
     #: The size of the image's detail, if it is not to be measured: chunks share the whole's.
     contrast: float | None = None
     #: Called after each iteration.
@@ -26,7 +26,7 @@ class Problem(NamedTuple):
 
     def clipped(self, image: Array) -> Array:
         """Return the nearest image within the bounds."""
-        return image if self.bounds is None else np.clip(image, *self.bounds)
+        return np.clip(image, *self.bounds) if self.bounds else image
 
     def residual(self, image: Array) -> Array:
         """Return ``data - model.forward(image)``."""

@@ -30,17 +30,14 @@ class Stage(NamedTuple):
 class Schedule:
     """An iterator over the stages of a run, which ends before the model has made `limit` products.
 
-    It starts at a `progress`, and gets shorter if the iterations turn out to be expensive. Runs
-    that take turns with the same few products are `sharing` the steps of an iteration.
+    It starts at a `progress`, and gets shorter if the iterations turn out to be expensive.
     """
 
-    def __init__(
-        self, problem: Problem, iterations: int, progress: float, limit: float, sharing: int = 1
-    ) -> None:
+    def __init__(self, problem: Problem, iterations: int, progress: float, limit: float) -> None:
         self._problem, self._limit = problem, limit
         self._planned, self.progress = iterations, progress
         self._products_before = problem.model.products
-        self._steps = max(min(self._funds() / (2 * _FEWEST_ITERATIONS), _MOST_STEPS) / sharing, 1)
+        self._steps = max(min(self._funds() / (2 * _FEWEST_ITERATIONS), _MOST_STEPS), 1)
 
     def _funds(self) -> float:
         return self._limit - self._problem.model.products

@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import ArrayLike
 from scipy import ndimage
 
@@ -16,6 +17,10 @@ _DEVIATIONS = 100
 _RUN = 8
 #: ... unless single counts lie within this distance.
 REACH = 16
+#: A drawing has this share of flat pixels, ...
+_FLAT = 0.3
+#: ... and under this share of the others stand alone.
+_SINGLE = 0.03
 
 
 def no_data(channel: Array, valid: Array, sigma: float = 0.0) -> Array:
@@ -52,6 +57,18 @@ def painted(channel: Array) -> Array:
     """Mark the areas that hold the commonest value exactly, such as a frame or a margin."""
     values, counts = np.unique(channel.flat[:: 1 + channel.size // 4096], return_counts=True)
     return zero_areas((channel != values[counts.argmax()]) | (counts.max() < _RUN))
+
+
+def is_drawing(blocks: Array) -> bool:
+    """Tell whether blocks (block, row, column) are exactly flat between edges, and so clean.
+
+    Sparse counts are exactly flat too, but between single pixels.
+    """
+    windows = sliding_window_view(blocks, (3, 3), (1, 2)).reshape(-1, 9)
+    own, around = windows[:, 4], np.delete(windows, 4, axis=1)
+    flat = np.mean(np.ptp(windows, axis=1) == 0)
+    single = np.mean((own < around.min(axis=1)) | (own > around.max(axis=1)))
+    return bool(flat > _FLAT and single < _SINGLE * (1 - flat))
 
 
 def clipping_limits(values: Array, sigma: float) -> tuple[float, float]:

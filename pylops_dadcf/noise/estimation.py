@@ -177,7 +177,8 @@ def _one_channel(
         return None
     some = blocks[0][reading.usable][:: 1 + reading.usable.sum() // 1024]
     sigma = math.exp(np.mean(reading.logs[reading.usable]) / 2)
-    if sigma < _FAINTEST * np.median(np.ptp(some, axis=(1, 2))) / 4:
+    faint = sigma < _FAINTEST * np.median(np.ptp(some, axis=(1, 2))) / 4
+    if faint or blanks.is_drawing(some[:: 1 + len(some) // 128]):
         return None
     limits = blanks.clipping_limits(some, sigma)
     if paint.any() or np.isfinite(limits).any():  # Clipped and painted blocks understate the noise.

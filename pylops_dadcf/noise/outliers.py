@@ -92,8 +92,3 @@ def impulses(
     around = np.delete(windows.reshape(-1, 3**values.ndim), 3**values.ndim // 2, axis=1)
     marks[marks] = sizes[marks] > _ALONE * np.ptp(around, axis=1)
     return marks
-
-
-def suspects(values: Array) -> tuple[None, Array]:
-    """Return `impulses` as `_solvers.spikes` reads them."""
-    return None, impulses(values, 0, STRAY, True)

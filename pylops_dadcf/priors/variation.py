@@ -17,7 +17,11 @@ _AXES = 3
 
 
 def total_variation(
-    image: Array, sigma: float, dual: Array | None, dtype: DTypeLike = "float32"
+    image: Array,
+    sigma: float,
+    dual: Array | None,
+    dtype: DTypeLike = "float32",
+    steps: int = _STEPS,
 ) -> tuple[Array, Array]:
     """Return nearly the proximal point of isotropic total variation, and the dual variable.
 
@@ -39,6 +43,6 @@ def total_variation(
         lines += flow
         lines[1:] -= flow[:-1]
     numbers = np.array([_TAU, 1 / (4 * axes * _TAU), 1 / (1 + _TAU), 1], dtype)
-    variation.smooth((noisy, x, x.copy(), dual, np.empty(width, dtype)), shape, numbers, _STEPS)
+    variation.smooth((noisy, x, x.copy(), dual, np.empty(width, dtype)), shape, numbers, steps)
     x -= noisy  # Only the change has the kernel's precision.
     return image + (_WEIGHT * sigma) * x.reshape(image.shape), dual

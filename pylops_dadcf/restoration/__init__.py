@@ -1,1 +1,1 @@
-"""Restoration with frames on many shifted grids."""
+"""The restorers, which choose a likelihood, a prior and a strength for the solvers."""

@@ -1,26 +1,31 @@
 """Checking the arguments of `restore`, and splitting them along a batch axis."""
 
+import copy
 import math
-from typing import Any
+from types import SimpleNamespace
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from pylops import Identity, LinearOperator, aslinearoperator
 
 from pylops_dadcf import _checks
 from pylops_dadcf._checks import Array
-from pylops_dadcf._inverse.layout import Layout
+from pylops_dadcf._inverse.bounds import checked_bounds
+from pylops_dadcf._inverse.layout import Layout, long_sides, spread
 from pylops_dadcf._inverse.measurement import check_data, check_image_shape
 from pylops_dadcf._inverse.result import Result
-from pylops_dadcf._solvers.batches import Batch
 from pylops_dadcf._stored import RETIRED_PRIORS
 from pylops_dadcf.noise.likelihoods import check_counts, checked_likelihood
-from pylops_dadcf.operators._devices import refuse_device
 from pylops_dadcf.priors.frames import Settings
+from pylops_dadcf.restoration.batches import Batch
 from pylops_dadcf.restoration.estimating import checked_map
-from pylops_dadcf.restoration.options import ON_CHANGE, PRIORS, Earlier, Options, Task
 
+#: The priors that users may name.
+PRIORS = "frames", "network", "tv", "sparse", "smooth", "tapers", "wide tapers"
+#: What follows such a name for the prior on the change since the background.
+ON_CHANGE = " of the change"
 #: The default budget of products.
-_BUDGET = 2200
+_BUDGET = 3000
 #: That with `like`, which needs no search.
 _BUDGET_IF_LIKE = 270
 #: What each iteration that a user asks for adds to them.
@@ -28,99 +33,36 @@ _PER_ITERATION = 110
 #: The most products in the probes of Op, one iteration and the checks of the result, beside those
 #: that find the mean of each channel and the slope along each axis.
 _OVERHEAD = 26
+#: A datum is invalid if its sigma is this many times the 99th percentile of a map.
+_WORTHLESS = 1e3
 
 
-def _long(shape: tuple[int, ...]) -> tuple[int, ...]:
-    return tuple(side for side in shape if side > 1)
+class Earlier(NamedTuple):
+    """What an earlier result has chosen for one problem."""
+
+    prior: str
+    strength: float
+    guesses: tuple[str, ...]
+    #: Its noise, and the most white noise that its data had room for.
+    sigma: float
+    bound: float
 
 
-def _image(name: str, value: Any, dims: tuple[int, ...], domain: str) -> Array | None:
-    if value is None:
-        return None
-    image = _checks.finite(name, _checks.numeric(name, value))
-    if image.size not in (1, math.prod(dims)) or _long(image.shape) not in (
-        (),
-        (image.size,),
-        _long(dims),
-    ):
-        raise ValueError(f"{name} has shape {image.shape} but the image has {dims}")
-    if image.dtype.kind == "c" and domain != "complex":
-        raise TypeError(f"{name} is complex but the image is real: pass domain='complex'")
-    return np.resize(image, dims)
-
-
-def _bound(value: Any, default: float, dims: tuple[int, ...]) -> Array:
-    if value is None:
-        return np.array(default)
-    bound = _checks.numeric("each of bounds", value)
-    if bound.dtype.kind == "c" or np.isnan(bound).any():
-        raise ValueError("bounds must be real, and not NaN")
-    if bound.shape == (math.prod(dims),):
-        bound = bound.reshape(dims)
-    try:
-        return np.broadcast_to(bound, dims if bound.ndim else ()).astype(float)
-    except ValueError:
-        raise ValueError(f"bounds has shape {bound.shape} but the image has {dims}") from None
-
-
-def _bounds(
-    bounds: Any, support: Any, background: Array | None, dims: tuple[int, ...], domain: str
-) -> tuple[Array, Array] | None:
-    """Return the least and the greatest image. Outside the support both are the background."""
-    pair = (None, None) if bounds is None else bounds
-    if not isinstance(pair, tuple | list | np.ndarray) or len(pair) != 2:
-        raise TypeError(f"bounds must be a pair (lower, upper) or None, got {bounds!r}")
-    low, high = _bound(pair[0], -math.inf, dims), _bound(pair[1], math.inf, dims)
-    if (low > high).any() or (low == high).all():
-        raise ValueError(f"bounds must be (lower, upper) with lower below upper, got {bounds!r}")
-    if support is None:
-        return (low, high) if np.isfinite(low).any() or np.isfinite(high).any() else None
-    inside = np.asarray(_image("support", support, dims, "real"), bool)
-    if not inside.any():
-        raise ValueError("support holds no pixel, so there is nothing to restore")
-    if domain == "complex":
-        low, high = np.array(complex(-math.inf, -math.inf)), np.array(complex(math.inf, math.inf))
-    outside = 0.0 if background is None else background
-    return np.where(inside, low, outside), np.where(inside, high, outside)
-
-
-def _data(Op: LinearOperator, y: Any, mask: Any) -> tuple[Array, Array, tuple[int, ...]]:
-    """Return y with zeros where it is invalid, where it is valid, and the shape of its grid."""
-    refuse_device("y", y)
-    values = check_data(Op, np.ma.getdata(y))
-    invalid, grid = np.ma.getmaskarray(y), tuple(aslinearoperator(Op).dimsd)
-    grid = grid if len(_long(grid)) > 1 or not values.ndim else values.shape
+def masked(y: Any, mask: Any, shape: tuple[int, ...]) -> tuple[Array, Array]:
+    """Return data of a `shape`, with zeros where they are invalid, and where they are valid."""
+    values, valid = np.ma.getdata(y).reshape(shape), ~np.ma.getmaskarray(y).reshape(shape)
     if mask is not None:
-        marks = _checks.finite("mask", _checks.numeric("mask", np.ma.filled(mask, 1))) != 0
-        if marks.shape not in (values.shape, grid, (values.size,)):
-            raise ValueError(f"mask has shape {marks.shape} but y has {values.shape}")
-        invalid = invalid | marks.reshape(values.shape)
-    if invalid.all():
+        valid = valid & (spread("mask", np.ma.filled(mask, 1), shape, "y") == 0)
+    if not valid.any():
         raise ValueError("the mask covers every measurement, so there is nothing to restore from")
-    values = np.where(invalid, 0, values) if invalid.any() else values
-    return (
-        _checks.finite("y, outside the mask," if invalid.any() else "y", values),
-        ~invalid.reshape(-1),
-        grid,
-    )
-
-
-def _sigma(sigma: Any, y: Array, grid: tuple[int, ...]) -> float | Array | None:
-    if sigma is None or not np.ndim(sigma):
-        return None if sigma is None else _checks.nonnegative("sigma", sigma)
-    shape = next((s for s in (y.shape, grid, (y.size,)) if len(s) == np.ndim(sigma)), y.shape)
-    values = np.broadcast_to(checked_map(sigma, shape, "y"), shape).reshape(-1)
-    return values if values.any() else 0.0
+    name = "y" if valid.all() else "y, outside the mask,"
+    return _checks.finite(name, np.where(valid, _checks.numeric("y", values), 0)), valid
 
 
 def _priors(prior: Any, background: Array | None) -> list[Any]:
     """Return the list of names, proximal operators and functions that `prior` stands for."""
-    if prior is None:
-        return []
     priors = list(prior) if isinstance(prior, list | tuple) else [prior]
-    if not priors:
-        raise ValueError("prior must list at least one prior, got none")
-    for each in priors:
+    for each in priors or [prior]:
         if isinstance(each, str):
             _checks.choice("prior", each.removesuffix(ON_CHANGE), PRIORS)
             if each.endswith(ON_CHANGE) and background is None:
@@ -128,146 +70,153 @@ def _priors(prior: Any, background: Array | None) -> list[Any]:
         elif isinstance(each, type) or not callable(each):
             raise TypeError(
                 f"prior must be one of {', '.join(map(repr, PRIORS))}, a PyProximal operator, a "
-                f"function (image, sigma), or a list of those, got {each!r}"
+                f"function (image, sigma), or a list of at least one of those, got {each!r}"
             )
     return priors
 
 
-def _like(like: Any, dims: tuple[int, ...], items: int) -> list[Any]:
-    if like is None:
-        return [None] * items
+def _earlier(like: Any, dims: tuple[int, ...], items: int) -> list[Earlier]:
     if not isinstance(like, Result) or not like.scales:
-        raise TypeError(f"like must be a Result of this version's restore, got {like!r}")
+        raise TypeError(f"like must be a Result of restore, got {like!r}")
     if like.x.shape != dims:
         raise ValueError(f"like is a result of shape {like.x.shape} but the image has {dims}")
-    if len(like.scales) != items:
+    best = {each.item or 0: each for each in reversed(like.priors)}
+    if len(best) != items:
         raise ValueError(
-            f"like has {len(like.scales)} problems but this call has {items}: pass the "
-            f"same batch_axis"
+            f"like has priors for {len(best)} problems but this call has {items}: pass the same "
+            "batch_axis, or leave like out"
         )
-    return [_earlier(like, item) for item in range(items)]
+    names = [RETIRED_PRIORS.get(best[k].name, best[k].name) for k in range(items)]
+    guesses, sigmas = like.noise or [()] * items, like.sigmas or [0.0] * items
+    return [
+        Earlier(names[k], best[k].strength, guesses[k], sigmas[k], like.scales[k][0])
+        for k in range(items)
+    ]
 
 
-def _earlier(like: Result, item: int) -> Earlier:
-    white = like.scales[item][0]
-    strengths = {
-        RETIRED_PRIORS.get(each.name, each.name): each.strength / white if white else 0.0
-        for each in like.priors
-        if each.item in (None, item)
-    }
-    if not strengths:
-        raise ValueError("like has no prior to take over, since its data were flat: leave like out")
-    return Earlier(strengths, like.noise[item] if like.noise else ())
+class Arguments:
+    """The checked arguments of one problem. Images are in the user's layout, and data are flat."""
 
-
-def _shape(Op: LinearOperator, options: Options) -> tuple[tuple[int, ...], int | None, Layout]:
-    """Return the whole image's shape, its batch axis, and the layout of one problem."""
-    if options.dims is None and len(Op.dims) < 2 and type(Op) is not Identity:
-        raise ValueError(
-            f"Op acts on flat vectors of {Op.shape[1]} values: pass dims=(rows, columns), or "
-            f"dims={Op.shape[1]} for a signal"
+    def __init__(self, given: SimpleNamespace) -> None:
+        y = check_data(given.Op, np.ma.getdata(given.y))
+        self.Op: LinearOperator = aslinearoperator(given.Op)
+        self.domain = _checks.choice("domain", given.domain, ("real", "complex"))
+        #: How often Op is applied to one image: a real one takes a complex image in parts.
+        self.calls = 1 + (self.domain == "complex" and np.dtype(self.Op.dtype).kind != "c")
+        self.settings, self.check_adjoint = (
+            Settings.of(given.frame, given.workers),
+            given.check_adjoint,
         )
-    shape = _checks.shape(Op.dims if options.dims is None else options.dims)
-    check_image_shape(Op, shape, "dims")
-    batch, channels = (
-        None if axis is None else _checks.axis(name, axis, len(shape))
-        for name, axis in [
-            ("batch_axis", options.batch_axis),
-            ("channel_axis", options.channel_axis),
-        ]
-    )
-    if batch is not None and batch == channels:
-        raise ValueError(f"batch_axis and channel_axis must differ, got {batch} for both")
-    kept = [axis for axis in range(len(shape)) if axis != batch]
-    channels = None if channels is None else kept.index(channels)
-    return shape, batch, Layout.of(tuple(shape[axis] for axis in kept), channels)
-
-
-def products_per_call(Op: LinearOperator, domain: str) -> int:
-    """Return how often Op is applied to one image: a real one takes a complex image in parts."""
-    return 1 + (domain == "complex" and np.dtype(Op.dtype).kind != "c")
-
-
-def _budget(Op: LinearOperator, options: Options, layout: Layout, items: int | None) -> int:
-    """Return the budget of one problem.
-
-    The items of a batch share their products but need not keep in step, so each has half.
-    """
-    channels, *space = layout.shape(options.domain == "complex")
-    calls, each = _OVERHEAD + channels + len(space), products_per_call(Op, options.domain)
-    if options.budget is None:
-        usual = _BUDGET_IF_LIKE if options.like else _BUDGET
-        return each * max(usual + _PER_ITERATION * (options.niter or 0), 2 * calls)
-    budget = _checks.integer("budget", options.budget)
-    probes, share = (0, 1) if items is None else (1 + (items - 1).bit_length(), 2)
-    if budget < (least := probes + share * each * calls):
-        raise ValueError(
-            f"budget must be at least {least} for this problem, got {budget}: probing Op, one "
-            "iteration and the checks of the result may take that many products"
+        self.niter = None if given.niter is None else _checks.integer("niter", given.niter, 1)
+        self._check_shape(given)
+        self.likes = [] if given.like is None else _earlier(given.like, self.dims, self.items)
+        self.grid = (
+            tuple(self.Op.dimsd) if len(long_sides(self.Op.dimsd)) > 1 or not y.ndim else y.shape
         )
-    return (budget - probes) // share
+        self.y, self.valid = (each.ravel() for each in masked(given.y, given.mask, self.grid))
+        self._check_noise(given)
+        self.background, self.x0 = (self._image(x, vars(given)[x]) for x in ("background", "x0"))
+        self.bounds = self._bounds(given.bounds, self._image("support", given.support))
+        #: Names, proximal operators and functions; none if all the package's compete.
+        self.priors = [] if given.prior is None else _priors(given.prior, self.background)
+        strengths = [] if given.strength is None else list(np.ravel(given.strength)) or [[]]
+        self.strengths = sorted({_checks.nonnegative("strength", each) for each in strengths})
+        self.budget = self._budget(given.budget)
 
+    def _check_shape(self, given: SimpleNamespace) -> None:
+        """Find the whole image's shape, its batch axis, and the layout of one problem."""
+        if given.dims is None and len(self.Op.dims) < 2 and type(self.Op) is not Identity:
+            raise ValueError(
+                f"Op acts on flat vectors of {self.Op.shape[1]} values: pass dims=(rows, columns), "
+                f"or dims={self.Op.shape[1]} for a signal"
+            )
+        self.dims = dims = _checks.shape(self.Op.dims if given.dims is None else given.dims)
+        check_image_shape(self.Op, dims, "dims")
+        batch, channels = (
+            None if vars(given)[name] is None else _checks.axis(name, vars(given)[name], len(dims))
+            for name in ("batch_axis", "channel_axis")
+        )
+        if batch is not None and batch == channels:
+            raise ValueError(f"batch_axis and channel_axis must differ, got {batch} for both")
+        kept = [axis for axis in range(len(dims)) if axis != batch]
+        channels = None if channels is None else kept.index(channels)
+        self.layout = Layout.of(tuple(dims[axis] for axis in kept), channels)
+        self.batch_axis, self.items = batch, 1 if batch is None else dims[batch]
 
-def _item(whole: Task, batch: Batch, axis: int, item: int, like: Earlier | None) -> Task:
-    rows = batch.rows[item]
-    if not whole.valid[rows].any():
-        raise ValueError(f"the mask covers every measurement of item {item} along batch_axis")
-    background, x0 = (
-        None if x is None else x.take(item, axis) for x in (whole.background, whole.x0)
-    )
-    bounds = whole.bounds and tuple(x.take(item, axis) if x.ndim else x for x in whole.bounds)
-    return whole._replace(
-        bounds=bounds,
-        Op=batch.operator(item),
-        y=whole.y[rows],
-        grid=batch.grid(item, whole.grid),
-        valid=whole.valid[rows],
-        sigma=whole.sigma[rows] if isinstance(whole.sigma, np.ndarray) else whole.sigma,
-        background=background,
-        x0=x0,
-        like=like,
-        settings=whole.settings.alone(),
-    )
+    def _check_noise(self, given: SimpleNamespace) -> None:
+        """Find the likelihood, the offset and sigma. What is not given, `like` hands on."""
+        self.likelihood, self.known = checked_likelihood(given.likelihood), given.sigma is not None
+        if self.likelihood == "poisson" and self.known:
+            raise ValueError('with likelihood="poisson" the counts set the noise: leave sigma out')
+        if given.like and not (self.known and given.like.likelihood == "poisson"):
+            self.likelihood = self.likelihood or given.like.likelihood
+        check_counts("y", self.y, self.likelihood)
+        offset = spread("offset", 0 if given.offset is None else given.offset, self.grid, "y")
+        if offset.dtype.kind == "c" and self.y.dtype.kind != "c":
+            raise TypeError("offset is complex but y is real")
+        self.offset = offset.astype(_checks.result_type(self.y.dtype)).ravel()
+        #: A number, or one for each datum. Unless it is `known`, only its shape counts.
+        self.sigma = given.sigma if self.known else given.like and given.like.sigma_map
+        if np.ndim(self.sigma):
+            self.sigma = checked_map(
+                spread("sigma", self.sigma, self.grid, "y"), self.grid
+            ).flatten()
+            self.valid &= self.sigma <= _WORTHLESS * np.quantile(self.sigma[self.valid], 0.99)
+        if self.known and not (np.ndim(self.sigma) and self.sigma.any()):
+            self.sigma = _checks.nonnegative("sigma", np.max(self.sigma))
 
+    def _image(self, name: str, value: Any) -> Array | None:
+        if np.iscomplexobj(value) and self.domain != "complex":
+            raise TypeError(f"{name} is complex but the image is real: pass domain='complex'")
+        return None if value is None else spread(name, value, self.dims)
 
-def tasks(Op: Any, y: Any, options: Options) -> tuple[Task, list[Task], Batch | None]:
-    """Return the whole problem, the separate ones that it holds, and what runs those as a batch."""
-    domain = _checks.choice("domain", options.domain, ("real", "complex"))
-    if domain == "complex" and options.bounds is not None:
-        raise ValueError("complex values have no order: leave bounds out with domain='complex'")
-    y, valid, grid = _data(Op, y, options.mask)
-    Op, likelihood = aslinearoperator(Op), checked_likelihood(options.likelihood)
-    if likelihood is None and isinstance(options.like, Result):
-        likelihood = options.like.likelihood
-        if likelihood == "poisson" and options.sigma is not None:
-            likelihood = None  # Counts have no sigma, so the one that is given overrides them.
-    check_counts("y", y, likelihood)
-    if likelihood == "poisson" and options.sigma is not None:
-        raise ValueError('with likelihood="poisson" the counts set the noise: leave sigma out')
-    shape, axis, layout = _shape(Op, options)
-    items = None if axis is None else shape[axis]
-    likes = _like(options.like, shape, items or 1)
-    background = _image("background", options.background, shape, domain)
-    whole = Task(
-        Op,
-        y.reshape(-1),
-        grid,
-        valid,
-        layout,
-        _sigma(options.sigma, y, grid),
-        likelihood,
-        domain,
-        _bounds(options.bounds, options.support, background, shape, domain),
-        _priors(options.prior, background),
-        background,
-        _image("x0", options.x0, shape, domain),
-        likes[0],
-        Settings.of(options.frame, options.workers),
-        None if options.niter is None else _checks.integer("niter", options.niter, 1),
-        _budget(Op, options, layout, items),
-        options.check_adjoint,
-    )
-    if axis is None:
-        return whole, [whole], None
-    batch = Batch(Op, shape, axis, _checks.float_type(Op.dtype))
-    return whole, [_item(whole, batch, axis, *each) for each in enumerate(likes)], batch
+    def _bounds(self, bounds: Any, support: Array | None) -> tuple[Any, ...]:
+        """Return any least and greatest image. Outside the support both are the background."""
+        if self.domain == "complex" and bounds is not None:
+            raise ValueError("complex values have no order: leave bounds out with domain='complex'")
+        ends = checked_bounds(bounds, self.dims)
+        if support is None:
+            return tuple(map(np.asarray, ends)) if any(np.isfinite(x).any() for x in ends) else ()
+        if not support.any():
+            raise ValueError("support holds no pixel, so there is nothing to restore")
+        if self.domain == "complex":  # Each part is bounded.
+            ends = complex(-math.inf, -math.inf), complex(math.inf, math.inf)
+        outside = 0.0 if self.background is None else self.background
+        return tuple(np.where(support, end, outside) for end in ends)
+
+    def _budget(self, budget: Any) -> int:
+        """Return the most products of Op and its adjoint, for one problem.
+
+        The items of a batch share their products but need not keep in step, so each has half.
+        """
+        channels, *space = self.layout.shape(self.domain == "complex")
+        overhead = _OVERHEAD + channels + len(space)
+        if budget is None:
+            usual = _BUDGET_IF_LIKE if self.likes else _BUDGET
+            return self.calls * max(usual + _PER_ITERATION * (self.niter or 0), 2 * overhead)
+        probes, share = 0, 1
+        if self.batch_axis is not None:
+            probes, share = 1 + (self.items - 1).bit_length(), 2
+        if _checks.integer("budget", budget) < (least := probes + share * self.calls * overhead):
+            raise ValueError(
+                f"budget must be at least {least} for this problem, got {budget}: probing Op, one "
+                "iteration and the checks of the result may take that many products"
+            )
+        return (budget - probes) // share
+
+    def item(self, batch: Batch, number: int) -> Self:
+        """Return the arguments for one problem of a batch."""
+        part, rows = copy.copy(self), batch.rows[number]
+        part.Op, part.grid = batch.operator(number), batch.grid(number, self.grid)
+        part.y, part.offset, part.valid, part.sigma = (
+            x[rows] if np.ndim(x) else x for x in (self.y, self.offset, self.valid, self.sigma)
+        )
+        if not part.valid.any():
+            raise ValueError(f"the mask covers every measurement of item {number} along batch_axis")
+        images: tuple[Any, ...] = self.background, self.x0, *self.bounds
+        part.background, part.x0, *ends = (
+            x.take(number, batch.axis) if np.ndim(x) else x for x in images
+        )
+        part.bounds, part.likes = tuple(ends), self.likes[number : number + 1]
+        part.settings = self.settings.alone()
+        return part

@@ -6,24 +6,21 @@ from pylops_dadcf import _checks
 from pylops_dadcf._checks import Array
 from pylops_dadcf._inverse.bounds import Bounds, checked_bounds
 from pylops_dadcf._inverse.progress import progress
-from pylops_dadcf._solvers.candidates import Methods
-from pylops_dadcf._solvers.deconvolution import Deconvolution
-from pylops_dadcf._solvers.windows import window_lines
 from pylops_dadcf.noise.likelihoods import checked_likelihood
-from pylops_dadcf.noise.model import NoiseModel
 from pylops_dadcf.operators._frame import BlockFrame
 from pylops_dadcf.operators.rdadcf import RDADCF
 from pylops_dadcf.priors.frames import Settings
+from pylops_dadcf.restoration.candidates import Solvers
+from pylops_dadcf.restoration.deconvolution import Deconvolution
 from pylops_dadcf.restoration.estimating import Sigma, noise_of
 from pylops_dadcf.restoration.forms import Request
-from pylops_dadcf.restoration.psf import checked_psf, lopsided
+from pylops_dadcf.restoration.psf import checked_psf
+from pylops_dadcf.restoration.windows import window_lines
 
 #: A blur has a nearly exact least-squares step and no gaps to cross, so a shorter schedule will do.
 _ITERATIONS = 7
 #: The frames' first and last sigma, over the contrast. A short schedule needs them high.
-_SIGMAS = 1.7, 0.65
-#: Behind a blur, strong noise calls for lighter total variation than it does in tomography.
-_TV_ABOVE_STRENGTH = 3.0
+_SIGMAS = 1.7, 0.4
 
 
 def deblur(
@@ -52,7 +49,7 @@ def deblur(
         ``size // 2`` of each axis. It is scaled to sum to one, so flux is kept. A camera's
         offset under it is removed, with a warning, and what reaches beyond the image is cropped.
     sigma : float, sequence of float, numpy.ndarray or NoiseModel, optional
-        As for :func:`denoise`. A number or a map is believed.
+        As for :func:`denoise`. A given `sigma` is used as it is.
     likelihood : {"gaussian", "poisson", "robust"}, optional
         As for :func:`restore`.
     bounds : (float, float), optional
@@ -98,19 +95,8 @@ def deblur(
     kernel, likelihood = checked_psf(psf, space), checked_likelihood(likelihood)
     halo = 64 + max(kernel.shape) if halo is None else _checks.integer("halo", halo, 0)
     settings, show = (settings.alone(), False) if request.lazy else (settings, show)
-    given = sigma is not None and not isinstance(sigma, NoiseModel)
-    methods = Methods(
-        settings,
-        parts,
-        iterations=_ITERATIONS,
-        frames_sigmas=_SIGMAS,
-        tv_above_strength=_TV_ABOVE_STRENGTH,
-    )
+    solvers = Solvers(settings, parts, _ITERATIONS, frames_sigmas=_SIGMAS)
     with progress(show, "deblur", None) as bar:
-        model = noise_of(request, sigma, likelihood, warns=False)
-        method = Deconvolution(
-            kernel, lopsided(kernel), space, likelihood, given, limits, methods, bar.update
-        )
-        return request.result(
-            method.sharpened, request.study(method.plan, window_lines, model), halo
-        )
+        model, given = noise_of(request, sigma, likelihood, warns=False), sigma is not None
+        blur = Deconvolution(kernel, space, likelihood, given, limits, solvers, bar.update)
+        return request.result(blur.sharpened, request.study(blur.plan, window_lines, model), halo)

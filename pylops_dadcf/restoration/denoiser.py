@@ -13,13 +13,13 @@ from pylops_dadcf import _checks, _stored
 from pylops_dadcf._checks import Array, Dims
 from pylops_dadcf._inverse.layout import Layout
 from pylops_dadcf._inverse.progress import progress
-from pylops_dadcf._solvers.denoising import Denoising
 from pylops_dadcf.noise.likelihoods import check_counts
 from pylops_dadcf.noise.model import NoiseModel, white_model
 from pylops_dadcf.operators._frame import BlockFrame
 from pylops_dadcf.operators.rdadcf import RDADCF
 from pylops_dadcf.priors.frames import FrameShrinkage, Settings
 from pylops_dadcf.priors.phase import without_phase
+from pylops_dadcf.restoration.denoising import Denoising
 from pylops_dadcf.restoration.estimating import Sigma, noise_of
 from pylops_dadcf.restoration.forms import Request, as_floats
 

@@ -14,6 +14,8 @@ from pylops_dadcf._inverse.result import warn
 _MAX_RIM_SPREAD = 0.01
 #: ... and its level accounts for this share of the sum. A kernel that is merely cut short slopes.
 _MIN_OFFSET_SHARE = 0.05
+#: A value under this share of the peak counts as zero.
+_NEGLIGIBLE = 1e-9
 _AXES = {1: "one axis", 2: "two axes", 3: "three axes"}
 
 
@@ -63,14 +65,10 @@ def checked_psf(psf: Any, space: tuple[int, ...]) -> Array:
     ]
     if all(np.less(kept.shape, kernel.shape)) and np.abs(kept).sum() < np.abs(kernel).sum() / 2:
         raise ValueError(f"psf has shape {kernel.shape}, far larger than the image's {space}")
-    for axis in range(kept.ndim):  # A rim that holds nothing would only enlarge the problem.
-        lines = np.moveaxis(kept, axis, 0)
-        profile = np.abs(lines).reshape(len(lines), -1).sum(axis=1)
-        rim = min(
-            np.searchsorted(np.cumsum(each), 1e-9 * profile.sum())
-            for each in (profile, profile[::-1])
-        )
-        kept = np.moveaxis(lines[rim : len(lines) - rim], 0, axis)
+    # A rim that holds nothing would only enlarge the problem.
+    places = np.argwhere(np.abs(kept) > _NEGLIGIBLE * np.abs(kept).max())
+    rims = np.minimum(places, np.array(kept.shape) - 1 - places).min(axis=0)
+    kept = kept[*map(slice, rims, kept.shape - rims)]
     kernel = kept / kept.sum()
     if shift := off_centre(kernel):
         warn(

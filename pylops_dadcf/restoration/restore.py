@@ -1,8 +1,10 @@
 """The best picture from any linear measurements, as a function and as a PyLops solver."""
 
+import inspect
 import math
 from collections.abc import Callable, Sequence
 from functools import partial
+from types import SimpleNamespace
 from typing import Any, TypeVar
 
 import numpy as np
@@ -11,15 +13,17 @@ from pylops import LinearOperator
 from pylops.optimization.basesolver import Solver
 from scipy import fft
 
-from pylops_dadcf._checks import Array, Dims, choice, finite, integer, numeric
+from pylops_dadcf._checks import Array, Dims, choice, float_type, integer
+from pylops_dadcf._inverse.layout import spread
 from pylops_dadcf._inverse.progress import Callback, checked_callback, progress
 from pylops_dadcf._inverse.result import Result, warn
 from pylops_dadcf._inverse.scores import Scores
+from pylops_dadcf._inverse.vectors import rms
 from pylops_dadcf._kernels.threads import thread_count
 from pylops_dadcf.operators._frame import BlockFrame
 from pylops_dadcf.operators.rdadcf import RDADCF
-from pylops_dadcf.restoration.arguments import products_per_call, tasks
-from pylops_dadcf.restoration.options import Bounds, Options
+from pylops_dadcf.restoration.arguments import Arguments
+from pylops_dadcf.restoration.batches import Batch
 from pylops_dadcf.restoration.restoring import Restoration
 
 _Value = TypeVar("_Value")
@@ -44,7 +48,8 @@ class Restore(Solver):
     iiter : int
         Iterations done.
     cost : list of float
-        The misfit ``norm(Op @ x - y)`` after each, over the valid measurements.
+        The misfit ``norm(Op @ x + offset - y)`` over the valid measurements, at the start and after
+        each iteration.
     done : bool
         Whether no iteration is left to do.
     y : numpy.ndarray
@@ -69,7 +74,7 @@ class Restore(Solver):
     def _each(self, calls: Sequence[Callable[[], _Value]]) -> list[_Value]:
         if self._batch is not None:
             return self._batch.together(calls)
-        with fft.set_workers(self._threads):
+        with fft.set_workers(thread_count(self._given.settings.workers, self.Op.shape[1])):
             return [calls[0]()]
 
     def _image(self) -> Array:
@@ -109,19 +114,23 @@ class Restore(Solver):
         >>> Restore(pylops.Identity((2, 2))).setup(np.ones(4))
         array([1., 1., 1., 1.])
         """
-        given = Options(**options)
-        self._callback = checked_callback(given.callback)
-        whole, problems, self._batch = tasks(self.Op, y, given)
-        self.y, self._likelihood = whole.y, whole.likelihood
-        self._threads = thread_count(whole.settings.workers, self.Op.shape[1])
-        self._calls = products_per_call(self.Op, given.domain)
-        self.cost: list[float] = []
-        self._history: list[float] = []
-        self.iiter = 0
+        bound = inspect.signature(restore).bind(self.Op, y, **options)
+        bound.apply_defaults()
+        self._callback = checked_callback(bound.arguments["callback"])
+        self._given = given = Arguments(SimpleNamespace(**bound.arguments))
+        self.y, self.iiter, self._calls = given.y, 0, given.calls
+        self._batch, problems = None, [given]
+        if given.batch_axis is not None:
+            self._batch = Batch(given.Op, given.dims, given.batch_axis, float_type(given.Op.dtype))
+            problems = [given.item(self._batch, number) for number in range(given.items)]
         with progress(show, "restore: search", None) as bar:
             self._items = self._each([partial(Restoration, each, bar.update) for each in problems])
-        self._x = self._image()
+        self._x, self._history = self._image(), list[float]()
+        self.cost = [self._misfit()]
         return self._x.flatten()
+
+    def _misfit(self) -> float:
+        return math.hypot(*(each.misfit() for each in self._items))
 
     @property
     def done(self) -> bool:
@@ -138,10 +147,7 @@ class Restore(Solver):
         return self.iiter < first or self._left() <= last or self.iiter % every == 0
 
     def _restart(self, x: Array) -> None:
-        x = finite("x", numeric("x", x))
-        if x.size != self._x.size:
-            raise ValueError(f"x has {x.size} values but the image has {self._x.size}")
-        x = x.reshape(self._x.shape)
+        x = spread("x", x, self._x.shape)
         if not np.array_equal(x, self._x):
             images = np.moveaxis(x, self._batch.axis, 0) if self._batch else [x]
             for item, image in zip(self._items, images, strict=True):
@@ -163,9 +169,8 @@ class Restore(Solver):
         if self.done:
             return x
         self._restart(x)
-        changes, misfits = zip(*self._each([each.step for each in self._items]), strict=True)
-        self._history.append(math.hypot(*changes) / math.sqrt(len(changes)))
-        self.cost.append(math.hypot(*misfits))
+        self._history.append(rms(np.array(self._each([each.step for each in self._items]))))
+        self.cost.append(self._misfit())
         self.iiter, self._x = self.iiter + 1, self._image()
         if show:
             print(f"{self.iiter:6}    {self.cost[-1]:11.4e}")
@@ -176,9 +181,8 @@ class Restore(Solver):
     def run(
         self,
         x: Array,
-        show: bool = False,
-        *,
         niter: int | None = None,
+        show: bool = False,
         itershow: tuple[int, int, int] | None = None,
     ) -> Array:
         """Iterate until `niter` iterations are done in all, or by default to the end.
@@ -217,27 +221,31 @@ class Restore(Solver):
         True
         """
         super().finalize(show=show)
-        batch, items = self._batch, enumerate(self._items)
-        outcomes = self._each([partial(each.outcome, k if batch else None) for k, each in items])
-        faults = [(k, each.fault) for k, each in enumerate(outcomes) if each.fault]
-        if faults:
-            item, message = faults[0]
+        batch, items = self._batch, self._items
+        residuals, faults = zip(*self._each([each.checked for each in items]), strict=True)
+        if failed := [number for number, fault in enumerate(faults) if fault]:
+            message = faults[failed[0]]
             if batch:
-                message = f"item {item}: {message} ({len(faults)} of {len(outcomes)} items failed)"
+                message = (
+                    f"item {failed[0]}: {message} ({len(failed)} of {len(items)} items failed)"
+                )
             warn(message)
+        numbered = [(each, number if batch else None) for number, each in enumerate(items)]
         return Result(
             x=self._x,
             niter=self.iiter,
-            converged=not faults,
-            residual=math.hypot(*(each.residual for each in outcomes)),
+            converged=not failed,
+            residual=math.hypot(*residuals),
             history=np.array(self._history),
-            sigma=float(np.median([each.sigma for each in outcomes])),
-            priors=tuple(prior for each in outcomes for prior in each.priors),
-            applications=(batch or self._items[0].measurement).applications,
-            scales=tuple((each.scale,) for each in outcomes),
-            noise=tuple(each.guesses for each in outcomes),
-            likelihood=self._likelihood,
-            scores=Scores(score for each in outcomes for score in each.scores),
+            sigma=float(np.median([each.sigma for each in items])),
+            priors=tuple(each.prior(number) for each, number in numbered),
+            applications=(batch or items[0].measurement).applications,
+            scales=tuple((each.bound,) for each in items),
+            noise=tuple(each.choice.candidate.likelihood.guesses for each in items),
+            likelihood=self._given.likelihood,
+            scores=Scores(score for each, number in numbered for score in each.scores(number)),
+            sigmas=tuple(each.sigma for each in items),
+            sigma_map=self._given.sigma if np.ndim(self._given.sigma) else None,
         )
 
     def solve(
@@ -256,7 +264,7 @@ class Restore(Solver):
         >>> Restore(pylops.Identity((2, 2))).solve(np.ones(4))[0]
         array([1., 1., 1., 1.])
         """
-        self.run(self.setup(y, show=show, **options), show, itershow=itershow)
+        self.run(self.setup(y, show=show, **options), show=show, itershow=itershow)
         return self.finalize()
 
 
@@ -267,9 +275,11 @@ def restore(
     sigma: float | Array | None = None,
     likelihood: str | None = None,
     mask: ArrayLike | None = None,
-    bounds: Bounds = None,
+    bounds: tuple[ArrayLike | None, ArrayLike | None] | None = None,
     support: ArrayLike | None = None,
     prior: Any = None,
+    strength: float | Sequence[float] | None = None,
+    offset: ArrayLike | None = None,
     x0: ArrayLike | None = None,
     batch_axis: int | None = None,
     like: Result | None = None,
@@ -312,10 +322,18 @@ def restore(
         A boolean image. Outside it the result is zero, or `background`. Without it, the prior fills
         in the pixels that `Op` cannot see.
     prior : str, pyproximal.ProxOperator, callable or list, optional
-        ``"frames"``, ``"smooth"``, ``"tv"``, ``"sparse"``, ``"tapers"`` or ``"wide tapers"``; a
-        proximal operator on flat images; a function ``(image, sigma)`` that removes white noise;
-        or a list of those to choose among. By default the first four compete, and the tapers too
-        if `Op` only keeps pixels.
+        ``"frames"``, ``"network"``, ``"smooth"``, ``"tv"``, ``"sparse"``, ``"tapers"`` or
+        ``"wide tapers"``; a proximal operator on flat images; a function ``(image, sigma)`` that
+        removes white noise; or a list of those to choose among. By default the first five compete,
+        and the tapers too if `Op` only keeps pixels. A proximal operator's own weight has no
+        effect, since its step is calibrated to remove noise: set `strength` instead.
+    strength : float or list of float, optional
+        The standard deviation of the noise in `y` that the prior assumes. A larger one gives a
+        smoother image. A number is used as given, and a list holds the only candidates. By default
+        the search chooses it, also if `sigma` is given.
+    offset : float or numpy.ndarray, optional
+        A known additive part of the data, ``y = Op @ x + offset + noise``, such as a camera's dark
+        level or scattered light. It broadcasts to `y`. Poisson counts include it.
     x0 : numpy.ndarray, optional
         The image that the iterations on all the measurements start from. The search never sees it.
     batch_axis : int, optional
@@ -323,8 +341,8 @@ def restore(
         noise and priors, and `Op` is applied to all of them at once.
     like : Result, optional
         An earlier result of the same shape, whose noise model, prior and strength are taken over
-        with no search. The strength is scaled with the noise. A `sigma`, `likelihood` or `prior`
-        that is given overrides the earlier one.
+        with no search. The strength, and any map of `sigma`, are scaled with the noise. A `sigma`,
+        `likelihood`, `prior` or `strength` that is given overrides the earlier one.
     domain : {"real", "complex"}, optional
         Whether the image is real or complex.
     background : numpy.ndarray, optional
@@ -342,12 +360,12 @@ def restore(
         The class of the frame whose blocks are shrunk.
     niter : int, optional
         The number of iterations on all the measurements, after the search. By default 14 for
-        ``"frames"`` and ``"smooth"``, 21 for ``"tv"`` and 42 for ``"sparse"``; up to 42 to cross
-        wide gaps; 1.3 times as many if there was no search; and fewer if `budget` runs out.
+        ``"frames"``, ``"network"`` and ``"smooth"``, 21 for ``"tv"`` and 42 for ``"sparse"``; up to
+        42 to cross wide gaps; 1.3 times as many with no search; and fewer if `budget` runs out.
     budget : int, optional
         The most products of `Op` and ``Op.H`` together, probes and checks included. About 30 are
-        needed to start. A search needs about 85 for each prior; with fewer, the first prior goes
-        on from CGLS. The default is 2200, or 270 with `like`, and 110 more for each of `niter`.
+        needed to start. A search needs about 75 for each prior; with fewer, the first prior goes
+        on from CGLS. The default is 3000, or 270 with `like`, and 110 more for each of `niter`.
         Most problems take about half of that.
     workers : int, optional
         Most threads for the priors and for SciPy's FFTs.
@@ -380,13 +398,14 @@ def restore(
     See Also
     --------
     Restore : The same, as a PyLops solver class.
-    cross_validate : The same search, for a solver of your own.
+    cross_validate : Chooses the weight of a solver of your own, by held-out data.
 
     Notes
     -----
     A seeded 8 to 15% of the measurements are held out. The noise model, the prior and its strength
     are chosen in turn, by how well they predict those from the others. The best then runs on all
-    the data. If `sigma`, `likelihood` and one `prior` are given, nothing is held out.
+    the data. If `likelihood`, one `prior`, and `sigma` or one `strength` are given, nothing is held
+    out. The strength is then `sigma`, unless it is given.
 
     The solver is plug-and-play ADMM [1]_, or reweighted least squares for ``"sparse"``. See
     :doc:`/method`.
@@ -404,28 +423,5 @@ def restore(
     >>> bool(abs(restore(Op, Op @ image).x - image).mean() < 0.005)
     True
     """
-    return Restore(Op).solve(
-        y,
-        sigma=sigma,
-        likelihood=likelihood,
-        mask=mask,
-        bounds=bounds,
-        support=support,
-        prior=prior,
-        x0=x0,
-        batch_axis=batch_axis,
-        like=like,
-        domain=domain,
-        background=background,
-        dims=dims,
-        channel_axis=channel_axis,
-        frame=frame,
-        niter=niter,
-        budget=budget,
-        workers=workers,
-        callback=callback,
-        show=show,
-        check_adjoint=check_adjoint,
-        preallocate=preallocate,
-        itershow=itershow,
-    )
+    options = locals().copy()
+    return Restore(options.pop("Op")).solve(**options)

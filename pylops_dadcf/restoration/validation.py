@@ -1,5 +1,6 @@
 """Choosing the weight of a user's own solver, without the true answer."""
 
+import numbers
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from typing import Any
@@ -7,12 +8,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pylops_dadcf import _checks
 from pylops_dadcf._checks import Array
+from pylops_dadcf._inverse.layout import spread
+from pylops_dadcf._inverse.result import Result, warn
 from pylops_dadcf._inverse.scores import Score, Scores
-from pylops_dadcf._solvers import holdout
-from pylops_dadcf._solvers.search import Search
+from pylops_dadcf._inverse.vectors import winsorised
 from pylops_dadcf.operators._devices import refuse_device
+from pylops_dadcf.restoration import holdout
+from pylops_dadcf.restoration.arguments import masked
+from pylops_dadcf.restoration.ranking import Ranking
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,22 +28,45 @@ class Validated:
     scores: Scores[Score] = field(repr=False)
 
 
-def _marks(name: str, marks: ArrayLike, y: Array) -> Array:
-    values = _checks.finite(name, _checks.numeric(name, marks))
-    if values.shape not in (y.shape, (y.size,)):
-        raise ValueError(f"{name} has shape {values.shape} but y has {y.shape}")
-    return values.reshape(y.shape) != 0
-
-
 def _function(predict: Any, y: Array) -> Callable[[Any], Any]:
     """Return the function that an operator or a matrix stands for."""
     if len(getattr(predict, "shape", ())) == 2:
         if predict.shape[0] != y.size:
             raise ValueError(f"y has {y.size} values but predict has {predict.shape[0]} rows")
-        return lambda x: predict @ np.ravel(x)
+        return lambda x: np.reshape(predict @ np.ravel(x), getattr(predict, "dimsd", -1))
     if not callable(predict):
         raise TypeError(f"predict must be an operator or a function of x, got {predict!r}")
     return predict
+
+
+def _predicted(forward: Callable[[Any], Any], x: Any, y: Array) -> Array:
+    """Return the data that a solution predicts, in the shape of `y`. Either may be flat."""
+    try:
+        predicted = np.asarray(forward(x))
+        if predicted.size != y.size:
+            raise ValueError(f"predict gives {predicted.size} values but y has {y.size}")
+        return spread("the prediction", predicted, y.shape, "y", finite=False)
+    except (TypeError, ValueError, AttributeError) as error:
+        if isinstance(x, tuple | Result):
+            raise TypeError(
+                f"solve returned a {type(x).__name__}, which predict cannot take: return the "
+                "solution alone, as in fista(...)[0] or restore(...).x"
+            ) from error
+        raise
+
+
+def _ranked(values: list[Any], errors: Array) -> Scores[Score]:
+    """Rank values by errors (value, datum). A datum that no value predicts counts for less."""
+    least = np.fmin.reduce(errors)
+    if not np.isfinite(errors).all(axis=1).any():
+        raise ValueError(
+            "solve or predict gives NaN or infinity at the held-out data, for every value"
+        )
+    weights = np.divide(winsorised(least), least, out=np.ones_like(least), where=least > 0)
+    ranking = Ranking()
+    for value, sizes in zip(values, errors, strict=True):
+        ranking.add(value, weights * sizes)
+    return Scores(ranking.scores())
 
 
 def cross_validate(
@@ -59,8 +86,9 @@ def cross_validate(
     Parameters
     ----------
     solve : callable
-        ``solve(used, value)`` returns a solution `x`. `used` is a boolean array of the shape of
-        `y`, and the solution must not depend on the data where it is False.
+        ``solve(used, value)`` returns a solution `x`, and not a solver's whole tuple. `used` is a
+        boolean array of the shape of `y`, and the solution must not depend on the data where it is
+        False.
     predict : pylops.LinearOperator or callable
         The forward operator, or a function that gives the data that `x` predicts.
     y : numpy.ndarray
@@ -84,16 +112,22 @@ def cross_validate(
         ``standard_error`` of its difference from the best error (for the best, from the second
         best). It prints as a table. A solution that is not finite has an infinite error.
 
+    Warns
+    -----
+    UserWarning
+        If `values` are three or more numbers, and the best is the least or the greatest.
+
     See Also
     --------
-    restore : Chooses its prior, noise model and strength by the same search.
+    restore : Chooses its own prior, noise model and strength by held-out data.
     pylops_dadcf.plotting.plot_scores : Draws the scores.
 
     Notes
     -----
-    The error is the root mean square of ``predict(x) - y`` over the held-out data, with each term
-    capped at twice their 99th percentile, so that a few outliers do not decide. The few data that
-    are far larger than the rest, like the centre of k-space, are not held out by default.
+    The error is the root mean square of ``predict(x) - y`` over the held-out data. An outlier,
+    which no value predicts, gets a smaller weight: each datum's least error over the values is
+    capped at twice the 99th percentile of those. A large datum that stands out from its
+    neighbours, like the centre of k-space, is not held out by default.
 
     The score sees only what the operator sees. Where two errors are within a standard error or two
     of each other, the data cannot tell the values apart.
@@ -114,34 +148,21 @@ def cross_validate(
     if not values:
         raise ValueError("values must list at least one value, got none")
     refuse_device("y", y)
-    data = np.atleast_1d(_checks.numeric("y", np.ma.getdata(y)))
-    valid = ~np.ma.getmaskarray(np.ma.atleast_1d(y))
-    forward = _function(predict, data)
-    if mask is not None:
-        valid = valid & ~_marks("mask", mask, data)
-    data = _checks.finite("y", np.where(valid, data, 0).astype(np.result_type(data, float)))
+    data, valid = masked(y, mask, np.shape(y) or (1,))
+    data, forward = data.astype(np.result_type(data, float)), _function(predict, data)
     if held_out is None:
         test = holdout.patches(np.stack([data.real, data.imag]), valid)[0]
     else:
-        test = _marks("held_out", held_out, data) & valid
+        test = (spread("held_out", held_out, data.shape, "y") != 0) & valid
     if not 0 < test.sum() < valid.sum():
         raise ValueError(
             f"some valid measurements must be held out, and some used, but {test.sum()} of "
             f"{valid.sum()} are held out"
         )
-
-    def errors(x: Any) -> Array:
-        predicted = np.asarray(forward(x))
-        if predicted.size != data.size:
-            raise ValueError(f"predict gives {predicted.size} values but y has {data.size}")
-        return predicted.reshape(data.shape)[test] - data[test]
-
-    search = Search(solve, errors, valid & ~test)
-    for value in values:
-        search.run(value)
-    scores = Scores(search.scores())
-    if np.isinf(scores[0].error):
-        raise ValueError(
-            "solve or predict gives NaN or infinity at the held-out data, for every value"
-        )
-    return Validated(search.best, solve(valid, search.best), scores)
+    predictions = (_predicted(forward, solve(valid & ~test, each), data)[test] for each in values)
+    scores = _ranked(values, np.array([np.abs(each - data[test]) for each in predictions]))
+    best, ordered = scores[0].value, all(isinstance(each, numbers.Real) for each in values)
+    if ordered and len(set(values)) > 2 and best in (min(values), max(values)):
+        message = f"the best value, {best:g}, lies at an end of values: a better one may lie beyond"
+        warn(message, UserWarning)
+    return Validated(best, solve(valid, best), scores)

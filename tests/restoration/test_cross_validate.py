@@ -5,8 +5,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 from samples import random
+from scipy import ndimage
 
-from pylops_dadcf import cross_validate
+from pylops_dadcf import Result, cross_validate
 
 A = random((600, 300)) / 300**0.5
 X = random(300, 1)
@@ -51,6 +52,43 @@ def test_invalid_data_are_neither_used_nor_scored_and_a_diverged_solver_is_last(
         assert found.best == {"gain": 1.0}
         assert found.scores[0].error < 2 < found.scores[1].error == np.inf
         assert_array_equal(seen[-1], ~mask)
+
+
+def smoother(y):
+    def solve(used, width):
+        return ndimage.gaussian_filter(y * used, width) / ndimage.gaussian_filter(1.0 * used, width)
+
+    return solve
+
+
+@pytest.mark.parametrize("stars", [2, 5])
+def test_a_few_stars_are_not_smoothed_away_and_outliers_do_not_decide(stars):
+    sky = np.zeros((100, 100))
+    sky[tuple(np.random.default_rng(stars).integers(10, 90, (2, stars)))] = 25
+    y = ndimage.gaussian_filter(sky, 1.8) + 0.05 * random(sky.shape)
+    assert cross_validate(smoother(y), np.copy, y, [0.3, 1, 3, 9]).best == 1
+    held_out = random(sky.shape, 1) > 1
+    spoiled = y + 100 * (held_out & (random(sky.shape, 2) > 2.7))
+    assert (
+        cross_validate(smoother(y), np.copy, spoiled, [0.3, 1, 3, 9], held_out=held_out).best == 1
+    )
+
+
+@pytest.mark.parametrize("values", [[30, 3.0, 10], [0.003, 0.01, 0.1]])
+def test_a_best_value_at_an_end_is_reported(values):
+    with pytest.warns(UserWarning, match="at an end"):
+        cross_validate(ridge, A, Y, values)
+
+
+def test_a_wrong_prediction_or_solution_is_named():
+    y = random((20, 30))
+    with pytest.raises(ValueError, match=r"prediction has shape \(30, 20\)"):
+        cross_validate(smoother(y), np.transpose, y, [1])
+    for whole in (X, 5, np.ones(5)), Result(X, 1, True, 0.0, X):
+        for predict in A, lambda x: A @ x:
+            with pytest.raises(TypeError, match="return the solution alone"):
+                cross_validate(lambda *_, whole=whole: whole, predict, Y, [1])
+    assert cross_validate(lambda *_: (X, 5), lambda x: A @ x[0], Y, [1]).best == 1
 
 
 @given(

@@ -1,12 +1,12 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
-from problems import KERNELS, SPOILERS, deblurring_gain
+from problems import KERNELS, SPOILERS, bell, deblurring_gain
 from samples import photograph, psnr, random
 from scipy import ndimage
 from skimage import restoration
 
-from pylops_dadcf import ConvergenceWarning, deblur, inpaint
+from pylops_dadcf import ConvergenceWarning, deblur, estimate_noise, inpaint
 
 X = photograph()
 SCATTERED = random(X.shape) > 0
@@ -119,6 +119,14 @@ def test_hot_pixels_near_an_edge_do_not_make_the_picture_periodic():
     hot = np.zeros(X.shape, bool)
     hot[[30, 70, 100], [2, -3, 1]] = True
     assert psnr(deblur(y + 3 * hot, GAUSSIAN)[~hot], X[~hot]) > psnr(deblur(y, GAUSSIAN), X) - 0.3
+
+
+@pytest.mark.parametrize("width", [0.5, 0.8])
+def test_the_peaks_of_clean_stars_are_neither_noise_nor_hot_pixels(width):
+    stars = 1.0 * (random((64, 64), 3) > 2.5)
+    blurred = ndimage.convolve(stars, bell(width))
+    assert estimate_noise(blurred).sigma == (0,)
+    assert np.std(deblur(blurred, bell(width)) - stars) < 0.15 * stars.std()
 
 
 def test_complex_images():

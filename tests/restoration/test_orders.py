@@ -1,7 +1,5 @@
 """What a user states is the only candidate of its kind, and what is chosen can be seen."""
 
-import dataclasses
-
 import numpy as np
 import pylops
 import pytest
@@ -32,7 +30,7 @@ def plain():
 
 
 def test_the_scores_show_why_the_prior_won(plain):
-    assert {each.prior for each in plain.scores} == {"frames", "smooth", "tv", "sparse"}
+    assert {each.prior for each in plain.scores} == {"frames", "network", "smooth", "tv", "sparse"}
     assert (plain.scores[0].prior, plain.scores[0].strength) == plain.priors[0][:3:2]
     assert 0.02 < plain.scores[0].error < 0.05
     header, *rows = str(plain.scores).splitlines()
@@ -44,7 +42,7 @@ def test_the_scores_show_why_the_prior_won(plain):
     ("stated", "field", "value"),
     [
         ({"prior": "smooth"}, "prior", "smooth"),
-        ({"sigma": 0.03}, "strength", pytest.approx(0.03)),
+        ({"strength": 0.03}, "strength", pytest.approx(0.03)),
         ({"likelihood": "gaussian"}, "noise", "gaussian"),
         ({"likelihood": "robust"}, "noise", "robust"),
     ],
@@ -89,17 +87,6 @@ def test_like_replays_any_prior_and_yields_to_what_is_stated(prior):
     assert psnr(again.x, X) > psnr(first.x, X) - 0.5
     other = restore(RAYS, scan(X), dims=X.shape, like=first, prior="frames", sigma=0.3)
     assert other.priors[0][::2] == ("frames", pytest.approx(0.3))
-
-
-def test_like_replays_two_tied_priors_within_its_usual_budget():
-    first = restore(RAYS, scan(X), dims=X.shape, prior="frames")
-    (frames,) = first.priors
-    tied = dataclasses.replace(first, priors=(frames, frames._replace(name="tv")))
-    usual, ample = (
-        restore(RAYS, scan(X), dims=X.shape, like=tied, budget=budget) for budget in (None, 2000)
-    )
-    assert [each.name for each in usual.priors] == ["frames", "tv"]
-    assert psnr(usual.x, X) > psnr(ample.x, X) - 0.3
 
 
 def test_no_noise_means_an_exact_fit():
@@ -157,6 +144,7 @@ def test_the_solver_keeps_pylops_conventions(capsys):
     options = {"batch_axis": 2, "prior": "tv", "niter": 6, "preallocate": True}
     result = solver.solve(y, show=True, itershow=(1, 1, 100), **options)
     assert_array_equal(solver.y, y.ravel())
+    assert len(solver.cost) == solver.iiter + 1 == 7
     assert solver.cost[-1] == pytest.approx(np.linalg.norm(Op @ result.x - y))
     rows = [line.split() for line in capsys.readouterr().out.splitlines()]
     assert [row[0] for row in rows if len(row) == 2] == ["1", "6"]

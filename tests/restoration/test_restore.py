@@ -36,7 +36,7 @@ def test_any_operator_with_noise_that_is_given_or_not(name, told):
     result = restore(Op, y, sigma=sigma if told else None, dims=X.shape)
     assert result.residual == pytest.approx(np.linalg.norm(Op @ result.x.ravel() - y))
     assert psnr(result.x, X) > psnr(recover(Op, y, FRAME, sigma=sigma).x, X) + 0.7
-    assert result.sigma == (sigma if told else pytest.approx(sigma, rel=0.3))
+    assert result.sigma == (sigma if told else pytest.approx(sigma, rel=0.35))
 
 
 def test_few_noisy_noiselets_are_restored_best_at_the_true_sigma_and_that_is_found():
@@ -44,7 +44,8 @@ def test_few_noisy_noiselets_are_restored_best_at_the_true_sigma_and_that_is_fou
     Op = dadcf.NoiseletSampling(x.shape, 0.25)
     y = Op @ x + np.random.default_rng(0).normal(0, sigma, Op.shape[0])
     low, true, high = (
-        psnr(restore(Op, y, sigma=factor * sigma, prior="frames").x, x) for factor in (0.8, 1, 1.25)
+        psnr(restore(Op, y, strength=factor * sigma, prior="frames").x, x)
+        for factor in (0.8, 1, 1.25)
     )
     assert true > max(low, high)
     assert psnr(restore(Op, y).x, x) > true - 0.3

@@ -146,12 +146,20 @@ def test_real_data_of_a_complex_image():
 
 
 def test_pylops_callbacks_stop_the_solver_and_its_memory_is_as_stated():
-    stoppers = callback.CostToInitialCallback(1.5), callback.CostToDataCallback(1e9)
-    for stopper in stoppers:
+    options = {"prior": "tv", "sigma": 0.005, "likelihood": "gaussian", "x0": 0 * X}
+    free = dadcf.Restore(BLUR)
+    free.run(free.setup(BLURRED, **options), 6)
+    assert free.cost[0] == pytest.approx(np.linalg.norm(BLURRED))
+    share = 1.001 * free.cost[3] / free.cost[0]
+    expected = next(k for k, cost in enumerate(free.cost) if cost < share * free.cost[0])
+    for stopper, steps in [
+        (callback.CostToInitialCallback(share), expected),
+        (callback.CostToDataCallback(share), expected),
+        (callback.CostToInitialCallback(1e-9), 6),
+    ]:
         solver = dadcf.Restore(BLUR, [stopper, callback.CostNanInfCallback()])
-        x = solver.run(solver.setup(BLURRED))
-        assert 0 < solver.iiter < 10
-        assert not solver.done
+        x = solver.run(solver.setup(BLURRED, **options), 6)
+        assert (solver.iiter, solver.done) == (steps, False)
     assert_array_equal(solver.run(x, niter=1), x)
     Op = dadcf.NoiseletSampling((256, 256), 0.5)
     assert peak(restore, Op, Op @ photograph(256)) < dadcf.Restore(Op).memory_usage()

@@ -10,15 +10,11 @@ from scipy import ndimage
 
 from pylops_dadcf import RDADCF, inpaint
 from pylops_dadcf._inverse.convolution import prepared
-from pylops_dadcf._solvers import fidelity, holdout, models, whitening
-from pylops_dadcf._solvers.batches import Batch
-from pylops_dadcf._solvers.deconvolution import wraps
-from pylops_dadcf._solvers.diagnostics import rippled
+from pylops_dadcf._solvers import fidelity, models, whitening
 from pylops_dadcf._solvers.fidelity import Fidelity
-from pylops_dadcf._solvers.likelihoods import Gaussian
-from pylops_dadcf._solvers.models import Blur, Model, Pixels
+from pylops_dadcf._solvers.likelihoods import Gaussian, Unstated
+from pylops_dadcf._solvers.models import Blur, ForwardModel, Pixels
 from pylops_dadcf._solvers.problem import Problem
-from pylops_dadcf._solvers.spikes import suspects
 from pylops_dadcf._solvers.whitening import Whitening
 from pylops_dadcf.noise.model import Spectrum
 from pylops_dadcf.noise.white import spectral_floor, white_noise
@@ -26,10 +22,19 @@ from pylops_dadcf.priors.dips import is_aliased
 from pylops_dadcf.priors.frames import Settings
 from pylops_dadcf.priors.tapered import TaperedShrinkage
 from pylops_dadcf.priors.variation import total_variation
+from pylops_dadcf.restoration import holdout
+from pylops_dadcf.restoration.batches import Batch
+from pylops_dadcf.restoration.deconvolution import wraps
+from pylops_dadcf.restoration.diagnostics import rippled
+from pylops_dadcf.restoration.spikes import suspects
 
 SHAPE = 1, 9, 11
 BLUR = Blur(SHAPE, bell(0.6), np.dtype(float))
-MODELS = {"pixels": Pixels(), "blur": BLUR, "general": Model(BLUR.forward, BLUR.adjoint, None)}
+MODELS = {
+    "pixels": Pixels(),
+    "blur": BLUR,
+    "general": ForwardModel(BLUR.forward, BLUR.adjoint, None),
+}
 
 
 def matrix_of(function, shape):
@@ -73,7 +78,7 @@ def test_hold_outs_are_patches_or_whole_traces_and_spare_the_largest_data():
     patches = holdout.patches(values, values < 1e9, 3)
     assert_array_equal(patches, patches[:, ::3, ::3].repeat(3, 1).repeat(3, 2))
     assert 0.07 < patches.mean() < 0.16
-    values[patches] *= np.where(np.arange(patches.sum()) < 5, 1e3, 1)
+    values[patches] = np.where(np.arange(patches.sum()) < 5, 1e3, values[patches])
     assert np.abs(values[holdout.patches(values, values < 1e9, 3)]).max() < 10
     known = np.broadcast_to(random((1, 60, 1)) > 0, values.shape)
     traces = holdout.like_the_gaps(values, known)
@@ -81,10 +86,20 @@ def test_hold_outs_are_patches_or_whole_traces_and_spare_the_largest_data():
     assert_array_equal(traces, traces[..., :1] & known)
 
 
+@pytest.mark.parametrize("length", [5, 30, 400])
+def test_held_out_gaps_are_as_long_as_the_longest_real_one(length):
+    known = random((1, 2000)) > -1.5
+    known[0, 700 : 700 + length] = False
+    held_out = holdout.like_the_gaps(random(known.shape, 1), known)
+    assert not (held_out & ~known).any()
+    labels = ndimage.label(held_out | ~known)[0]
+    assert np.bincount(labels.ravel())[np.unique(labels[held_out])].max() >= length
+
+
 def test_spikes_are_found_and_edges_are_not():
     values = (photograph(96) + 0.01 * random((96, 96)))[None] - 0.5
     values[0, 10::20, 7::30] += 2
-    assert_array_equal(suspects(Problem(Pixels(), values, values < 9), None), values > 1)
+    assert_array_equal(suspects(Problem(Pixels(), values, values < 9), Unstated), values > 1)
 
 
 def test_only_a_periodic_blur_wraps():

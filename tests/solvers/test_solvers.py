@@ -14,11 +14,11 @@ from samples import random
 from pylops_dadcf._solvers import fidelity
 from pylops_dadcf._solvers.admm import ADMM
 from pylops_dadcf._solvers.fidelity import Fidelity
+from pylops_dadcf._solvers.least_squares import least_squares
 from pylops_dadcf._solvers.likelihoods import Gaussian
-from pylops_dadcf._solvers.models import Model
+from pylops_dadcf._solvers.models import ForwardModel
 from pylops_dadcf._solvers.problem import Problem
 from pylops_dadcf._solvers.reweighting import reweighted_least_squares
-from pylops_dadcf._solvers.runs import least_squares
 from pylops_dadcf._solvers.schedule import Schedule
 from pylops_dadcf.priors import Stateless
 
@@ -30,7 +30,7 @@ ZERO, EXACT = np.zeros((1, 200)), Gaussian(0.0, known=True)
 
 
 def problem():
-    model = Model(lambda x: x @ A.T, lambda y: y @ A, ZERO)
+    model = ForwardModel(lambda x: x @ A.T, lambda y: y @ A, ZERO)
     return Problem(model, Y[None], np.ones((1, 90), bool), contrast=1.0)
 
 
@@ -48,8 +48,8 @@ def test_admm_with_a_proximal_prior_is_the_minimiser_of_a_lasso(monkeypatch):
         return np.sign(x) * np.maximum(np.abs(x) - sigma**2, 0)
 
     x = solved(ADMM(Stateless(soft), (0.5, 0.5), convex=True, above_strength=1), 0.2, 400)
-    # The weight is read from the result: on the support, it balances the data's gradient.
-    weight = np.abs(A.T @ (Y - A @ x)).max()
+    # The prior is the prox of the L1 norm at a step of sigma**2, and rho is 0.75 (0.2 / sigma)**2.
+    weight = 0.75 * 0.2**2
     terms = pyproximal.L2(MatrixMult(A), Y), pyproximal.L1(weight)
     assert_allclose(x, ProximalGradient(*terms, 0 * TRUTH, tau=0.3, niter=4000), atol=1e-5)
     assert np.array_equal(np.flatnonzero(np.abs(x) > 0.1), SUPPORT)

@@ -115,8 +115,8 @@ def test_results_of_restore_serve_as_like(release, name):
     y = storing.measured(Op, image, sigma, seed=1)
     stored = opened(release, f"choices/{name}")[0]
     again = dadcf.restore(Op, y, like=stored)
-    # The strengths of 0.3.0 were tuned to its own solver.
-    most = max(0.25, relative_error(stored.x, image)) if release == "0.3.0" else 0.15
+    # 0.3.0 did not record that the noise was uneven, and its own error there was 0.32.
+    most = 0.36 if (release, name) == ("0.3.0", "uneven noise") else 0.15
     assert relative_error(again.x, image) < most
 
 

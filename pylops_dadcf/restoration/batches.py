@@ -5,9 +5,8 @@ vectors and applies the whole operator once for all, so a batch costs no more ap
 slowest item.
 """
 
-import threading
 from collections.abc import Callable, Sequence
-from concurrent.futures import CancelledError, Future
+from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
 from functools import partial
 from queue import SimpleQueue
 from typing import Any, TypeVar
@@ -86,30 +85,27 @@ class Batch:
 
     def together(self, calls: Sequence[Callable[[], _Value]]) -> list[_Value]:
         """Make one call for each item, and return their results."""
-        outcomes: list[Future[_Value]] = [Future() for _ in calls]
+        with ThreadPoolExecutor(len(calls)) as pool:
+            outcomes = [pool.submit(call) for call in calls]
+            for outcome in outcomes:
+                outcome.add_done_callback(lambda _: self._requests.put(None))
+            self._serve(len(calls))
+        return [outcome.result() for outcome in outcomes]
 
-        def run(call: Callable[[], _Value], outcome: Future[_Value]) -> None:
-            try:
-                outcome.set_result(call())
-            except BaseException as error:
-                outcome.set_exception(error)
-            self._requests.put(None)
-
-        for pair in zip(calls, outcomes, strict=True):
-            threading.Thread(target=run, args=pair, daemon=True).start()
-        alive, waiting = len(calls), list[Any]()
+    def _serve(self, alive: int) -> None:
+        """Answer whenever all the items that are `alive` wait. An item ends with a None."""
+        waiting: list[Any] = []
         try:
             while alive:
-                if len(waiting) < alive:
-                    request = self._requests.get()
-                    alive, waiting = (
-                        (alive, [*waiting, request]) if request else (alive - 1, waiting)
-                    )
-                    continue
-                # Adjoints go first, so that all items' forward applications fall together.
-                adjoint = any(request[1] for request in waiting)
-                self._answer([request for request in waiting if request[1] == adjoint], adjoint)
-                waiting = [request for request in waiting if request[1] != adjoint]
+                if len(waiting) == alive:
+                    # Adjoints go first, so that all items' forward applications fall together.
+                    adjoint = any(request[1] for request in waiting)
+                    self._answer([each for each in waiting if each[1] == adjoint], adjoint)
+                    waiting = [each for each in waiting if each[1] != adjoint]
+                elif request := self._requests.get():
+                    waiting.append(request)
+                else:
+                    alive -= 1
         finally:
             while alive:  # Op has failed, or the user has interrupted: end the items' threads.
                 request = waiting.pop() if waiting else self._requests.get()
@@ -117,4 +113,3 @@ class Batch:
                     alive -= 1
                 elif not request[3].done():
                     request[3].set_exception(CancelledError())
-        return [outcome.result() for outcome in outcomes]

@@ -3,6 +3,7 @@
 import itertools
 import math
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
@@ -38,6 +39,13 @@ def window_lines(space: tuple[int, ...]) -> list[Array]:
         starts = np.clip(middles - side // 2, 0, length - side)
         lines.append((starts[:, None] + np.arange(side)).ravel())
     return lines
+
+
+def around(place: tuple[Any, ...], shape: tuple[int, ...]) -> Window:
+    """Return the window of (channel, *space) that has a place of it nearest to its middle."""
+    sides = np.array(_sides(shape[1:]))
+    starts = np.clip(place[1:] - sides // 2, 0, shape[1:] - sides)
+    return slice(None), *map(slice, starts, starts + sides)
 
 
 def best_window(shape: tuple[int, ...], merit: Callable[[Window], float]) -> Window:

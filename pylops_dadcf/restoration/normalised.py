@@ -6,15 +6,22 @@ from collections.abc import Callable
 import numpy as np
 
 from pylops_dadcf._checks import KERNEL_AXES, Array
-from pylops_dadcf._inverse.layout import CHANNELS, Layout
+from pylops_dadcf._inverse.layout import CHANNELS, long_sides
 from pylops_dadcf._inverse.linear import frequencies, probed_spectrum
 from pylops_dadcf._inverse.measurement import Measurement
 from pylops_dadcf._inverse.vectors import inner, norm
-from pylops_dadcf._solvers.models import Model, OrthonormalRows, Pixels
+from pylops_dadcf._solvers.likelihoods import LIKELIHOODS
+from pylops_dadcf._solvers.models import ForwardModel, OrthonormalRows, Pixels
 from pylops_dadcf._solvers.problem import Problem
+from pylops_dadcf.restoration.arguments import Arguments
+from pylops_dadcf.restoration.spikes import fill_values
 
-#: A slope is taken out if it explains this share of the data, which no scene's shading does.
-_STEEP = 0.9
+#: Fewer products than this are scarce.
+_SCARCE = 200
+#: A slope is taken out if it leaves under this share of the data, which no scene's shading does.
+_STEEP = 0.316
+#: So is the mean, if it leaves under this share. Op's response to it would hide the noise.
+_BRIGHT = 0.1
 #: Op is blind to a pattern if it responds this many times less than usual.
 _BLIND = 30
 #: A pattern dominates Op if it responds this many times more than usual.
@@ -26,30 +33,27 @@ _ROUNDING = 1e-3
 class Normalised:
     """The problem for the image's offset from `base`, in units in which the data are of size 1.
 
-    `base` is the background and any steep slope. Images are (channel, *space), and data are
-    (channel, *grid). `valid` tells which rows of the user's operator hold a measurement.
+    `base` is the background, with any mean or slope that dominates the data. Images are
+    (channel, *space), and data are (channel, *grid).
     """
 
-    def __init__(
-        self,
-        measurement: Measurement,
-        layout: Layout,
-        grid: tuple[int, ...],
-        valid: Array,
-        background: Array | None,
-        scarce: bool,
-    ) -> None:
+    def __init__(self, given: Arguments) -> None:
+        layout, grid, scarce = given.layout, given.grid, given.budget < given.calls * _SCARCE
+        measurement = Measurement(
+            given.Op, given.y - given.offset, given.domain, given.check_adjoint
+        )
         self.measurement, self.layout, self._scarce = measurement, layout, scarce
         self.shape, self._gain = layout.shape(measurement.complex_image), measurement.response
-        same = [n for n in grid if n > 1] == [n for n in layout.dims if n > 1]
+        same = long_sides(grid) == long_sides(layout.dims)
         self._dims = (1 + measurement.complex, *(layout.dims if same else grid))
         ranked = sorted(range(1, len(self._dims)), key=lambda axis: self._dims[axis])
-        long = [axis for axis in ranked[-KERNEL_AXES:] if self._dims[axis] > CHANNELS]
-        if not long:
-            long = ranked[-1:]
+        long = [k for k in ranked[-KERNEL_AXES:] if self._dims[k] > CHANNELS] or ranked[-1:]
         self._grid_axes = [1 + axis for axis in layout.axes] if same else sorted(long)
-        self.valid = self.gridded(np.tile(valid.reshape(-1), self._dims[0]))
-        self.background = background
+        self.valid = self.gridded(np.tile(given.valid, self._dims[0]))
+        self.background = background = (
+            None if given.background is None else self.inside(given.background)
+        )
+        self.bounds = tuple(map(self.inside, given.bounds))
         self.base = np.zeros((), measurement.dtype) if background is None else background
         #: The spectrum of the Gram operator, if that is nearly a blur.
         self.gram = None
@@ -60,7 +64,10 @@ class Normalised:
         #: The most that a fitted pattern gives, over its own norm.
         self._peak = 0.0
         data = self.gridded(measurement.data) / self._gain
-        data = (data if background is None else data - self.forward(background)) * self.valid
+        data = data if background is None else data - self.forward(background)
+        unscaled = Problem(ForwardModel(self.forward, self.adjoint, self.base), data, self.valid)
+        self.valid = self.valid & ~fill_values(unscaled, LIKELIHOODS[given.likelihood])
+        data = data * self.valid
         floor = 30 * float(np.finfo(data.dtype).eps) * norm(data)
         constants = np.eye(self.shape[0], dtype=data.dtype)
         constants = constants.reshape(*constants.shape, *[1] * (len(self.shape) - 1))
@@ -71,11 +78,13 @@ class Normalised:
         (means, left), (plane, rest) = self._fitted(
             [list(constants), [] if scarce else ramps], data
         )
-        if floor < norm(left) and norm(rest) < math.sqrt(1 - _STEEP) * norm(left):
+        if floor < norm(left) and norm(rest) < _STEEP * norm(left):
             self.base, means, data, left = self.base + plane, 0 * means, rest, rest
-        #: Whether the data hold no more than rounding beside the base and the means.
-        self.flat = norm(left) <= floor
-        self.unit = 1.0 if self.flat else norm(left) / math.sqrt(np.count_nonzero(self.valid))
+        elif norm(left) < _BRIGHT * norm(data):
+            self.base, means, data = self.base + means, 0 * means, left
+        self.unit = 1.0
+        if norm(left) > floor:  # The data hold more than rounding beside the base and the means.
+            self.unit = norm(left) / math.sqrt(np.count_nonzero(self.valid))
         #: The data, and a first image, which is constant in each channel.
         self.data = data / self.unit
         self.start = np.broadcast_to(means / self.unit, self.shape)
@@ -97,9 +106,17 @@ class Normalised:
         values = values.reshape(*others, *values.shape[1:])
         return np.moveaxis(values, range(-len(self._grid_axes), 0), self._grid_axes).reshape(-1)
 
-    def problem(self, bounds: tuple[Array, ...] | None, tick: Callable[[], object]) -> Problem:
+    def inside(self, image: Array) -> Array:
+        """Return a user's image as (channel, *space). A number stays one."""
+        if image.ndim:
+            image = self.layout.split(
+                image.astype(complex) if self.measurement.complex_image else image
+            )
+        return image.astype(self.measurement.dtype)
+
+    def problem(self, tick: Callable[[], object]) -> Problem:
         """Return the scaled problem. An operator that only keeps pixels is never applied again."""
-        offsets = (self.offset_of(bounds[0]), self.offset_of(bounds[1])) if bounds else None
+        offsets = tuple(map(self.offset_of, self.bounds))
         if not self._keeps_pixels:
             return Problem(self._model(), self.data, self.valid, offsets, tick=tick)
         valid = self.adjoint(self.valid.astype(self.data.dtype)) > 1 / 2
@@ -111,7 +128,7 @@ class Normalised:
         values = self.gridded(np.tile(values, parts)).astype(self.data.dtype)
         return np.abs(self.adjoint(values * self.valid)) if self._keeps_pixels else values
 
-    def _model(self) -> Model:
+    def _model(self) -> ForwardModel:
         """Return the scaled operator, with the fastest least-squares step that it allows.
 
         A blur is preconditioned only if products are scarce. In long runs its steps stray into what
@@ -123,7 +140,7 @@ class Normalised:
         if gram is None and self._peak > _DOMINANT:  # The constant image would swamp the others.
             gram = np.ones([*map(len, frequencies(self.shape[1:]))], self.data.dtype)
             gram.flat[0] = self._peak**2
-        return Model(self.forward, self.adjoint, self.start, gram)
+        return ForwardModel(self.forward, self.adjoint, self.start, gram)
 
     def _fitted(self, groups: list[list[Array]], data: Array) -> list[tuple[Array, Array]]:
         """Fit ever more groups of patterns. Return each best sum, and the data that it leaves."""
@@ -175,4 +192,5 @@ class Normalised:
 
     def whole(self, offset: Array) -> Array:
         """Return the image that a solution stands for."""
-        return self.base + self.unit * offset
+        whole = self.base + self.unit * offset
+        return np.clip(whole, *self.bounds) if self.bounds else whole

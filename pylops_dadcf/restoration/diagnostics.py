@@ -8,12 +8,9 @@ from scipy import fft, ndimage
 from pylops_dadcf._checks import Array
 from pylops_dadcf._inverse.layout import Layout
 from pylops_dadcf._inverse.measurement import Measurement
-from pylops_dadcf._inverse.scores import Score
 from pylops_dadcf._inverse.vectors import norm, winsorised_rms
-from pylops_dadcf._solvers.runs import Fit
-from pylops_dadcf._solvers.selection import Choice
+from pylops_dadcf._solvers.fidelity import Fit
 from pylops_dadcf.noise.outliers import SPIKE
-from pylops_dadcf.noise.white import white_noise
 from pylops_dadcf.operators.taperedframe import sine_window
 
 #: The most of the signal's energy that a prediction may miss.
@@ -23,15 +20,9 @@ _LUCK = 0.02
 #: ... and by this over the root of the number of data.
 _LUCK_OF_FEW = 4.0
 #: Data are unfitted where the residual is this many times their noise.
-_UNFITTED = 2.5
+UNFITTED = 2.5
 #: A residual under this share of the data is too small to matter.
 _NEGLIGIBLE = 0.01
-#: A kernel is flipped if its mirror image makes this share of its error.
-_FLIPPED = 0.95
-#: It is too wide if its error exceeds that of no blur by this share, ...
-_TOO_WIDE = 0.15
-#: ... and by so many standard errors.
-_SURE = 2
 #: A residual has stripes if its sums along lines hold this many times the energy that white noise
 #: gives them. Whitening is only partial, and bounds leave a bias, so with either it is the square.
 _STRIPED = 4.0
@@ -45,24 +36,23 @@ _RISE = 1.5
 _WEAK = 0.1
 
 
+def _is_unfitted(fit: Fit) -> bool:
+    return fit.misfit() > max(UNFITTED * fit.fidelity.likelihood.sigma, _NEGLIGIBLE)
+
+
 def sigma_too_small(fit: Fit) -> str | None:
-    """Return the fault of a given noise that is far weaker than the white noise in the residual."""
-    sigma = fit.fidelity.likelihood.sigma
-    found = min(map(white_noise, fit.fidelity.whitened(fit.residual), fit.fidelity.used))
-    if found <= max(_UNFITTED * sigma, _NEGLIGIBLE):
+    """Return the fault of a residual that is far larger than the given noise."""
+    if not _is_unfitted(fit):
         return None
     return (
-        f"the residual holds noise that no image explains, {found:.0%} of the data's spread, so "
-        "sigma is too small: raise it, or leave it out"
+        f"the residual is {fit.misfit():.0%} of the data's spread, far more than the stated noise. "
+        "Either sigma is too small, or the prior and its strength do not suit the data"
     )
 
 
-def unpredicted(choice: Choice, size: int) -> str | None:
-    """Return the fault of a choice that predicts held-out data badly, of `size` data in all."""
-    if not choice.scores:
-        return None
-    error = choice.scores[0].error
-    noise = min(choice.sigma, error)
+def unpredicted(error: float, sigma: float, size: int) -> str | None:
+    """Return the fault of a large `error` on held-out data, of `size` data in all."""
+    noise = min(sigma, error)
     luck = min(_LUCK + _LUCK_OF_FEW / math.sqrt(size), 1 - _MISSED)
     if error < 1 - luck and error**2 - noise**2 < _MISSED * (1 - noise**2):
         return None
@@ -89,7 +79,7 @@ def out_of_bounds(fit: Fit) -> str | None:
 
 def unfinished(fit: Fit, products: int) -> str | None:
     """Return the fault of a run that has spent its budget, and is still far from the data."""
-    if fit.misfit() <= max(_UNFITTED * fit.fidelity.likelihood.sigma, _NEGLIGIBLE):
+    if not _is_unfitted(fit):
         return None
     return (
         f"the budget was spent after {products} products of Op and Op.H, with the data not yet "
@@ -182,30 +172,4 @@ def imaginary(measurement: Measurement, layout: Layout, misfit: Array) -> str | 
     return (
         "the data hold an imaginary part that no real image explains, so the object is probably "
         "complex: pass domain='complex'"
-    )
-
-
-def flipped(kernel: Score, mirrored: Score) -> str | None:
-    """Return the fault of a kernel that predicts held-out pixels worse than its mirror image."""
-    if mirrored.error >= _FLIPPED * kernel.error:
-        return None
-    return (
-        f"psf predicts held-out pixels {kernel.error / mirrored.error - 1:.0%} worse than "
-        "numpy.flip(psf) does, so it is probably flipped: it is applied by convolution, not "
-        "correlation"
-    )
-
-
-def too_wide(kernel: Score, no_blur: Score, rippled: bool) -> str | None:
-    """Return the fault of a kernel that predicts held-out pixels worse than no blur does.
-
-    Ripples let a kernel that is too wide predict almost as well, so with them it gets no margin.
-    """
-    margin = 0.0 if rippled else max(_TOO_WIDE * no_blur.error, _SURE * kernel.standard_error)
-    if kernel.error <= no_blur.error + margin:
-        return None
-    return (
-        "the picture holds detail that psf would have removed: held-out pixels are predicted "
-        "worse than with no blur at all, so it was not deblurred. "
-        "Either psf is too wide or of the wrong shape, or the noise is far from white"
     )

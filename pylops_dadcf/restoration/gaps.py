@@ -1,18 +1,19 @@
-"""The methods for missing pixels. Each starts from its own filling, as that costs no products."""
+"""The solvers for missing pixels. Each starts from its own filling, as that costs no products."""
 
 from collections.abc import Iterator
 
 from scipy import ndimage
 
 from pylops_dadcf._checks import KERNEL_AXES, Array
-from pylops_dadcf._inverse.filling import smooth_fill, varying_axes
+from pylops_dadcf._inverse.filling import varying_axes
 from pylops_dadcf._inverse.splines import spline_fill
 from pylops_dadcf._inverse.vectors import detail, winsorised_rms
-from pylops_dadcf._solvers.candidates import ITERATIONS, Method, Methods
 from pylops_dadcf._solvers.fidelity import Fidelity
+from pylops_dadcf._solvers.runs import Solver
 from pylops_dadcf._solvers.schedule import Schedule
 from pylops_dadcf.priors.dips import dealiased, is_aliased
 from pylops_dadcf.priors.tapered import BLOCKS
+from pylops_dadcf.restoration.candidates import ITERATIONS, Solvers
 
 #: Gaps are scattered if under this share of the pixels have no known neighbour.
 _SCATTERED = 0.005
@@ -43,8 +44,8 @@ def _unchanged(_: Fidelity, image: Array, __: float, schedule: Schedule) -> Iter
 
 
 #: These remove no noise, and so suit `inpaint` alone.
-SPLINE = Method("spline", _unchanged, 1, start=spline_fill)
-MEMBRANE = Method("membrane", _unchanged, 1, start=smooth_fill)
+SPLINE = Solver("spline", _unchanged, 1, resumes=False, start=spline_fill)
+MEMBRANE = Solver("membrane", _unchanged, 1, resumes=False)
 
 
 def _is_scattered(known: Array) -> bool:
@@ -67,36 +68,36 @@ def _is_regular(known: Array) -> bool:
     return False
 
 
-def _on_frames(methods: Methods, known: Array, regular: bool) -> list[Method]:
+def _on_frames(solvers: Solvers, known: Array, regular: bool) -> list[Solver]:
     """Return the priors on frames. Wide gaps get more iterations, and larger blocks."""
     space = known.shape[1:]
     if len(space) > KERNEL_AXES:
         if regular:
-            return [methods.frames(_GENTLE_SIGMAS)._replace(start=spline_fill, final_solver=None)]
-        thresholds = methods.frames(_THRESHOLD_SIGMAS)
-        return [thresholds._replace(iterations=2 * ITERATIONS, final_solver=None)]
-    found, block = [methods.frames(_FRAMES_SIGMAS)], BLOCKS.get(len(space))
+            gentle = solvers._replace(frames_sigmas=_GENTLE_SIGMAS).frames()
+            return [each._replace(start=spline_fill) for each in gentle]
+        return solvers._replace(frames_sigmas=_THRESHOLD_SIGMAS, iterations=2 * ITERATIONS).frames()
+    found, block = solvers.frames(), BLOCKS.get(len(space))
     if block is None or block > max(space):
         return found
     if regular:
-        return [*found, methods.tapers(block, _GENTLE_SIGMAS)._replace(start=spline_fill)]
+        return [*found, solvers.tapers(block, _GENTLE_SIGMAS)._replace(start=spline_fill)]
     if _is_scattered(known):
-        return [*found, methods.tapers(block)]
-    found.append(methods.tapers(block, _BRIDGING_SIGMAS))
+        return [*found, solvers.tapers(block)]
+    found.append(solvers.tapers(block, _BRIDGING_SIGMAS))
     if 2 * block <= max(space) and len(space) == 2:
-        found.append(methods.wide_tapers(block, _BRIDGING_SIGMAS))
+        found.append(solvers.tapers(2 * block, _BRIDGING_SIGMAS, "wide tapers"))
     return [each._replace(iterations=2 * each.iterations) for each in found]
 
 
-def for_gaps(methods: Methods, known: Array) -> list[Method]:
-    """Return the methods that suit the `known` pixels of an image (channel, *space)."""
-    methods = methods._replace(momentum=_MOMENTUM)
-    smooth = methods.smooth(_SMOOTH_SIGMAS)._replace(iterations=2 * methods.iterations)
+def for_gaps(solvers: Solvers, known: Array) -> list[Solver]:
+    """Return the solvers that suit the `known` pixels of an image (channel, *space)."""
+    solvers = solvers._replace(momentum=_MOMENTUM, frames_sigmas=_FRAMES_SIGMAS)
+    smooth = solvers.smooth(_SMOOTH_SIGMAS)._replace(iterations=2 * solvers.iterations)
     regular = _is_regular(known)
     if regular:
-        smooth = methods.smooth(_GENTLE_SIGMAS)._replace(start=spline_fill)
-    found = [*_on_frames(methods, known, regular), smooth, methods.tv(), methods.sparse()]
-    return [each._replace(start=each.start or smooth_fill) for each in found]
+        smooth = solvers.smooth(_GENTLE_SIGMAS)._replace(start=spline_fill)
+    found = [*_on_frames(solvers, known, regular), smooth, solvers.tv(), solvers.sparse()]
+    return [each._replace(resumes=False) for each in found]
 
 
 def is_oversampled(image: Array, known: Array, held_out: Array) -> bool:
@@ -108,12 +109,12 @@ def is_oversampled(image: Array, known: Array, held_out: Array) -> bool:
     return winsorised_rms(errors) < share * detail(image)
 
 
-def along_dips(methods: Methods, image: Array, known: Array) -> Method | None:
-    """Return the one method for regular gaps in aliased events, if these are such.
+def along_dips(solvers: Solvers, image: Array, known: Array) -> Solver | None:
+    """Return the one solver for regular gaps in aliased events, if these are such.
 
     No search can tell, since every alias predicts held-out traces equally well.
     """
     if not is_aliased(image, known):
         return None
-    tapers = methods._replace(momentum=_MOMENTUM).tapers(BLOCKS[image.ndim - 1], _GENTLE_SIGMAS)
-    return tapers._replace(name="dips", start=dealiased)
+    tapers = solvers._replace(momentum=_MOMENTUM).tapers(BLOCKS[image.ndim - 1], _GENTLE_SIGMAS)
+    return tapers._replace(prior="dips", resumes=False, start=dealiased)
