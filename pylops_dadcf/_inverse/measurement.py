@@ -14,6 +14,7 @@ from pylops_dadcf import _checks, _stored
 from pylops_dadcf._checks import Array
 from pylops_dadcf._inverse.convolution import prepared
 from pylops_dadcf._inverse.lanczos import largest_eigenvalue
+from pylops_dadcf._inverse.layout import long_sides
 from pylops_dadcf._inverse.vectors import inner, norm, signs
 from pylops_dadcf.operators._base import Operator
 from pylops_dadcf.operators._devices import (
@@ -189,10 +190,6 @@ class Measurement(LinearOperator):
         return mean + detail, mean, norm(detail) / math.sqrt(min(self.shape))
 
 
-def _long(shape: tuple[int, ...]) -> tuple[int, ...]:
-    return tuple(size for size in shape if size > 1)
-
-
 def check_data(Op: Any, y: Any) -> Array:
     """Return `y` as a NumPy array, if `Op` is an operator that could have given it."""
     refuse_device("y", y)
@@ -208,7 +205,7 @@ def _checked_data(Op: Any, y: Any) -> Array:
     Op, y = aslinearoperator(Op), numbers("y", y)
     if y.size != Op.shape[0]:
         raise ValueError(f"y has {y.size} values but Op has {Op.shape[0]} rows")
-    if min(y.squeeze().ndim, len(Op.dimsd)) > 1 and y.squeeze().shape != _long(Op.dimsd):
+    if min(y.squeeze().ndim, len(Op.dimsd)) > 1 and y.squeeze().shape != long_sides(Op.dimsd):
         raise ValueError(f"y has shape {y.shape} but Op gives {tuple(Op.dimsd)}")
     return y
 
@@ -217,7 +214,7 @@ def check_image_shape(Op: LinearOperator, dims: tuple[int, ...], owner: str) -> 
     """Refuse an operator that acts on another image than `owner` does."""
     if Op.shape[1] != math.prod(dims):
         raise ValueError(f"Op has {Op.shape[1]} columns but {owner} has {math.prod(dims)} pixels")
-    own, wanted = _long(Op.dims), _long(dims)
+    own, wanted = long_sides(Op.dims), long_sides(dims)
     if len(own) == len(wanted) and own != wanted:
         raise ValueError(f"Op acts on shape {tuple(Op.dims)} but {owner} has shape {dims}")
 

@@ -45,6 +45,11 @@ def inner(a: Array, b: Array) -> float:
     return float(np.einsum("i,i->", a.reshape(-1), b.reshape(-1), dtype=np.float64))
 
 
+def real_inner(a: Array, b: Array) -> Any:
+    """Return the real part of an inner product, which stays on a device."""
+    return (a.conj() * b).real.sum()
+
+
 def signs(size: int, dtype: Any, seed: int = 0) -> Array:
     """Return a seeded probe of plus and minus ones."""
     words = np.random.PCG64(seed).random_raw(-(-size // 64)).astype("<u8")

@@ -50,7 +50,7 @@ def refuse_device(name: str, x: Any) -> None:
         raise TypeError(
             f"{name} is a {'JAX' if is_jax(x) else 'CuPy'} array, but this runs on the CPU: pass "
             f"pylops.utils.backend.to_numpy({name}). The operators, penalty(), FrameSparsity, "
-            "FrameThreshold and RecoveryProblem work on the device"
+            "FrameThreshold, FrameRegularizer and RecoveryProblem work on the device"
         )
 
 

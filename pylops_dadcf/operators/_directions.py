@@ -157,3 +157,9 @@ class BlockDirections(Directions):
             return np.broadcast_to(marks, (*self.planes, *cut.shape))
 
         return self._joined(grid.assemble(blocks), np.ones(grid.counts, bool)), any(leaky)
+
+
+def block_frequencies(frame: BlockDirections, window: Array) -> Array:
+    """Return ``|f|`` for the coefficients of one block, and zero for the low-pass ones."""
+    sizes = np.linalg.norm(frame._waves(window.shape).wavenumbers, axis=0)
+    return np.where(frame._lowpass(window)[0], 0, sizes)

@@ -14,6 +14,7 @@ from pylops.utils.backend import get_array_module
 
 from pylops_dadcf._checks import Array
 from pylops_dadcf._inverse.result import ConvergenceWarning
+from pylops_dadcf._inverse.vectors import real_inner
 from pylops_dadcf.operators._devices import is_jax, is_traced, repeated_until
 
 #: The objective's gradient must fall to this share of u. For a convex f, so does the error of u.
@@ -34,20 +35,16 @@ class _Iterate(NamedTuple):
     failures: Any
 
 
-def _inner(a: Array, b: Array) -> Any:
-    return (a.conj() * b).real.sum()
-
-
 def _next_step(step: Array, change: Array, slope: Array) -> Array:
     """Return the quasi-Newton step, after one that has made a `change` in the slope."""
-    curvature = abs(_inner(step, change))  # Its size alone, so that the next step descends.
-    along = _inner(step, slope) / curvature
-    across = (along * change - slope) * (curvature / _inner(change, change))
-    return across - (along + _inner(change, across) / curvature) * step
+    curvature = abs(real_inner(step, change))  # Its size alone, so that the next step descends.
+    along = real_inner(step, slope) / curvature
+    across = (along * change - slope) * (curvature / real_inner(change, change))
+    return across - (along + real_inner(change, across) / curvature) * step
 
 
 def _is_solved(at: _Iterate) -> Any:
-    small = _inner(at.slope, at.slope) <= _TOLERANCE**2 * _inner(at.u, at.u)
+    small = real_inner(at.slope, at.slope) <= _TOLERANCE**2 * real_inner(at.u, at.u)
     return small | (at.failures >= _MAX_FAILURES)
 
 
@@ -60,7 +57,7 @@ def proximal_point(
     def advance(at: _Iterate) -> _Iterate:
         u = at.u + at.step
         value, slope = value_and_grad(y + roots * u)
-        value = value + _inner(u, u) / 2
+        value = value + real_inner(u, u) / 2
 
         def accept() -> _Iterate:
             total = u + roots * slope

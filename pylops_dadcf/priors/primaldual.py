@@ -23,6 +23,7 @@ from pylops import LinearOperator
 from pylops.utils.backend import get_array_module
 
 from pylops_dadcf._checks import Array
+from pylops_dadcf._inverse.vectors import real_inner
 from pylops_dadcf._kernels.rules import DUAL
 from pylops_dadcf.operators._devices import is_jax, repeated, repeated_until
 from pylops_dadcf.operators._foreign import analysed, synthesised
@@ -38,11 +39,6 @@ MAX_STEPS = 5000
 _STEPS_PER_CHECK = 10
 #: The strong convexity that the method assumes. Up to 1 is valid, and less was faster.
 _CONVEXITY = 0.25
-
-
-def _inner(a: Array, b: Array) -> Any:
-    """Return the real inner product, which stays on the device."""
-    return (a.conj() * b).real.sum()
 
 
 class Dual(NamedTuple):
@@ -91,7 +87,7 @@ class Problem:
 
     def beats_zero(self, dual: Dual) -> Any:
         """Tell whether a dual has a better objective than zero has."""
-        return _inner(dual.image, self.y - self.steps * dual.image / 2) > 0
+        return real_inner(dual.image, self.y - self.steps * dual.image / 2) > 0
 
     def _ascended(self, dual: Dual, at: Array, tau: Any) -> Dual:
         """Return the dual after a projected gradient step at the image ``y - t * at``."""
@@ -121,10 +117,10 @@ class Problem:
         """Tell whether the duality gap is within the tolerance, or within rounding."""
         xp, latest = get_array_module(self.y), iterate.dual.image
         x, lag = self.y - self.steps * iterate.average, iterate.average - latest
-        slack = self.penalty(x) - _inner(x, latest)
-        gap = slack + _inner(self.steps * lag, lag) / 2
+        slack = self.penalty(x) - real_inner(x, latest)
+        gap = slack + real_inner(self.steps * lag, lag) / 2
         # The error e of x has sum(e**2 / t) / 2 <= gap.
-        allowed = _TOLERANCE**2 * _inner(self.steps * latest, latest) / 2
+        allowed = _TOLERANCE**2 * real_inner(self.steps * latest, latest) / 2
         rounding = np.finfo(x.dtype).eps * xp.abs(self.y).mean()
         in_coefficients = rounding * self._gain * math.sqrt(x.size / self.weights.size)
         allowed += in_coefficients * self.weights.sum(dtype=rounding.dtype)

@@ -13,6 +13,7 @@ from pylops_dadcf._checks import Array, Dims
 from pylops_dadcf._kernels import rules
 from pylops_dadcf._kernels.edges import Edges
 from pylops_dadcf.operators import _devices
+from pylops_dadcf.operators._directions import block_frequencies
 from pylops_dadcf.operators._foreign import analysed, synthesised
 from pylops_dadcf.operators._fused import FusedPass, members
 from pylops_dadcf.operators._penalty import same_along
@@ -38,6 +39,10 @@ class Constants(NamedTuple):
 #: doubles the work and pads its axis.
 _MOST_AXES = 3
 _BLOCK_OF_MORE_AXES = 8
+#: For a data range of 1, white noise is removed by a weight of about this factor ...
+WEIGHT_FACTOR = 0.5
+#: ... times this power of its standard deviation.
+WEIGHT_POWER = 1.3
 #: By the number of axes and by `convex`.
 CONSTANTS = {
     (1, False): Constants(0.009, 0.25, 16),
@@ -56,12 +61,6 @@ def _check_frame(frame: Any, dims: tuple[int, ...], channel_axis: int | None) ->
         raise ValueError(f"frame takes images of {frame.dims} but dims is {dims}")
     if channel_axis in frame.axes or (channel_axis is not None and len(frame.dimsd) < len(dims)):
         raise ValueError(f"frame must leave channel_axis={channel_axis} alone, and be no pyramid")
-
-
-def _block_frequencies(grid: Any, window: Array) -> Array:
-    """Return ``|f|`` for the coefficients of one block, and zero for the low-pass ones."""
-    sizes = np.linalg.norm(grid._waves(window.shape).wavenumbers, axis=0)
-    return np.where(grid._lowpass(window)[0], 0, sizes)
 
 
 def _squares(x: Array, group: int | None) -> Array:
@@ -163,7 +162,7 @@ class FrameRegularizer(Proximal):
         if not self._axes:
             raise ValueError(f"dims must have an axis besides channel_axis, got {self.dims}")
         count = min(len(self._axes), _MOST_AXES)
-        self._smoothing, self._balance, block = CONSTANTS[count, self.convex]
+        self._smoothing, self._balance, block = self._constants(count)
         if frame is None:
             block = block if count == len(self._axes) else _BLOCK_OF_MORE_AXES
             taper = [axis in self._axes[-count:] for axis in self._axes]
@@ -171,6 +170,9 @@ class FrameRegularizer(Proximal):
         _check_frame(frame, self.dims, channel_axis)
         self.frame = frame
         self._kept: dict[Any, Any] = {}
+
+    def _constants(self, axes: int) -> Constants:
+        return CONSTANTS[axes, self.convex]
 
     def __getstate__(self) -> dict[str, Any]:
         # The passes hold addresses of compiled code.
@@ -188,7 +190,7 @@ class FrameRegularizer(Proximal):
     def _in_kernels(self, image: Array) -> tuple[float, Array]:
         rule, axis = rules.ROOT if self.convex else rules.FOURTH_ROOT, self.channel_axis
         if (key := (rule, image.dtype)) not in self._kept:
-            weights = partial(_block_frequencies, members(self.frame)[0])
+            weights = partial(block_frequencies, members(self.frame)[0])
             fused = FusedPass(self.frame, rule, weights, True, image.dtype, axis, centred=True)
             self._kept[key] = fused, Edges(self.dims, rule, image.dtype, axis)
         (fused, edges), (_, delta, price, weight) = self._kept[key], self._scales(image)

@@ -10,6 +10,7 @@ from pylops_dadcf._solvers.likelihoods import LIKELIHOODS, Gaussian, Poisson, fl
 from pylops_dadcf._solvers.problem import Problem
 from pylops_dadcf._solvers.runs import Solver
 from pylops_dadcf.priors import Prior, Stateless
+from pylops_dadcf.priors.regularizer import WEIGHT_FACTOR, WEIGHT_POWER, FrameRegularizer
 from pylops_dadcf.priors.tapered import BLOCKS
 from pylops_dadcf.priors.user import Proximal, UserPrior
 from pylops_dadcf.restoration import gaps
@@ -42,6 +43,9 @@ def _users_prior(prior: Any, given: Arguments, units: Normalised, parts: int) ->
     if isinstance(prior, FrameDenoiser):
         level = prior.sigma or 1.0
         inner = Stateless(lambda image, sigma: prior.prox(image.ravel(), (sigma / level) ** 2))
+    elif isinstance(prior, FrameRegularizer) and prior.sigma:  # Probing its slow prox is needless.
+        step = WEIGHT_FACTOR * prior.data_range / prior.sigma
+        inner = Proximal(prior, prior.data_range, step, WEIGHT_POWER)
     elif isinstance(prior, ProxOperator):
         size, dtype = math.prod(given.layout.dims), units.data.dtype
         dtype = np.result_type(dtype, np.complex64) if parts > 1 else dtype

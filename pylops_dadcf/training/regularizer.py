@@ -17,9 +17,7 @@ from scipy import ndimage
 from scipy.optimize import minimize
 
 from pylops_dadcf._checks import Array
-from pylops_dadcf.operators.dadcf import DADCF
 from pylops_dadcf.operators.noiseletsampling import NoiseletSampling
-from pylops_dadcf.operators.taperedframe import TaperedFrame
 from pylops_dadcf.priors.regularizer import CONSTANTS, Constants, FrameRegularizer
 from pylops_dadcf.training import scenes
 from pylops_dadcf.training.fields import Rng, Shape, log_uniform, smooth_field
@@ -126,9 +124,11 @@ def search(drawn: Sequence[Problem], convex: bool) -> Constants:
 
     @cache
     def score(constants: Constants) -> float:
-        frame = TaperedFrame(DADCF, shape, constants.block, range(len(shape)), boundary="reflect")
-        prior = FrameRegularizer(shape, 1.0, 1.0, convex=convex, frame=frame)
-        prior._smoothing, prior._balance = constants.smoothing, constants.balance
+        class Trial(FrameRegularizer):
+            def _constants(self, axes: int) -> Constants:
+                return constants
+
+        prior = Trial(shape, 1.0, 1.0, convex=convex)
         mean = float(np.mean([problem.tuned(prior) for problem in drawn]))
         print(f"{mean:.2f} dB: {constants}", flush=True)
         return mean

@@ -249,3 +249,13 @@ def test_bad_knowledge_is_refused_at_once(options, message):
     with pytest.raises(ValueError, match=message):
         restore(counted(BLUR, calls), Y - 0.5, dims=X.shape, **options)
     assert len(calls) <= 2
+
+
+def test_a_regularizers_own_weight_has_no_effect():
+    stated = {"sigma": 0.02, "likelihood": "gaussian", "niter": 8}
+    light, heavy = (
+        restore(BLUR, Y, prior=dadcf.FrameRegularizer(X.shape, weight, 1.0), **stated).x
+        for weight in (2.0**-10, 4.0)
+    )
+    assert_allclose(light, heavy, atol=1e-6)
+    assert psnr(light, X) > psnr(Y, X) + 2

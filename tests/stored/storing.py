@@ -85,6 +85,8 @@ def priors(release):
         tapered = dadcf.TaperedFrame(dadcf.DADCF, DIMS, 4, boundary="reflect")
         made["FrameThreshold"] = dadcf.FrameThreshold(tapered, 0.3, "garrote"), size
         made["weighted FrameThreshold"] = dadcf.FrameThreshold(frame, 0.3, "hard", weights), size
+    if release >= "0.6.0":
+        made["FrameRegularizer"] = dadcf.FrameRegularizer(DIMS, 0.05, 6.0, convex=True), size
     return made
 
 

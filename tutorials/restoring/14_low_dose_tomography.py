@@ -42,7 +42,7 @@ y, sigma = np.log(5000 / counts), counts**-0.5
 
 result = dadcf.restore(Op, y, dims=image.shape, sigma=sigma, bounds=(0, None))
 print(result.scores)
-print(f"{result.applications} products of Op and Op.H")
+print(f"{result.applications} forward products, and about as many adjoint ones")
 
 # %%
 # This phantom is piecewise constant, which is the very thing that total variation assumes. It gets
@@ -65,10 +65,7 @@ def score(x):
 
 
 # %%
-# The inset shows the smallest features. The frame prior keeps edges better than total variation
-# does, but it takes some streaks of noise for texture, and leaves small patches of false stripes.
-# If false detail matters more to you than the score, pass ``prior="tv"``, or a ``sigma`` that is
-# 30% higher.
+# The inset shows the smallest features.
 
 sinogram = 5 * y.reshape(-1, detectors).T
 results = {
