@@ -20,7 +20,7 @@ from pylops_dadcf.restoration.stated import likelihood_of, solvers_of
 _COLD_LENGTH = 1.3
 #: After so many iterations, the residual is mostly noise.
 _SETTLED = 7
-#: A run that has used this share of its products would have used more.
+#: A run was cut short if the budget paid for under this share of its iterations.
 _SPENT = 0.75
 
 
@@ -42,8 +42,10 @@ class Restoration:
         if isinstance(given.sigma, float):
             self.sigma = given.sigma
         solver, resumed = choice.candidate.solver, bool(choice.scores)
-        iterations = given.niter or round(solver.iterations * (1 if resumed else _COLD_LENGTH))
-        candidate = choice.candidate._replace(solver=solver._replace(iterations=iterations))
+        self._iterations = given.niter or round(
+            solver.iterations * (1 if resumed else _COLD_LENGTH)
+        )
+        candidate = choice.candidate._replace(solver=solver._replace(iterations=self._iterations))
         self._run = Run(problem, candidate, choice.image, resumed, self._limit)
         if given.x0 is not None:
             self.restart(given.x0)
@@ -102,7 +104,7 @@ class Restoration:
             diagnostics.imaginary(self.measurement, self._given.layout, misfit),
             diagnostics.out_of_bounds(fit),
         ]
-        if self._problem.model.products > _SPENT * self._limit:
+        if not self.left and self._done < _SPENT * self._iterations:
             faults.append(diagnostics.unfinished(fit, self._products()))
         if self._done >= _SETTLED:  # Until then the residual is still signal.
             faults.append(diagnostics.stripes(fit, choice.sigma))

@@ -21,8 +21,8 @@ _NEAR = 1.15
 _STEP = 1.5
 #: The most steps in one direction.
 _MOST_STEPS = 4
-#: The penalty for each step down. Too weak a prior lets noise grow into texture, which costs the
-#: image far more than it costs the held-out error.
+#: The penalty for each step down. Too weak a prior lets noise grow into texture,
+#: which costs the image far more than it costs the held-out error.
 _CAUTION = 0.01
 #: With fewer held-out data than this, a score says nothing.
 _FEWEST_HELD_OUT = 12
@@ -85,30 +85,33 @@ def search(
         trials.run(best.candidate._replace(solver=solver, strength=strength), best.image)
     for leader in trials.leaders:
         if leader.error <= _NEAR * trials.leaders[0].error:
-            _vary_strength(trials, leader, strengths)
+            _vary_strength(trials, leader, strengths, amplifies=not problem.model.orthonormal)
     best = trials.leaders[0]
     return Choice(best.candidate, best.image, best.sigma, trials.ranking.scores())
 
 
-def _vary_strength(trials: Trials, trial: Trial, strengths: Sequence[float]) -> None:
-    """Try the other strengths that are listed. If none are, walk up, and failing that down."""
-    if strengths:
-        for strength in sorted({*strengths} - {trial.candidate.strength}):
+def _vary_strength(trials: Trials, trial: Trial, listed: Sequence[float], amplifies: bool) -> None:
+    """Try the other strengths that are `listed`. If none are, walk up, and failing that down.
+
+    A weaker prior must win clearly. Where the model `amplifies` noise, a tie goes to the stronger.
+    """
+    if listed:
+        for strength in sorted({*listed} - {trial.candidate.strength}):
             trials.run(trial.candidate._replace(strength=strength), trial.image)
-    elif trial.candidate.strength and not _walk(trials, trial, _STEP):
+    elif trial.candidate.strength and _walk(trials, trial, _STEP, -_CAUTION * amplifies) is trial:
         _walk(trials, trial, 1 / _STEP, _CAUTION)
 
 
-def _walk(trials: Trials, trial: Trial, factor: float, penalty: float = 0.0) -> int:
-    """Multiply the strength by a factor while the rank improves. Return how often it did."""
-    for steps in range(_MOST_STEPS):
+def _walk(trials: Trials, trial: Trial, factor: float, penalty: float) -> Trial:
+    """Multiply the strength by a factor while the rank improves. Each step adds a penalty."""
+    for _ in range(_MOST_STEPS):
         likelihood, solver, strength = trial.candidate
         solver = solver._replace(penalty=solver.penalty + penalty)
         other = trials.run(Candidate(likelihood, solver, factor * strength), trial.image)
         if not other or other.rank >= trial.rank:
-            return steps
+            break
         trial = other
-    return _MOST_STEPS
+    return trial
 
 
 def _nearest(strength: float, strengths: Sequence[float]) -> float:

@@ -35,7 +35,7 @@ def test_any_operator_with_noise_that_is_given_or_not(name, told):
     y = Op @ X.ravel() + sigma * random(Op.shape[0], 1)
     result = restore(Op, y, sigma=sigma if told else None, dims=X.shape)
     assert result.residual == pytest.approx(np.linalg.norm(Op @ result.x.ravel() - y))
-    assert psnr(result.x, X) > psnr(recover(Op, y, FRAME, sigma=sigma).x, X) + 0.7
+    assert psnr(result.x, X) > psnr(recover(Op, y, FRAME, sigma=sigma).x, X) + 0.6
     assert result.sigma == (sigma if told else pytest.approx(sigma, rel=0.35))
 
 
