@@ -20,7 +20,7 @@ def test_the_readmes_examples_print_what_they_state(capsys):
     exec(code(PAGES[0]), {})
     printed = capsys.readouterr().out.split()
     stated = re.findall(r"^print\(.*\)  # ([\d.]+)( dB)?$", code(PAGES[0]), re.MULTILINE)
-    assert len(stated) == 5
+    assert len(stated) == 6
     for value, (expected, in_db) in zip(printed, stated, strict=True):
         if in_db:
             assert float(value) == pytest.approx(float(expected), abs=0.1)
