@@ -11,8 +11,10 @@ from pylops_dadcf._inverse.layout import spread
 Bounds = tuple[float | None, float | None] | None
 
 
-def checked_bounds(bounds: Any, dims: tuple[int, ...] = ()) -> tuple[Any, Any]:
+def checked_bounds(bounds: Any, dims: tuple[int, ...] = (), real: bool = True) -> tuple[Any, Any]:
     """Return the lower and the upper bound, with infinity for None. Given `dims`, also images."""
+    if bounds is not None and not real:
+        raise ValueError("complex values have no order: leave bounds out")
     pair = (None, None) if bounds is None else bounds
     if not isinstance(pair, tuple | list | np.ndarray) or len(pair) != 2:
         raise TypeError(f"bounds must be a pair (lower, upper) or None, got {bounds!r}")

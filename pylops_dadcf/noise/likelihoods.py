@@ -21,8 +21,12 @@ REACH = _TRUNCATE * int(_BRIGHTNESS[1])
 _DARK = 0.1
 
 
-def checked_likelihood(likelihood: Any, rician: bool = False) -> str | None:
+def checked_likelihood(
+    likelihood: Any, has_sigma: bool = False, rician: bool = False
+) -> str | None:
     """Return a likelihood's name, or None."""
+    if has_sigma and likelihood == "poisson":
+        raise ValueError('with likelihood="poisson" the counts set the noise: leave sigma out')
     names = "gaussian", "poisson", "robust", *["rician"] * rician
     return None if likelihood is None else _checks.choice("likelihood", likelihood, names)
 

@@ -145,9 +145,8 @@ class Arguments:
 
     def _check_noise(self, given: SimpleNamespace) -> None:
         """Find the likelihood, the offset and sigma. What is not given, `like` hands on."""
-        self.likelihood, self.known = checked_likelihood(given.likelihood), given.sigma is not None
-        if self.likelihood == "poisson" and self.known:
-            raise ValueError('with likelihood="poisson" the counts set the noise: leave sigma out')
+        self.known = given.sigma is not None
+        self.likelihood = checked_likelihood(given.likelihood, self.known)
         if given.like and not (self.known and given.like.likelihood == "poisson"):
             self.likelihood = self.likelihood or given.like.likelihood
         check_counts("y", self.y, self.likelihood)
@@ -172,9 +171,7 @@ class Arguments:
 
     def _bounds(self, bounds: Any, support: Array | None) -> tuple[Any, ...]:
         """Return any least and greatest image. Outside the support both are the background."""
-        if self.domain == "complex" and bounds is not None:
-            raise ValueError("complex values have no order: leave bounds out with domain='complex'")
-        ends = checked_bounds(bounds, self.dims)
+        ends = checked_bounds(bounds, self.dims, real=self.domain == "real")
         if support is None:
             return tuple(map(np.asarray, ends)) if any(np.isfinite(x).any() for x in ends) else ()
         if not support.any():

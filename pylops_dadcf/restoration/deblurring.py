@@ -87,11 +87,10 @@ def deblur(
     >>> bool(np.std(deblur(blurred, psf) - image) < np.std(blurred - image) / 3)
     True
     """
-    settings, limits = Settings.of(frame, workers), checked_bounds(bounds)
+    settings = Settings.of(frame, workers)
     request = Request(image, mask, channel_axis, preserve_range)
     space, parts = request.layout.shape()[1:], request.form.parts
-    if parts > 1 and bounds is not None:
-        raise ValueError("complex values have no order: leave bounds out")
+    limits = checked_bounds(bounds, real=parts == 1)
     kernel, likelihood = checked_psf(psf, space), checked_likelihood(likelihood)
     halo = 64 + max(kernel.shape) if halo is None else _checks.integer("halo", halo, 0)
     settings, show = (settings.alone(), False) if request.lazy else (settings, show)

@@ -144,14 +144,13 @@ def noise_of(request: Request, sigma: Any, likelihood: str | None, warns: bool =
 
     If it `warns`, then of outliers that no likelihood accounts for.
     """
-    likelihood = checked_likelihood(likelihood, rician=True)
+    has_sigma = not isinstance(sigma, NoiseModel | None)
+    likelihood = checked_likelihood(likelihood, has_sigma, rician=True)
     check_counts("image", np.empty(0, request.dtype), likelihood)
     warns = warns and likelihood is None
     examined = partial(_examined, request.form, likelihood, warns)
     if sigma is None:
         return request.study(examined, sample_lines, None)
-    if likelihood == "poisson" and not isinstance(sigma, NoiseModel):
-        raise ValueError('with likelihood="poisson" the counts set the noise: leave sigma out')
     model = _given(sigma, request)
     if request.scaled and max(model.sigma) >= 1:
         warn(
