@@ -93,18 +93,20 @@ def search(
 def _vary_strength(trials: Trials, trial: Trial, listed: Sequence[float], amplifies: bool) -> None:
     """Try the other strengths that are `listed`. If none are, walk up, and failing that down.
 
-    A weaker prior must win clearly. Where the model `amplifies` noise, a tie goes to the stronger.
+    A weaker prior must win clearly. If a stronger one has won, and the model `amplifies` noise,
+    further ties go to the stronger.
     """
+    up, down = [0.0] + [-_CAUTION * amplifies] * (_MOST_STEPS - 1), [_CAUTION] * _MOST_STEPS
     if listed:
         for strength in sorted({*listed} - {trial.candidate.strength}):
             trials.run(trial.candidate._replace(strength=strength), trial.image)
-    elif trial.candidate.strength and _walk(trials, trial, _STEP, -_CAUTION * amplifies) is trial:
-        _walk(trials, trial, 1 / _STEP, _CAUTION)
+    elif trial.candidate.strength and _walk(trials, trial, _STEP, up) is trial:
+        _walk(trials, trial, 1 / _STEP, down)
 
 
-def _walk(trials: Trials, trial: Trial, factor: float, penalty: float) -> Trial:
-    """Multiply the strength by a factor while the rank improves. Each step adds a penalty."""
-    for _ in range(_MOST_STEPS):
+def _walk(trials: Trials, trial: Trial, factor: float, penalties: Sequence[float]) -> Trial:
+    """Multiply the strength by a factor while the rank improves. Each step adds its penalty."""
+    for penalty in penalties:
         likelihood, solver, strength = trial.candidate
         solver = solver._replace(penalty=solver.penalty + penalty)
         other = trials.run(Candidate(likelihood, solver, factor * strength), trial.image)
