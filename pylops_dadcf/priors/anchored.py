@@ -1,9 +1,9 @@
 """A denoiser that is anchored by total variation."""
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-from pylops_dadcf._checks import Array
+from pylops_dadcf._checks import KERNEL_AXES, Array
 from pylops_dadcf.priors.variation import total_variation
 
 #: The share of total variation's proximal point.
@@ -21,7 +21,9 @@ class Anchored(NamedTuple):
 
     denoise: Callable[[Array, float], Array]
 
-    def __call__(self, image: Array, sigma: float, dual: Array | None) -> tuple[Array, Array]:
-        """Return the cleaner image."""
+    def __call__(self, image: Array, sigma: float, dual: Array | None) -> tuple[Array, Any]:
+        """Return the cleaner image. Beyond three axes there is no network to anchor."""
+        if image.ndim - 1 > KERNEL_AXES:
+            return self.denoise(image, sigma), None
         flat, dual = total_variation(image, sigma, dual, steps=_STEPS)
         return (1 - _ANCHOR) * self.denoise(image, sigma) + _ANCHOR * flat, dual

@@ -85,28 +85,23 @@ def search(
         trials.run(best.candidate._replace(solver=solver, strength=strength), best.image)
     for leader in trials.leaders:
         if leader.error <= _NEAR * trials.leaders[0].error:
-            _vary_strength(trials, leader, strengths, amplifies=not problem.model.orthonormal)
+            _vary_strength(trials, leader, strengths)
     best = trials.leaders[0]
     return Choice(best.candidate, best.image, best.sigma, trials.ranking.scores())
 
 
-def _vary_strength(trials: Trials, trial: Trial, listed: Sequence[float], amplifies: bool) -> None:
-    """Try the other strengths that are `listed`. If none are, walk up, and failing that down.
-
-    A weaker prior must win clearly. If a stronger one has won, and the model `amplifies` noise,
-    further ties go to the stronger.
-    """
-    up, down = [0.0] + [-_CAUTION * amplifies] * (_MOST_STEPS - 1), [_CAUTION] * _MOST_STEPS
+def _vary_strength(trials: Trials, trial: Trial, listed: Sequence[float]) -> None:
+    """Try the other strengths that are `listed`. If none are, walk up, and failing that down."""
     if listed:
         for strength in sorted({*listed} - {trial.candidate.strength}):
             trials.run(trial.candidate._replace(strength=strength), trial.image)
-    elif trial.candidate.strength and _walk(trials, trial, _STEP, up) is trial:
-        _walk(trials, trial, 1 / _STEP, down)
+    elif trial.candidate.strength and _walk(trials, trial, _STEP) is trial:
+        _walk(trials, trial, 1 / _STEP, _CAUTION)
 
 
-def _walk(trials: Trials, trial: Trial, factor: float, penalties: Sequence[float]) -> Trial:
-    """Multiply the strength by a factor while the rank improves. Each step adds its penalty."""
-    for penalty in penalties:
+def _walk(trials: Trials, trial: Trial, factor: float, penalty: float = 0.0) -> Trial:
+    """Multiply the strength by a factor while the rank improves. Each step adds a penalty."""
+    for _ in range(_MOST_STEPS):
         likelihood, solver, strength = trial.candidate
         solver = solver._replace(penalty=solver.penalty + penalty)
         other = trials.run(Candidate(likelihood, solver, factor * strength), trial.image)

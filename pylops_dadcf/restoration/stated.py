@@ -21,7 +21,7 @@ from pylops_dadcf.restoration.normalised import Normalised
 
 #: The frames' sigmas where Op samples an orthogonal transform. It sees all that it sees equally
 #: well, so the denoiser need only remove aliasing.
-_SAMPLING_SIGMAS = 0.7, 0.16
+_SAMPLING_SIGMAS = 1.0, 0.16
 
 
 def likelihood_of(given: Arguments, units: Normalised, problem: Problem) -> Gaussian:

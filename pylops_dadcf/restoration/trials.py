@@ -100,7 +100,9 @@ class Trials:
         solver, limit = candidate.solver, self._end(candidate.solver)
         probation = round(_MOST_OF_RUN * solver.iterations)
         if resumed and solver.resumes:
-            solver, probation = solver._replace(iterations=probation), _PROBATION
+            if not self._problem.model.orthonormal:  # Those iterations have no inner steps.
+                solver = solver._replace(iterations=probation)
+            probation = _PROBATION
         shorter = candidate._replace(solver=solver)
         run = Run(self._problem, shorter, start, resumed, limit, self._held_out)
         run.advance(probation)
