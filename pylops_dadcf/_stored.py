@@ -30,7 +30,7 @@ _OLD_MODULES = {
 }
 
 #: The priors that stored results name, and those that `like` takes in their place.
-RETIRED_PRIORS = {
+_RETIRED_PRIORS = {
     # 0.3.0 and 0.4.0
     "edges": "tv",
     "membrane": "smooth",
@@ -40,6 +40,18 @@ RETIRED_PRIORS = {
     # 0.4.0
     "message passing": "frames",
 }
+
+
+def prior_name(result: Any, name: str, stated: bool) -> str:
+    """Return today's name for the prior of a result.
+
+    Up to 0.5.0, which stored no `sigmas`, "frames" was the network alone. A call that has `stated`
+    its priors means today's.
+    """
+    name = _RETIRED_PRIORS.get(name, name)
+    if name.startswith("frames") and not result.sigmas and not stated:
+        return name.replace("frames", "network")
+    return name
 
 
 class _OldModule(ModuleType):

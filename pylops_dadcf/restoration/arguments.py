@@ -14,7 +14,7 @@ from pylops_dadcf._inverse.bounds import checked_bounds
 from pylops_dadcf._inverse.layout import Layout, long_sides, spread
 from pylops_dadcf._inverse.measurement import check_data, check_image_shape
 from pylops_dadcf._inverse.result import Result
-from pylops_dadcf._stored import RETIRED_PRIORS
+from pylops_dadcf._stored import prior_name
 from pylops_dadcf.noise.likelihoods import check_counts, checked_likelihood
 from pylops_dadcf.priors.frames import Settings
 from pylops_dadcf.restoration.batches import Batch
@@ -75,7 +75,7 @@ def _priors(prior: Any, background: Array | None) -> list[Any]:
     return priors
 
 
-def _earlier(like: Any, dims: tuple[int, ...], items: int) -> list[Earlier]:
+def _earlier(like: Any, dims: tuple[int, ...], items: int, stated: bool) -> list[Earlier]:
     if not isinstance(like, Result) or not like.scales:
         raise TypeError(f"like must be a Result of restore, got {like!r}")
     if like.x.shape != dims:
@@ -86,7 +86,7 @@ def _earlier(like: Any, dims: tuple[int, ...], items: int) -> list[Earlier]:
             f"like has priors for {len(best)} problems but this call has {items}: pass the same "
             "batch_axis, or leave like out"
         )
-    names = [RETIRED_PRIORS.get(best[k].name, best[k].name) for k in range(items)]
+    names = [prior_name(like, best[k].name, stated) for k in range(items)]
     guesses, sigmas = like.noise or [()] * items, like.sigmas or [0.0] * items
     return [
         Earlier(names[k], best[k].strength, guesses[k], sigmas[k], like.scales[k][0])
@@ -109,7 +109,11 @@ class Arguments:
         )
         self.niter = None if given.niter is None else _checks.integer("niter", given.niter, 1)
         self._check_shape(given)
-        self.likes = [] if given.like is None else _earlier(given.like, self.dims, self.items)
+        self.likes = (
+            []
+            if given.like is None
+            else _earlier(given.like, self.dims, self.items, given.prior is not None)
+        )
         self.grid = (
             tuple(self.Op.dimsd) if len(long_sides(self.Op.dimsd)) > 1 or not y.ndim else y.shape
         )
