@@ -7,6 +7,7 @@ from pylops_dadcf._checks import Array
 from pylops_dadcf._inverse.bounds import Bounds, checked_bounds
 from pylops_dadcf._inverse.progress import progress
 from pylops_dadcf.noise.likelihoods import checked_likelihood
+from pylops_dadcf.noise.model import NoiseModel
 from pylops_dadcf.operators._frame import BlockFrame
 from pylops_dadcf.operators.rdadcf import RDADCF
 from pylops_dadcf.priors.frames import Settings
@@ -49,7 +50,8 @@ def deblur(
         ``size // 2`` of each axis. It is scaled to sum to one, so flux is kept. A camera's
         offset under it is removed, with a warning, and what reaches beyond the image is cropped.
     sigma : float, sequence of float, numpy.ndarray or NoiseModel, optional
-        As for :func:`denoise`. A given `sigma` is used as it is.
+        As for :func:`denoise`. A number or a map is used as it is. A `NoiseModel` only takes the
+        place of the estimate, whose parts the search still tests on held-out pixels.
     likelihood : {"gaussian", "poisson", "robust"}, optional
         As for :func:`restore`.
     bounds : (float, float), optional
@@ -96,6 +98,7 @@ def deblur(
     settings, show = (settings.alone(), False) if request.lazy else (settings, show)
     solvers = Solvers(settings, parts, _ITERATIONS, frames_sigmas=_SIGMAS)
     with progress(show, "deblur", None) as bar:
-        model, given = noise_of(request, sigma, likelihood, warns=False), sigma is not None
+        model = noise_of(request, sigma, likelihood, warns=False)
+        given = not isinstance(sigma, NoiseModel | None)
         blur = Deconvolution(kernel, space, likelihood, given, limits, solvers, bar.update)
         return request.result(blur.sharpened, request.study(blur.plan, window_lines, model), halo)

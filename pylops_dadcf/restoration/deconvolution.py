@@ -149,7 +149,7 @@ class Deconvolution(NamedTuple):
         if not self.given:
             return NoiseModels.of(problem, kind(sigma, deviation=channels), estimate)
         deviation = floored(np.sqrt(variance), problem.valid) * channels
-        return NoiseModels.of(problem, estimate.whitened(problem, kind(sigma, True, deviation)))
+        return NoiseModels.of(problem, kind(sigma, True, deviation))
 
     def plan(self, sample: Array, valid: Array, model: NoiseModel) -> Plan:
         """Choose the candidate on the best window of a sample, and warn of a bad fit."""

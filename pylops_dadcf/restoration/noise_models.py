@@ -56,12 +56,6 @@ class Estimate(NamedTuple):
     #: Each datum's standard deviation over `sigma`. Without it, that is read from a residual.
     deviation: Array | None = None
 
-    def whitened(self, problem: Problem, likelihood: Gaussian) -> Gaussian:
-        """Return a likelihood with the filter that whitens this noise, if it is coloured."""
-        if self.spectrum and is_coloured(self.spectrum):
-            return replace(likelihood, whitening=Whitening.of(self.spectrum, problem.data))
-        return likelihood
-
 
 class NoiseModels(NamedTuple):
     """The likelihood that is stated, or else white Gaussian noise, and what may be added to it."""
@@ -204,5 +198,6 @@ def _uneven(
 
 def _coloured(problem: Problem, estimate: Estimate, likelihood: Gaussian, _: object) -> Gaussian:
     """Whiten the noise. Its sigma counts as known, since no score can test it."""
-    likelihood = likelihood.guessing("coloured", sigma=estimate.sigma, known=True)
-    return estimate.whitened(problem, likelihood)
+    assert estimate.spectrum
+    whitening = Whitening.of(estimate.spectrum, problem.data)
+    return likelihood.guessing("coloured", sigma=estimate.sigma, known=True, whitening=whitening)
