@@ -75,7 +75,7 @@ class Gaussian:
 
 
 class Unstated(Gaussian):
-    """White Gaussian noise, for want of the user's word."""
+    """White Gaussian noise, which is assumed if no likelihood is given."""
 
     open = True
     suspicious = True

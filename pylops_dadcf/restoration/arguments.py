@@ -75,6 +75,12 @@ def _priors(prior: Any, background: Array | None) -> list[Any]:
     return priors
 
 
+def _strengths(strength: Any) -> list[float]:
+    if not np.size(strength):
+        raise TypeError(f"strength must be a number or a list of at least one, got {strength!r}")
+    return sorted({_checks.nonnegative("strength", each) for each in np.ravel(strength)})
+
+
 def _earlier(like: Any, dims: tuple[int, ...], items: int, stated: bool) -> list[Earlier]:
     if not isinstance(like, Result) or not like.scales:
         raise TypeError(f"like must be a Result of restore, got {like!r}")
@@ -102,11 +108,11 @@ class Arguments:
         self.Op: LinearOperator = aslinearoperator(given.Op)
         self.domain = _checks.choice("domain", given.domain, ("real", "complex"))
         #: How often Op is applied to one image: a real one takes a complex image in parts.
-        self.calls = 1 + (self.domain == "complex" and np.dtype(self.Op.dtype).kind != "c")
-        self.settings, self.check_adjoint = (
-            Settings.of(given.frame, given.workers),
-            given.check_adjoint,
-        )
+        self.calls = 1
+        if self.domain == "complex" and np.dtype(self.Op.dtype).kind != "c":
+            self.calls = 2
+        self.settings = Settings.of(given.frame, given.workers)
+        self.check_adjoint = given.check_adjoint
         self.niter = None if given.niter is None else _checks.integer("niter", given.niter, 1)
         self._check_shape(given)
         self.likes = (
@@ -123,8 +129,7 @@ class Arguments:
         self.bounds = self._bounds(given.bounds, self._image("support", given.support))
         #: Names, proximal operators and functions; none if all the package's compete.
         self.priors = [] if given.prior is None else _priors(given.prior, self.background)
-        strengths = [] if given.strength is None else list(np.ravel(given.strength)) or [[]]
-        self.strengths = sorted({_checks.nonnegative("strength", each) for each in strengths})
+        self.strengths = [] if given.strength is None else _strengths(given.strength)
         self.budget = self._budget(given.budget)
 
     def _check_shape(self, given: SimpleNamespace) -> None:

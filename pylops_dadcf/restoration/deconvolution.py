@@ -186,8 +186,7 @@ class Deconvolution(NamedTuple):
         with fft.set_workers(thread_count(self.solvers.settings.workers, _COST * image.size)):
             run = Run(problem, Candidate(likelihood, plan.solver, plan.strength))
             sharp = plan.means + plan.unit * run.advance()[problem.model.window].astype(image.dtype)
-        if (
-            self.likelihood != "robust"
-        ):  # A suspect that the scene has not explained is a hot pixel.
+        if self.likelihood != "robust":
+            # A suspect that the scene has not explained is a hot pixel.
             sound = problem.valid & ~(likelihood.outliers & run.fit().fidelity.likelihood.outliers)
         return np.where(sound, sharp.clip(*self.bounds), image)

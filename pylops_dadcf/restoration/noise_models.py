@@ -110,7 +110,9 @@ def noise_and_strength(likelihood: Gaussian, fit: Fit, held_out: Array) -> tuple
     sigma = min(likelihood.sigma, math.sqrt(misfit * error))
     strength = max(sigma, _STRENGTH_PER_MISFIT * misfit)
     # Too weak a prior hides noise from the misfit, so a bound that the error confirms says more.
-    return likelihood.sigma if likelihood.sigma < _CONFIRMED * error else sigma, strength
+    if likelihood.sigma < _CONFIRMED * error:
+        sigma = likelihood.sigma
+    return sigma, strength
 
 
 def _bound(problem: Problem, likelihood: Gaussian) -> float:
@@ -184,7 +186,7 @@ def _deviation(fit: Fit) -> Array | None:
 def _uneven(
     problem: Problem, deviation: Array | None, likelihood: Gaussian, fit: Fit | None
 ) -> Gaussian | None:
-    """Give each datum its own noise. That of a coloured residual would mostly be the signal's."""
+    """Give each datum its own variance. It is not read from a residual under coloured noise."""
     if deviation is None and fit is not None and not likelihood.whitening:
         deviation = _deviation(fit)
     if deviation is None or not np.ptp(deviation):

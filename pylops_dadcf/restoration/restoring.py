@@ -42,9 +42,12 @@ class Restoration:
         if isinstance(given.sigma, float):
             self.sigma = given.sigma
         solver, resumed = choice.candidate.solver, bool(choice.scores)
-        self._iterations = given.niter or round(
-            solver.iterations * (1 if resumed else _COLD_LENGTH)
-        )
+        if given.niter:
+            self._iterations = given.niter
+        elif resumed:
+            self._iterations = solver.iterations
+        else:
+            self._iterations = round(_COLD_LENGTH * solver.iterations)
         candidate = choice.candidate._replace(solver=solver._replace(iterations=self._iterations))
         self._run = Run(problem, candidate, choice.image, resumed, self._limit)
         if given.x0 is not None:
@@ -59,9 +62,13 @@ class Restoration:
         limit = self._limit - 1  # The first image's cost takes a product.
         if not likes:
             return search(problem, noise, solvers, strengths, limit)
-        like, now, then = likes[0], noise.bound, likes[0].bound
-        if noise.plain.known:
-            now, then = noise.plain.sigma, like.sigma * (solvers[0].prior == like.prior)
+        (like,) = likes
+        if not noise.plain.known:
+            now, then = noise.bound, like.bound
+        elif solvers[0].prior == like.prior:
+            now, then = noise.plain.sigma, like.sigma
+        else:  # The earlier strength was another prior's, so the given sigma is used.
+            now = then = 0.0
         if now and then and not strengths:
             strengths = [like.strength * now / then]
         return without_search(problem, noise, solvers[0], strengths, limit, like.guesses)

@@ -58,12 +58,17 @@ def search(
     strengths: Sequence[float] = (),
     limit: float = math.inf,
 ) -> Choice:
-    """Choose a candidate before the model has made `limit` products. Any `strengths` are all."""
+    """Choose a candidate before the model has made `limit` products.
+
+    If `strengths` are given, no other strength is tried.
+    """
     first, *others = solvers
-    held_out = holdout.for_problem(problem, "coloured" in noise.guesses) & ~noise.suspects
+    strength_is_fixed = len(strengths) == 1 or (not strengths and noise.plain.known)
     per_prior = _SEARCH_SHARE * (limit - problem.model.products) / len(solvers)
-    is_open = others or noise.guesses or len(strengths) > 1 or not (strengths or noise.plain.known)
-    if not is_open or held_out.sum() < _FEWEST_HELD_OUT or per_prior < _LEAST_PER_PRIOR:
+    if (strength_is_fixed and not others and not noise.guesses) or per_prior < _LEAST_PER_PRIOR:
+        return without_search(problem, noise, first, strengths, limit)
+    held_out = holdout.for_problem(problem, "coloured" in noise.guesses) & ~noise.suspects
+    if held_out.sum() < _FEWEST_HELD_OUT:
         return without_search(problem, noise, first, strengths, limit)
     pace = min(per_prior / _RUNS_PER_PRIOR, _MOST_PER_RUN) / min(x.iterations for x in solvers)
     trials = Trials(

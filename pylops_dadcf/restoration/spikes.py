@@ -20,10 +20,10 @@ _QUIETEST = 0.04
 _EXPLAINED = 0.25
 #: They are the frequencies that stand out this many times further than a straight line's do.
 _PEAK = 1.5
-#: An outlier is a fill value if it lies this many times further from the median ...
+#: An outlier is a fill value if its distance from the median is this many times the data's spread.
 _GROSS = 300
-#: ... than this share of the data do.
-_MOST = 0.9
+#: That spread is winsorised at this quantile, so that fill values do not set it.
+_SPREAD_QUANTILE = 0.9
 
 
 def _spikes(values: Array) -> Array:
@@ -60,7 +60,7 @@ def fill_values(problem: Problem, likelihood: type[Gaussian]) -> Array:
     """Mark the suspects that are so large that they would set the scale of all the data."""
     values = problem.data[problem.valid]
     data = (problem.data - (np.median(values) if values.size else 0)) * problem.valid
-    gross = np.abs(data) > _GROSS * winsorised_rms(data[problem.valid], _MOST)
+    gross = np.abs(data) > _GROSS * winsorised_rms(data[problem.valid], _SPREAD_QUANTILE)
     if not gross.any():
         return gross
     return gross & suspects(problem._replace(data=data / np.abs(data).max()), likelihood)

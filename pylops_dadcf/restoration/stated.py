@@ -71,7 +71,8 @@ def _own(solvers: Solvers, problem: Problem, axes: int) -> tuple[list[Solver], l
 
 def solvers_of(given: Arguments, units: Normalised, problem: Problem) -> list[Solver]:
     """Return the solvers for the priors that the user or `like` names, or else all that suit."""
-    parts, axes = 1 + units.measurement.complex_image, len(units.shape) - 1
+    parts = 2 if units.measurement.complex_image else 1
+    axes = len(units.shape) - 1
     solvers = Solvers(given.settings, parts, blind=units.background is not None)
     if units.measurement.tight:
         solvers = solvers._replace(frames_sigmas=_SAMPLING_SIGMAS)

@@ -22,17 +22,18 @@ _PILOT_STRENGTH = 0.1
 _LEADERS = 2
 #: The penalty per squared logarithm of a strength over the usual one.
 _STIFFNESS = 0.01
-#: Strengths under this share of the data count nearly alike in that.
+#: This is added to both strengths in that ratio, so that two negligible ones cost nothing.
 _FAINT = 1e-3
 #: Errors under this share of the data tell how far a run has converged, and not how good it is.
 _RESOLUTION = 0.007
 #: If a star has set the data's scale, it is this share of the image's contrast instead.
 _RESOLVED_CONTRAST = 0.07
-#: A run that goes on from another's image takes this share of its iterations. Any other run needs
-#: as many before its error says anything.
-_MOST_OF_RUN = 0.6
-#: The former is dropped after so many if ``error**2 > best error``, in units of the data.
-_PROBATION = 5
+#: A warm-started run takes this share of its solver's iterations.
+_WARM_LENGTH = 0.6
+#: It is dropped after so many iterations if ``error**2 > best error``, in units of the data.
+_WARM_PROBATION = 5
+#: A cold-started run gets that test after this share of its iterations.
+_COLD_PROBATION = 0.6
 #: The fewest products that are worth a run.
 _LEAST_PRODUCTS = 20
 
@@ -98,11 +99,13 @@ class Trials:
     def _fit(self, candidate: Candidate, start: Array, resumed: bool) -> Fit:
         """Run a candidate, but drop it early if it is hopeless."""
         solver, limit = candidate.solver, self._end(candidate.solver)
-        probation = round(_MOST_OF_RUN * solver.iterations)
         if resumed and solver.resumes:
-            if not self._problem.model.orthonormal:  # Those iterations have no inner steps.
-                solver = solver._replace(iterations=probation)
-            probation = _PROBATION
+            probation = _WARM_PROBATION
+            # With orthonormal rows an iteration has no inner steps, so the run needs them all.
+            if not self._problem.model.orthonormal:
+                solver = solver._replace(iterations=round(_WARM_LENGTH * solver.iterations))
+        else:
+            probation = round(_COLD_PROBATION * solver.iterations)
         shorter = candidate._replace(solver=solver)
         run = Run(self._problem, shorter, start, resumed, limit, self._held_out)
         run.advance(probation)
